@@ -1,0 +1,23 @@
+"""The benchmark problems, by name."""
+
+from __future__ import annotations
+
+import functools
+
+from benchmarks.problems.base import Params, Problem
+from benchmarks.problems.paper import PAPER, PUBLISHED
+from benchmarks.problems.wide import HELD_OUT, TUNING
+
+__all__ = ["GROUPS", "HELD_OUT", "PAPER", "PUBLISHED", "TUNING", "Params", "Problem", "get_problem"]
+
+GROUPS = {
+    "paper": list(PAPER),
+    "paper-2d": [name for name in PAPER if name != "OSY"],
+    "tuning": list(TUNING),
+    "held-out": list(HELD_OUT),
+}
+
+
+@functools.cache
+def get_problem(name: str) -> Problem:
+    return PAPER[name] if name in PAPER else {**TUNING, **HELD_OUT}[name](name)

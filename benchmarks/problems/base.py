@@ -1,0 +1,87 @@
+"""What a benchmark problem is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import BaseDistribution, FloatDistribution
+
+Params = dict[str, Any]
+Bounds = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A minimisation whose `evaluate` gives the objectives, or None for a crash."""
+
+    name: str
+    space: Mapping[str, BaseDistribution]
+    evaluate: Callable[[Params], Sequence[float] | None]
+    reference: tuple[float, ...]
+    true_volume: Callable[[], float] | None = None
+    start_space: Mapping[str, BaseDistribution] | None = None
+    n_start: int = 10
+    budget: int = 100
+    noise: float = 0.0
+    crashes: bool = True
+    # Parameter -> (parent, the parent's value for which the parameter exists).
+    conditions: Mapping[str, tuple[str, Any]] | None = None
+
+    def is_active(self, name: str, params: Params) -> bool:
+        if not self.conditions or name not in self.conditions:
+            return True
+        parent, value = self.conditions[name]
+        return bool(params[parent] == value)
+
+    def suggest(self, trial: optuna.Trial, space: Mapping[str, Any] | None = None) -> Params:
+        params: Params = {}
+        for name, each in (space or self.space).items():
+            if not self.is_active(name, params):
+                continue
+            if isinstance(each, optuna.distributions.CategoricalDistribution):
+                params[name] = trial.suggest_categorical(name, each.choices)
+            elif isinstance(each, optuna.distributions.IntDistribution):
+                params[name] = trial.suggest_int(name, each.low, each.high, log=each.log)
+            else:
+                assert isinstance(each, FloatDistribution)
+                params[name] = trial.suggest_float(name, each.low, each.high, log=each.log)
+        return params
+
+    def random_points(self, n_points: int, seed: int, *, start: bool = False) -> list[Params]:
+        study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
+        space = self.start_space if start else None
+        return [self.suggest(study.ask(), space) for _ in range(n_points)]
+
+    def starting_points(self, seed: int) -> list[Params]:
+        """The paper's protocol where there is a starting domain.
+
+        Elsewhere the points are uniform and one of them is made to succeed, as for a user who
+        knows one working design. Without it every method scores zero on the narrowest problems.
+        """
+        points = self.random_points(self.n_start, seed, start=True)
+        if self.start_space is not None or any(self.evaluate(p) is not None for p in points):
+            return points
+        spare = self.random_points(10_000, seed + 2**20)
+        return [*points[:-1], next(p for p in spare if self.evaluate(p) is not None)]
+
+
+def box(bounds: Bounds) -> dict[str, BaseDistribution]:
+    return {f"x{i:02}": FloatDistribution(low, high) for i, (low, high) in enumerate(bounds)}
+
+
+def on_vector(
+    function: Callable[[np.ndarray], tuple[Any, Any]],
+) -> Callable[[Params], list[float] | None]:
+    """Hide the constraints of `x -> (objectives, constraints)` behind a crash."""
+
+    def evaluate(params: Params) -> list[float] | None:
+        values, constraints = function(np.array([params[name] for name in sorted(params)]))
+        return (
+            [float(v) for v in np.ravel(values)] if np.all(np.less_equal(constraints, 0)) else None
+        )
+
+    return evaluate

@@ -1,0 +1,166 @@
+"""Problems beyond the paper's. Libraries load on first use, so a quick run needs none of them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+from benchmarks.problems.base import Params, Problem, box, on_vector
+
+
+def _botorch(name: str, class_name: str, reference: tuple[float, ...]) -> Problem:
+    import torch
+    from botorch.test_functions import multi_objective, synthetic
+
+    source = (getattr(multi_objective, class_name, None) or getattr(synthetic, class_name))()
+
+    def function(x: np.ndarray) -> tuple[Any, Any]:
+        point = torch.tensor(x, dtype=torch.float64)[None]
+        values = source.evaluate_true(point).numpy().ravel()
+        slack = source.evaluate_slack_true(point).numpy().ravel()
+        if class_name == "SpeedReducer":
+            # The usual second objective is the first shaft's stress, which BoTorch caps at 1100.
+            values = np.append(values, 1100 - slack[4])
+        return values, -slack
+
+    return Problem(name, box(source.bounds.T.tolist()), on_vector(function), reference)
+
+
+def _pymoo(
+    name: str,
+    source_name: str,
+    reference: tuple[float, ...],
+    *,
+    crash: Callable[[np.ndarray], float] | None = None,
+    noise: float = 0.0,
+    **sizes: int,
+) -> Problem:
+    from pymoo.problems import get_problem
+
+    source = get_problem(source_name, **sizes)
+
+    def function(x: np.ndarray) -> tuple[Any, Any]:
+        values, constraints = source.evaluate(x, return_values_of=["F", "G"])
+        return values, constraints if crash is None else crash(x)
+
+    space = box(list(zip(source.xl, source.xu, strict=True)))
+    crashes = crash is not None or source.n_ieq_constr > 0
+    return Problem(name, space, on_vector(function), reference, noise=noise, crashes=crashes)
+
+
+def _wedge(x: np.ndarray) -> float:
+    """A crash region that removes 0.3 < x0 < 0.5 from ZDT's front and widens away from it."""
+    return float(0.1 + 0.3 * x[1] - abs(x[0] - 0.4))
+
+
+def _townsend(name: str) -> Problem:
+    def function(x: np.ndarray) -> tuple[Any, Any]:
+        a, b = x
+        t = math.atan2(a, b)
+        heart = 2 * np.cos(t) - np.cos(2 * t) / 2 - np.cos(3 * t) / 4 - np.cos(4 * t) / 8
+        value = -(np.cos((a - 0.1) * b) ** 2) - a * np.sin(3 * a + b)
+        return value, a**2 + b**2 - heart**2 - (2 * np.sin(t)) ** 2
+
+    return Problem(name, box([(-2.25, 2.25), (-2.5, 1.75)]), on_vector(function), (0.0,))
+
+
+def _conditional(name: str) -> Problem:
+    """Error against cost of a made-up solver. Each scheme owns a part of the front."""
+
+    def evaluate(p: Params) -> tuple[float, float] | None:
+        fineness = -math.log10(p["step"]) / 4
+        resolution = math.log2(p["cells"]) / 8
+        error = (1 - fineness) ** 2 + 0.5 * (1 - resolution) ** 2
+        error += {"none": 0.15, "jacobi": 0.0, "ilu": 0.08}[p["preconditioner"]]
+        cost = 0.6 * fineness + 0.4 * resolution**2
+        if p["scheme"] == "explicit":
+            stable = fineness > 0.7 * resolution - 0.3 * p["damping"]
+            return (error + 0.15 + 2 * (p["damping"] - 0.3) ** 2, 0.7 * cost) if stable else None
+        if p["scheme"] == "implicit":
+            error += 2 * (p["relaxation"] - 1.4) ** 2 + 0.3 / p["sweeps"]
+            converges = p["relaxation"] < 1.7 - 0.4 * resolution
+            return (0.6 * error, cost + 0.03 * p["sweeps"]) if converges else None
+        return (error + 0.1 * abs(p["order"] - 4), cost + 0.2) if p["cells"] < 128 else None
+
+    space = {
+        "scheme": CategoricalDistribution(["explicit", "implicit", "spectral"]),
+        "preconditioner": CategoricalDistribution(["none", "jacobi", "ilu"]),
+        "step": FloatDistribution(1e-4, 1, log=True),
+        "cells": IntDistribution(2, 256, log=True),
+        "damping": FloatDistribution(0, 1),
+        "relaxation": FloatDistribution(0.5, 2),
+        "sweeps": IntDistribution(1, 8),
+        "order": IntDistribution(1, 6),
+    }
+    owners = {"damping": "explicit", "relaxation": "implicit", "sweeps": "implicit"}
+    conditions = {key: ("scheme", value) for key, value in {**owners, "order": "spectral"}.items()}
+    return Problem(name, space, evaluate, (1.2, 1.2), conditions=conditions)
+
+
+def _combustor(name: str) -> Problem:
+    from examples.reactor import BlowOutError, emissions
+
+    def evaluate(params: Params) -> tuple[float, float] | None:
+        try:
+            return emissions(**params)
+        except BlowOutError:
+            return None
+
+    space = {
+        "equivalence_ratio": FloatDistribution(0.25, 0.8),
+        "residence_time_ms": FloatDistribution(0.1, 20, log=True),
+        "inlet_temperature": FloatDistribution(400, 750),
+    }
+    return Problem(name, space, evaluate, (2.0, 1000.0))
+
+
+def _model_size(name: str) -> Problem:
+    """A forest's error on the digits against its nodes; more than 3000 do not fit the device."""
+    from sklearn.datasets import load_digits
+    from sklearn.ensemble import ExtraTreesClassifier
+
+    X, y = load_digits(return_X_y=True)
+
+    def evaluate(params: Params) -> tuple[float, float] | None:
+        forest = ExtraTreesClassifier(random_state=0, **params).fit(X[::2], y[::2])
+        nodes = sum(tree.tree_.node_count for tree in forest.estimators_)
+        return (1 - forest.score(X[1::2], y[1::2]), float(nodes)) if nodes <= 3000 else None
+
+    space = {
+        "n_estimators": IntDistribution(1, 40),
+        "max_leaf_nodes": IntDistribution(8, 512, log=True),
+        "min_samples_leaf": IntDistribution(1, 16, log=True),
+        "max_features": FloatDistribution(0.03, 1, log=True),
+        "criterion": CategoricalDistribution(["gini", "entropy"]),
+    }
+    return Problem(name, space, evaluate, (0.3, 3000.0))
+
+
+_with = functools.partial
+TUNING: dict[str, Callable[[str], Problem]] = {
+    "branin-currin": _with(_botorch, class_name="ConstrainedBraninCurrin", reference=(80, 12)),
+    "speed-reducer": _with(_botorch, class_name="SpeedReducer", reference=(6000, 1100)),
+    "mw7": _with(_pymoo, source_name="mw7", reference=(1.2, 1.2), n_var=4),
+    "zdt1-10-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=10),
+    "c2dtlz2-4obj": _with(_pymoo, source_name="c2dtlz2", reference=(1.2,) * 4, n_var=6, n_obj=4),
+    "zdt2-noisy": _with(
+        _pymoo, source_name="zdt2", reference=(1.1, 2), crash=_wedge, noise=0.05, n_var=4
+    ),
+    "conditional": _conditional,
+    "lsq": _with(_botorch, class_name="ConstrainedGramacy", reference=(1.0,)),
+    "combustor": _combustor,
+    "zdt1": _with(_pymoo, source_name="zdt1", reference=(1.1, 2), n_var=6),
+}
+# No default was chosen by looking at these.
+HELD_OUT: dict[str, Callable[[str], Problem]] = {
+    "disc-brake": _with(_botorch, class_name="DiscBrake", reference=(5.7771, 3.9651)),
+    "zdt1-20-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=20),
+    "townsend": _townsend,
+    "model-size": _model_size,
+    "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, n_var=6, n_obj=3),
+}

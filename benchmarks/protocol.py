@@ -1,0 +1,112 @@
+"""One run: a sampler on a problem, from the seed's starting points to 95 % or the budget."""
+
+from __future__ import annotations
+
+import heapq
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import moocore
+import numpy as np
+import optuna
+from optuna.trial import TrialState
+
+from benchmarks.problems import Params, Problem
+
+LEVELS = (0.80, 0.85, 0.90, 0.95)
+OnCrash = Literal["fail", "penalty", "constraint"]
+
+
+@dataclass
+class Run:
+    """Per evaluation, in order of finishing: noise-free values (None: crash) and sampler time."""
+
+    values: list[list[float] | None] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+
+    def volumes(self, problem: Problem) -> np.ndarray:
+        """The dominated volume after each evaluation."""
+        front = np.empty((0, len(problem.reference)))
+        volume, volumes = 0.0, []
+        for values in self.values:
+            if values is not None and not np.any(np.all(front <= values, axis=1)):
+                front = np.vstack([front[~np.all(front >= values, axis=1)], values])
+                volume = moocore.hypervolume(front, ref=problem.reference)
+            volumes.append(volume)
+        return np.array(volumes)
+
+    def is_done(self, problem: Problem, budget: int) -> bool:
+        if len(self.values) >= budget:
+            return True
+        if problem.true_volume is None or not self.values or self.values[-1] is None:
+            return False
+        successes = [values for values in self.values if values is not None]
+        volume = moocore.hypervolume(successes, ref=problem.reference)
+        return bool(volume >= LEVELS[-1] * problem.true_volume())
+
+
+class Session:
+    """A study on a problem, which keeps the record of the run."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        sampler: optuna.samplers.BaseSampler,
+        seed: int,
+        on_crash: OnCrash = "fail",
+    ) -> None:
+        self.problem, self.on_crash = problem, on_crash
+        self.rng = np.random.default_rng(seed)
+        self.run = Run()
+        directions = ["minimize"] * len(problem.reference)
+        self.study = optuna.create_study(directions=directions, sampler=sampler)
+        for params in problem.starting_points(seed):
+            self.study.enqueue_trial(params)
+            trial, params, _ = self.ask()
+            if isinstance(sampler, optuna.samplers.NSGAIISampler):
+                # Only sampling gives a trial a generation, and so a place in the population.
+                _ = trial.relative_params
+            self.tell(trial, params, 0.0)
+
+    def ask(self) -> tuple[optuna.Trial, Params, float]:
+        started = time.perf_counter()
+        trial = self.study.ask()
+        return trial, self.problem.suggest(trial), time.perf_counter() - started
+
+    def tell(self, trial: optuna.Trial, params: Params, seconds: float) -> None:
+        values = self.problem.evaluate(params)
+        self.run.values.append(None if values is None else [float(v) for v in values])
+        self.run.seconds.append(seconds)
+        if self.on_crash == "constraint":
+            trial.set_constraint("crash", float(values is None))
+        if values is not None:
+            self.study.tell(trial, self._with_noise(values))
+        elif self.on_crash == "fail":
+            self.study.tell(trial, state=TrialState.FAIL)
+        else:
+            self.study.tell(trial, self.problem.reference)
+
+    def _with_noise(self, values: Sequence[float]) -> list[float]:
+        return [float(v + self.problem.noise * self.rng.standard_normal()) for v in values]
+
+    def in_sequences(self, budget: int, n_seq: int = 1) -> Run:
+        """The paper's loop: ask for `n_seq` points, then evaluate them all."""
+        done = self.run.is_done(self.problem, budget)
+        while not done:
+            for asked in [self.ask() for _ in range(n_seq)]:
+                self.tell(*asked)
+                done = done or self.run.is_done(self.problem, budget)
+        return self.run
+
+    def asynchronously(self, budget: int, n_workers: int) -> Run:
+        """Workers on a simulated clock: each asks as soon as its own trial has ended."""
+        now = 0.0
+        running: list[tuple[float, tuple[optuna.Trial, Params, float]]] = []
+        while not self.run.is_done(self.problem, budget):
+            while len(running) < n_workers:
+                heapq.heappush(running, (now + self.rng.lognormal(sigma=0.5), self.ask()))
+            now, asked = heapq.heappop(running)
+            self.tell(*asked)
+        return self.run

@@ -1,0 +1,1 @@
+"""Strategies that choose the next point from what the models believe."""

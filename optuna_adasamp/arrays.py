@@ -1,0 +1,38 @@
+"""Array types and small helpers that every layer shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Temporaries of this many numbers stay in a core's cache, and bound the memory of a large call.
+_BLOCK_NUMBERS = 2**16
+_MIN_BLOCK_ROWS = 16
+
+
+def in_blocks(function: Callable[..., Array], *arrays: Array, row_cost: int) -> Array:
+    """Apply `function` to blocks of rows, each of which needs `row_cost` temporary numbers."""
+    size = max(_MIN_BLOCK_ROWS, _BLOCK_NUMBERS // max(row_cost, 1))
+    if len(arrays[0]) <= size:
+        return function(*arrays)
+    starts = range(0, len(arrays[0]), size)
+    return np.concatenate([function(*(a[i : i + size] for a in arrays)) for i in starts])
+
+
+def squared_distances(A: Array, B: Array) -> Array:
+    """Shape (len(A), len(B))."""
+    result: Array = A @ (-2 * B.T)
+    result += np.einsum("ij,ij->i", A, A)[:, None]
+    result += np.einsum("ij,ij->i", B, B)
+    return np.abs(result, out=result)
+
+
+def nearest_distance(A: Array, B: Array) -> Array:
+    """The distance from each row of `A` to the nearest row of `B`."""
+    squares = in_blocks(lambda rows: squared_distances(rows, B).min(axis=1), A, row_cost=len(B))
+    return np.sqrt(squares)

@@ -1,0 +1,75 @@
+"""Checks of users' arguments. Each error names the argument and what is expected."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+
+def number(name: str, value: Any, *, allow_zero: bool = False) -> None:
+    expected = f"{name} must be a finite number {'of at least' if allow_zero else 'above'} 0"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{expected}; got {value!r}.")
+    if not math.isfinite(value) or value < 0 or (value == 0 and not allow_zero):
+        raise ValueError(f"{expected}; got {value!r}.")
+
+
+def count(name: str, value: Any, minimum: int = 0) -> None:
+    expected = f"{name} must be an integer of at least {minimum}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{expected}; got {value!r}.")
+    if value < minimum:
+        raise ValueError(f"{expected}; got {value!r}.")
+
+
+def function(name: str, value: Any) -> None:
+    if value is not None and not callable(value):
+        raise TypeError(f"{name} must be a function or None; got {value!r}.")
+
+
+def reference_point(value: Any, n_objectives: int | None = None) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    expected = "reference_point must be a sequence of finite numbers, one per objective"
+    try:
+        point = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{expected}; got {value!r}.") from None
+    if point.ndim != 1 or len(point) == 0 or not np.isfinite(point).all():
+        raise ValueError(f"{expected}; got {value!r}.")
+    if n_objectives not in (None, len(point)):
+        raise ValueError(f"{expected}; got {len(point)} for a study with {n_objectives}.")
+    return tuple(point.tolist())
+
+
+def estimator(name: str, value: Any, method: str, keyword: str | None = None) -> None:
+    if value is None:
+        return
+    call = f"{method}(X, {keyword}=True)" if keyword else f"{method}(X)"
+    expected = f"{name} must be an estimator instance with fit(X, y) and {call}"
+    if isinstance(value, type):
+        raise TypeError(f"{expected}; got the class {value.__name__}.")
+    for needed in ("fit", method):
+        if not callable(getattr(value, needed, None)):
+            raise TypeError(f"{expected}; {type(value).__name__} has no {needed}.")
+    # A pipeline accepts any keyword, and passes it to its last step.
+    last = value.steps[-1][1] if hasattr(value, "steps") else value
+    if keyword and not _accepts(getattr(last, method), keyword):
+        raise TypeError(f"{expected}; {type(last).__name__}.{method} does not take {keyword}.")
+
+
+def _accepts(method: Any, keyword: str) -> bool:
+    try:
+        parameters = inspect.signature(method).parameters.values()
+    except (TypeError, ValueError):
+        return True
+    return any(p.name == keyword or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def instance(name: str, value: Any, kind: type, description: str) -> None:
+    if value is not None and not isinstance(value, kind):
+        raise TypeError(f"{name} must be {description} or None; got {value!r}.")

@@ -1,0 +1,143 @@
+"""One way to drive an estimator, whether it is built in or the user's own."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from optuna_adasamp import models
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
+
+# Hyperparameters are searched again when the data have grown by this factor.
+RETUNE_GROWTH = 1.1
+# The log evidence by which a warp must beat the user's own units.
+WARP_HURDLE = 5.0
+_MIN_PROBABILITY = 1e-12
+# Exact types: a subclass may override `fit`, and must then be fitted through it.
+_BUILT_IN = tuple(getattr(models, name) for name in models.__all__)
+
+
+class _Adapter:
+    def __init__(self, prototype: Any, groups: Array, seed: int) -> None:
+        self._prototype, self._seed = prototype, seed
+        self._is_built_in = type(prototype) in _BUILT_IN
+        self._n_at_tuning = 0
+        self.estimator = self._clone()
+        if self._is_built_in:
+            self.estimator._reset(groups)
+
+    def _clone(self) -> Any:
+        estimator = clone(self._prototype, safe=False)
+        if not self._is_built_in and hasattr(estimator, "set_params"):
+            # Left at None, these would draw from NumPy's global state and differ between runs.
+            unseeded = [
+                name
+                for name, value in estimator.get_params().items()
+                if name.rpartition("__")[2] == "random_state" and value is None
+            ]
+            estimator.set_params(**dict.fromkeys(unseeded, self._seed))
+        return estimator
+
+    def _take_turn_to_tune(self, n_seen: int) -> bool:
+        is_due = n_seen >= RETUNE_GROWTH * self._n_at_tuning
+        if is_due:
+            self._n_at_tuning = n_seen
+        return is_due
+
+    def _train(self, X: Array, y: Array, *, tune: bool) -> None:
+        self._X, self._y = X, y
+        if self._is_built_in:
+            self.estimator._update(X, y, tune=tune)
+        else:
+            self.estimator = self._clone()
+            self.estimator.fit(X.copy(), y.astype(int) if y.dtype == bool else y.copy())
+
+
+class OutputModel(_Adapter):
+    """The regressor of one objective or constraint. It predicts in the units of `scale`."""
+
+    def __init__(self, prototype: Any, groups: Array, seed: int, *, may_warp: bool) -> None:
+        super().__init__(prototype, groups, seed)
+        self._is_default = type(prototype) is models.GPRegressor
+        self._may_warp = may_warp and self._is_default
+        self._warp = LINEAR
+
+    def fit(self, X: Array, y: Array, n_seen: int) -> None:
+        """`n_seen` counts the rows before any were left out."""
+        tune = self._take_turn_to_tune(n_seen)
+        if tune and self._may_warp:
+            self._warp = self._best_warp(X, y)
+        self.scale = Scale(y, self._warp)
+        self._train(X, self.scale.forward(y), tune=tune)
+
+    def _best_warp(self, X: Array, y: Array) -> str:
+        """The warp under which the present kernel finds the data most probable."""
+        scales = [Scale(y, warp) for warp in warps_for(y)]
+        if len(scales) == 1:
+            return LINEAR
+        targets = np.column_stack([scale.forward(y) for scale in scales])
+        self._train(X, targets[:, 0], tune=False)
+        # The best value sets the shifted warps' origin, so its slope is no evidence for them.
+        others = np.delete(y, y.argmin())
+        evidence = self.estimator._log_evidence(targets)
+        evidence += [scale.log_slope(others).sum() for scale in scales]
+        evidence[0] += WARP_HURDLE
+        return scales[int(np.argmax(evidence))].warp
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        if self._is_built_in:
+            mean, std = self.estimator._predict(X)
+        else:
+            mean, std = (np.reshape(a, len(X)) for a in self.estimator.predict(X, return_std=True))
+        if not np.isfinite(mean.sum() + std.sum()):
+            raise FloatingPointError("the regressor predicted a value that is not finite")
+        return mean, std
+
+    def noise_variance(self) -> float:
+        return self.estimator._noise() if self._is_default else 0.0
+
+    def residuals(self) -> Array:
+        return self.estimator._residuals() if self._is_default else np.zeros(len(self._y))
+
+    def believing(self, X: Array) -> OutputModel:
+        """A copy that has seen its own predictions come true at `X`."""
+        other = copy.copy(self)
+        other.estimator = copy.copy(self.estimator)
+        other._train(np.vstack([self._X, X]), np.append(self._y, self.predict(X)[0]), tune=False)
+        return other
+
+
+class SuccessModel(_Adapter):
+    """The classifier. It is fitted only once there are both successes and failures."""
+
+    def fit(self, X: Array, success: Array, n_seen: int) -> None:
+        self._train(X, success, tune=self._take_turn_to_tune(n_seen))
+
+    def probability(self, X: Array) -> Array:
+        if self._is_built_in:
+            p = self.estimator._probability(X)
+        else:
+            p = np.asarray(self.estimator.predict_proba(X), dtype=float)[:, -1]
+        if not np.isfinite(p.sum()):
+            raise FloatingPointError("the classifier predicted a probability that is not finite")
+        return np.clip(p, 0.0, 1.0)
+
+    def log_soundness(self, X: Array) -> Array:
+        """The log probability of success, leaving out failures that are known to be random."""
+        if type(self.estimator) is models.EPClassifier:
+            return self.estimator._log_soundness(X)
+        return np.log(np.maximum(self.probability(X), _MIN_PROBABILITY))
+
+    def believing_failures(self, X: Array) -> SuccessModel:
+        other = copy.copy(self)
+        data = np.vstack([self._X, X]), np.append(self._y, np.zeros(len(X), dtype=bool))
+        if type(self.estimator) is models.EPClassifier:
+            other.estimator = self.estimator._believing(*data)
+        else:
+            other.estimator = copy.copy(self.estimator)
+            other._train(*data, tune=False)
+        return other

@@ -1,0 +1,151 @@
+"""Expectation propagation for a Gaussian process whose sign decides success.
+
+f          the latent function, with covariance K = matern + OFFSET
+rate       the share of trials that fail whatever their parameters
+           P(success | f) = (1 - rate) Phi(f / sqrt(BLUR))
+tau, nu    the natural parameters of the Gaussian site that stands in for each label
+cavity     the posterior of f at a point without that point's own site
+B          I + S K S, with S = diag(sqrt(tau)); see Rasmussen and Williams (2006), section 3.6
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.models import kernel
+from optuna_adasamp.pareto.normal import LOG_SQRT_2PI
+
+OFFSET = 1.0
+# Nearly a step: beside a known crash no chance is left for a large predicted gain to multiply.
+BLUR = 1e-4
+_MIN_TAU = 1e-6
+_DAMPING = 0.7
+_TOLERANCE = 0.03
+_TUNING_STEPS = 10
+_PRIOR_DEVIATION = 1.0
+_PRIOR_LENGTHSCALE = 0.3
+
+
+def tilted_moments(
+    success: Array, mean: Array, variance: Array, rate: float
+) -> tuple[Array, Array, Array]:
+    """The log mass, mean and variance of a normal distribution times a label's likelihood."""
+    sign = np.where(success, 1.0, -1.0)
+    width = np.sqrt(variance + BLUR)
+    z = sign * mean / width
+    log_mass = special.log_ndtr(z) + math.log1p(-rate)
+    if rate > 0:
+        log_mass = np.where(success, log_mass, np.logaddexp(log_mass, math.log(rate)))
+    ratio = (1 - rate) * np.exp(-0.5 * z * z - LOG_SQRT_2PI - log_mass)
+    step = variance / width
+    return log_mass, mean + sign * step * ratio, variance - step**2 * ratio * (z + ratio)
+
+
+class Posterior:
+    """The approximation under one hypothesis: some failures are random, or none is."""
+
+    def __init__(self, groups: Array, *, random_failures: bool) -> None:
+        n_groups = groups.max() + 1
+        self._groups = groups
+        self._prior_mean = math.log(_PRIOR_LENGTHSCALE * math.sqrt(n_groups))
+        self.log_lengthscales = np.full(n_groups, self._prior_mean)
+        self.rate = 0.2 if random_failures else 0.0
+        self.log_evidence = 0.0
+        self._sites: dict[bytes, tuple[float, float]] = {}
+
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
+        keys = [row.tobytes() for row in np.column_stack([X, success])]
+        self._success = success
+        self._tau, self._nu = np.array([self._sites.get(key, (_MIN_TAU, 0.0)) for key in keys]).T
+        if tune:
+            self._tune(X)
+        self._points = kernel.rescale(X, self.log_lengthscales, self._groups)
+        self._converge(kernel.matern(self._points, self._points) + OFFSET, max_sweeps=20)
+        self._sites = dict(zip(keys, zip(self._tau, self._nu, strict=True), strict=True))
+        self._scaled_inverse = np.asfortranarray(self._inverse * np.sqrt(self._tau))
+
+    def margin(self, X: Array) -> Array:
+        """z, such that Phi(z) is the probability that the parameters are sound."""
+
+        def block(X: Array) -> Array:
+            points = kernel.rescale(X, self.log_lengthscales, self._groups)
+            cross = kernel.matern(points, self._points)
+            cross += OFFSET
+            mean = cross @ self._alpha
+            variance = 1 + OFFSET - kernel.explained_variance(self._scaled_inverse, cross)
+            return np.asarray(mean / np.sqrt(np.maximum(variance, 0.0) + BLUR))
+
+        return in_blocks(block, X, row_cost=len(self._points))
+
+    def log_posterior(self) -> float:
+        z = (self.log_lengthscales - self._prior_mean) / _PRIOR_DEVIATION
+        return self.log_evidence - 0.5 * float(z @ z)
+
+    def _converge(self, K: Array, max_sweeps: int) -> None:
+        """Update all sites at once until no marginal is far from the moments that it must match."""
+        for sweep in range(max_sweeps + 1):
+            tau, nu, root = self._tau, self._nu, np.sqrt(self._tau)
+            B = K * root * root[:, None]
+            B.flat[:: len(B) + 1] += 1
+            self._inverse = inverse = kernel.inverse_factor(B)
+            self._alpha = nu - root * ((inverse @ (root * (K @ nu))) @ inverse)
+            mean = K @ self._alpha
+            shrinkage = np.einsum("ij,ij->j", inverse, inverse)
+            cavity_variance = np.maximum((1 / shrinkage - 1) / tau, 1e-9)
+            cavity_mean = mean - cavity_variance * self._alpha
+
+            log_mass, new_mean, new_variance = tilted_moments(
+                self._success, cavity_mean, cavity_variance, self.rate
+            )
+            # A failure that may be random can widen the posterior. Its site then moves the mean only.
+            new_tau = np.maximum(
+                1 / np.maximum(new_variance, 1e-10) - 1 / cavity_variance, _MIN_TAU
+            )
+            new_nu = new_mean * new_tau + (new_mean - cavity_mean) / cavity_variance
+            variance = cavity_variance * shrinkage
+            error = np.abs(new_mean - mean) / np.sqrt(variance) + np.abs(new_tau - tau) * variance
+            if sweep == max_sweeps or error.max() < _TOLERANCE:
+                break
+            damping = _DAMPING / 2 if self.rate > 0 and sweep > 4 else _DAMPING
+            self._tau, self._nu = tau + damping * (new_tau - tau), nu + damping * (new_nu - nu)
+            if self.rate > 0:
+                self._update_rate(cavity_mean / np.sqrt(cavity_variance + BLUR))
+
+        # The site terms, simplified with cavity_mean = mean - cavity_variance * alpha.
+        sites = log_mass - 0.5 * np.log(shrinkage) - 0.5 * self._alpha * cavity_mean
+        self.log_evidence = float(sites.sum() + np.log(inverse.diagonal()).sum())
+
+    def _update_rate(self, z: Array) -> None:
+        """One step of expectation maximisation: the failed share of the sound points."""
+        sound = special.ndtr(z[~self._success])
+        unlucky = float(np.sum(self.rate * sound / (1 - (1 - self.rate) * sound)))
+        self.rate = (unlucky + 0.1) / (unlucky + self._success.sum() + 1)
+
+    def evidence_gradient(self, points: Array, slope: Array) -> Array:
+        """By the log lengthscales. At convergence the sites' own movement does not count."""
+        half = self._inverse * np.sqrt(self._tau)
+        W = np.outer(self._alpha, self._alpha) - half.T @ half
+        return kernel.lengthscale_gradient(points, W * slope, self._groups)
+
+    def _tune(self, X: Array) -> None:
+        """Rprop: it needs only the gradient's signs, which half-converged sites get right."""
+        steps = np.full(len(self.log_lengthscales), 0.15)
+        previous = np.zeros_like(steps)
+        for iteration in range(_TUNING_STEPS):
+            points = kernel.rescale(X, self.log_lengthscales, self._groups)
+            correlation, slope = kernel.matern_with_slope(points)
+            self._converge(correlation + OFFSET, max_sweeps=1 if iteration else 8)
+            pull = (self._prior_mean - self.log_lengthscales) / _PRIOR_DEVIATION**2
+            gradient = self.evidence_gradient(points, slope) + pull
+            if np.abs(gradient).max() < 0.3:
+                return
+            steps *= np.where(gradient * previous < 0, 0.5, 1.2)
+            previous = gradient
+            self.log_lengthscales = np.clip(
+                self.log_lengthscales + steps * np.clip(4 * gradient, -1, 1),
+                *kernel.LOG_LENGTHSCALE_BOUNDS,
+            )

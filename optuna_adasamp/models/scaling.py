@@ -1,0 +1,87 @@
+"""Monotone maps from an output's own units to standardised ones. They keep every dominance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_adasamp.arrays import Array
+
+LINEAR = "linear"
+LOG = "log"
+# Each is log(y - best + share * range): it spreads the good values and squeezes the bad ones.
+_SHIFTS = {"shifted-mild": 0.1, "shifted-strong": 0.003}
+# In standard deviations: where values from outside the data, such as a reference point, end up.
+_LIMIT = 1e6
+
+
+def warps_for(y: Array) -> list[str]:
+    """The warps that can be applied to `y`, the linear one first."""
+    if y.min() == y.max():
+        return [LINEAR]
+    return [LINEAR, *_SHIFTS, *([LOG] if y.min() > 0 or y.max() < 0 else [])]
+
+
+class Scale:
+    """Fitted to finite values `y`, of any magnitude."""
+
+    def __init__(self, y: Array, warp: str = LINEAR) -> None:
+        self.warp = warp if warp in warps_for(y) else LINEAR
+        self._unit = 1.0 if self.warp == LOG else float(np.abs(y).max()) or 1.0
+        self._sign = -1.0 if self.warp == LOG and y.max() < 0 else 1.0
+        scaled = y / self._unit
+        self._origin = 0.0
+        if self.warp in _SHIFTS:
+            self._origin = scaled.min() - _SHIFTS[self.warp] * np.ptp(scaled)
+        bent = self._bend(y)
+        is_constant = bent.min() == bent.max()
+        self._mean = bent[0] if is_constant else bent.mean()
+        self._std = 1.0 if is_constant else bent.std()
+
+    def _distance(self, y: Array) -> Array:
+        return np.maximum(self._sign * (y / self._unit - self._origin), np.finfo(float).tiny)
+
+    def _bend(self, y: Array) -> Array:
+        return y / self._unit if self.warp == LINEAR else self._sign * np.log(self._distance(y))
+
+    def forward(self, y: Array) -> Array:
+        return np.clip((self._bend(y) - self._mean) / self._std, -_LIMIT, _LIMIT)
+
+    def inverse(self, z: Array) -> Array:
+        bent = self._mean + self._std * z
+        if self.warp == LINEAR:
+            return self._unit * bent
+        return self._unit * (self._origin + self._sign * np.exp(self._sign * bent))
+
+    def log_slope(self, y: Array) -> Array:
+        """The logarithm of the derivative of `forward`."""
+        constant = -np.log(self._unit) - np.log(self._std)
+        return constant - (np.zeros(len(y)) if self.warp == LINEAR else np.log(self._distance(y)))
+
+
+def find_penalties(y: Array) -> Array:
+    """Which values stand for "no result": plus infinity, and numbers far beyond all others.
+
+    A number must be 1e4 times the size of every better one if it recurs, as a constant returned
+    by an `except` clause does, and 1e12 times if it does not.
+    """
+    values, counts = np.unique(y[np.isfinite(y)], return_counts=True)
+    limit = np.inf
+    for top in range(len(values) - 1, max(len(values) - 4, 0), -1):
+        size = max(abs(values[0]), abs(values[top - 1])) or 1.0
+        if values[top] / (1e4 if counts[top] > 1 else 1e12) > size and top >= len(values) - 3:
+            limit = values[top]
+        elif counts[top] == 1 and limit == np.inf:
+            break
+    return y >= limit
+
+
+def clip_extremes(y: Array) -> Array:
+    """Move penalties and infinities to just outside the range of the other values."""
+    is_high, is_low = find_penalties(y), np.isneginf(y)
+    if not (is_high.any() or is_low.any()):
+        return y
+    # With zero in the range, no value changes its sign, which for a constraint is its meaning.
+    rest = np.append(y[~(is_high | is_low)], 0.0)
+    margin = (rest.max() / 2 - rest.min() / 2) or 1.0
+    clipped = np.where(is_high, rest.max() + margin, np.where(is_low, rest.min() - margin, y))
+    return np.nan_to_num(clipped)

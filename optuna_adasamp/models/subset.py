@@ -1,0 +1,35 @@
+"""The rows that a model keeps when a history is too long to fit whole."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_adasamp.arrays import Array, nearest_distance
+
+MAX_POINTS = 400
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def choose_rows(features: Array, eligible: Array, front: Array, failed: Array) -> Array:
+    """At most `MAX_POINTS` of the `eligible` rows, in order. All three hold row indices.
+
+    They are the front, the failures nearest to it, the latest trials (or their mistakes would be
+    repeated), the front's other neighbours, and an even sample of the rest.
+    """
+    if len(eligible) <= MAX_POINTS:
+        return eligible
+
+    def scattered(rows: Array) -> Array:
+        # A row's key never changes, so the choice, and with it the warm start, mostly stays.
+        return rows[np.argsort(rows * _GOLDEN % 1)]
+
+    front = scattered(np.intersect1d(front, eligible))[: MAX_POINTS * 2 // 5]
+    chosen = [front, eligible[-MAX_POINTS // 5 :]]
+    if len(front):
+        others = np.setdiff1d(eligible, front)
+        others = others[np.argsort(nearest_distance(features[others], features[front]))]
+        is_failure = np.isin(others, failed)
+        chosen += [others[is_failure][: MAX_POINTS // 5], others[~is_failure][: MAX_POINTS // 10]]
+    kept = np.unique(np.concatenate(chosen))
+    rest = scattered(np.setdiff1d(eligible, kept))[: MAX_POINTS - len(kept)]
+    return np.union1d(kept, rest)

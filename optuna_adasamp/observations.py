@@ -1,0 +1,59 @@
+"""What is known of a study, as arrays."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.models.scaling import clip_extremes, find_penalties
+from optuna_adasamp.pareto.front import front_rows
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Finished trials, oldest first, and running ones. Points are masked; values are minimised."""
+
+    points: Array  # (n_trials, n_parameters)
+    success: Array  # (n_trials,)
+    values: Array  # (n_trials, n_objectives): finite, or a row of NaN
+    constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
+    admissible: Array  # (n_trials,): may be part of the front, if it has values
+    pending: Array  # (n_pending, n_parameters)
+    ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
+
+    @functools.cached_property
+    def valued(self) -> Array:
+        """The indices of the trials that have values."""
+        return np.flatnonzero(~np.isnan(self.values[:, 0]))
+
+    @functools.cached_property
+    def contenders(self) -> Array:
+        """The indices of the trials that may be part of the front."""
+        return self.valued[self.admissible[self.valued]]
+
+    @functools.cached_property
+    def front(self) -> Array:
+        return self.contenders[front_rows(self.values[self.contenders])]
+
+    @functools.cached_property
+    def known(self) -> Array:
+        return np.vstack([self.ignored, self.points, self.pending])
+
+
+def without_penalties(values: Array, success: Array) -> tuple[Array, Array]:
+    """Turn trials that returned a penalty into the failures that they are."""
+    values, success = np.where(success[:, None], values, np.nan), success.copy()
+    for column in values.T:
+        # An objective that has never been finite must not silence the others.
+        if np.isfinite(column).any():
+            success &= ~find_penalties(column)
+    values[~success] = np.nan
+    rows = ~np.isnan(values).any(axis=1)
+    values[~rows] = np.nan
+    for column in values.T:
+        if np.isinf(column).any():
+            column[rows] = clip_extremes(column[rows])
+    return values, success

@@ -1,0 +1,113 @@
+"""The region that a front leaves non-dominated, as disjoint boxes, and exact integrals over it.
+
+The decomposition is that of Lacour, Klamroth and Fonseca (2017): one box under each local upper
+bound. It works on ranks, which breaks ties and lets all boxes share the values at their edges.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.pareto import normal
+
+_UNDERFLOW = 1e-250
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """`mean` and `std` below have shape (n_points, n_objectives): independent normal outcomes."""
+
+    edges: Array  # (n_objectives, n_front + 1): the front's sorted values, then the reference
+    lower: Array  # (n_objectives, n_boxes): 0 is minus infinity, and i is edges[:, i - 1]
+    upper: Array
+
+    def log_expected_improvement(self, mean: Array, std: Array) -> Array:
+        """The logarithm of the expected gain in hypervolume."""
+        return in_blocks(self._log_improvement, mean, std, row_cost=self.lower.shape[1])
+
+    def probability(self, mean: Array, std: Array) -> Array:
+        """The probability that an outcome lies in the region."""
+
+        def mass(mean: Array, std: Array) -> Array:
+            return self._sum_over_boxes(special.ndtr(self._standard_edges(mean, std)))
+
+        return np.minimum(in_blocks(mass, mean, std, row_cost=self.lower.shape[1]), 1.0)
+
+    def _standard_edges(self, mean: Array, std: Array) -> Array:
+        """Shape (n_objectives, n_edges, n_points)."""
+        return (self.edges[:, :, None] - mean.T[:, None]) / np.maximum(std.T, normal.TINY_STD)[
+            :, None
+        ]
+
+    def _sum_over_boxes(self, integrals: Array) -> Array:
+        """From each objective's integral up to each edge, the integral over the region."""
+        product = np.ones((self.lower.shape[1], integrals.shape[2]))
+        for integral, lower, upper in zip(integrals, self.lower, self.upper, strict=True):
+            padded = np.vstack([np.zeros(integral.shape[1]), integral])
+            product *= padded[upper] - padded[lower]
+        return np.maximum(product.sum(axis=0), 0.0)
+
+    def _log_improvement(self, mean: Array, std: Array) -> Array:
+        std = np.maximum(std, normal.TINY_STD)
+        z = self._standard_edges(mean, std)
+        plain = self._sum_over_boxes(normal.shortfall(z) * std.T[:, None])
+        result = np.log(np.maximum(plain, _UNDERFLOW))
+        lost = plain <= _UNDERFLOW
+        if lost.any():
+            result[lost] = self._log_sum_over_boxes(z[:, :, lost]) + np.log(std[lost]).sum(axis=1)
+        return result
+
+    def _log_sum_over_boxes(self, z: Array) -> Array:
+        logs = np.zeros((self.lower.shape[1], z.shape[2]))
+        for integral, lower, upper in zip(
+            normal.log_shortfall(z), self.lower, self.upper, strict=True
+        ):
+            padded = np.vstack([np.full(integral.shape[1], -np.inf), integral])
+            top = padded[upper]
+            logs += top + np.log(np.maximum(-np.expm1(padded[lower] - top), _UNDERFLOW))
+        largest = logs.max(axis=0)
+        return largest + np.log(np.exp(logs - largest).sum(axis=0))
+
+
+def decompose(front: Array, reference: Array, max_boxes: float = np.inf) -> Boxes | None:
+    """The boxes below `reference`, or None if that takes more than `max_boxes`.
+
+    `front` holds distinct, mutually non-dominated points, all better than `reference`.
+    """
+    n_points, n_objectives = front.shape
+    front = front[np.lexsort(front.T[::-1])]
+    order = np.argsort(front, axis=0, kind="stable")
+    edges = np.vstack([np.take_along_axis(front, order, axis=0), reference]).T
+    if n_objectives == 2:
+        steps = np.arange(n_points + 1)
+        return Boxes(edges, np.array([steps, 0 * steps]), np.array([steps + 1, steps[::-1] + 1]))
+
+    defining = _defining_points(np.argsort(order, axis=0) + 1, max_boxes)
+    if defining is None:
+        return None
+    upper = np.einsum("bii->ib", defining)
+    later = np.tril(np.ones((n_objectives, n_objectives), dtype=int), -1)
+    lower = (defining * later).max(axis=1).T
+    return Boxes(edges, lower, upper)
+
+
+def _defining_points(ranks: Array, max_boxes: float) -> Array | None:
+    """Shape (n_bounds, n_objectives, n_objectives): [b, j] is the point that sets bound b in j."""
+    n_objectives = ranks.shape[1]
+    identity = np.eye(n_objectives, dtype=int)
+    off_diagonal = 1 - identity
+    defining = (len(ranks) + 1) * identity[None]
+    for point in ranks:
+        is_cut = np.all(point < defining.diagonal(axis1=1, axis2=2), axis=1)
+        cut = defining[is_cut]
+        bound, objective = np.nonzero(point > (cut * off_diagonal).max(axis=1))
+        new = cut[bound]
+        new[np.arange(len(new)), objective] = point
+        defining = np.concatenate([defining[~is_cut], new])
+        if len(defining) > max_boxes:
+            return None
+    return defining

@@ -1,0 +1,79 @@
+"""Quasi-Monte Carlo in place of the boxes, at a cost linear in the number of objectives.
+
+The gain from an outcome y is the non-dominated part of the box between y and the reference point.
+Each sample is an outcome and one probe in its box. The samples are fixed, so a point's score is too.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.pareto.boxes import decompose
+
+_N_SAMPLES = 512
+
+
+@functools.cache
+def _samples(n_objectives: int) -> tuple[Array, Array, Array]:
+    """Standard normal outcomes, the probes' places in the unit box, and the probes' weights."""
+    unit = qmc.Halton(2 * n_objectives, seed=0).random(_N_SAMPLES).T
+    roots = unit[:n_objectives]
+    # Squaring crowds the probes towards the outcome, where the non-dominated part is.
+    return special.ndtri(unit[n_objectives:]), roots**2, np.prod(2 * roots, axis=0)
+
+
+class SampledRegion:
+    """The methods of `Boxes`, estimated."""
+
+    def __init__(self, front: Array, reference: Array) -> None:
+        self._reference = reference
+        self._edges = np.sort(front, axis=0).T
+        # Row r of a table is a bit set: the r points of the front that are best in that objective.
+        ranks = np.argsort(np.argsort(front, axis=0), axis=0).T
+        padding = ((0, 0), (0, 0), (0, -len(front) % 64))
+        members = np.pad(ranks[:, None] < np.arange(len(front) + 1)[:, None], padding)
+        self._tables = np.ascontiguousarray(np.packbits(members, axis=2)).view(np.uint64)
+        self._row_cost = _N_SAMPLES * self._tables.shape[2]
+        beyond_ideal = decompose(front.min(axis=0, keepdims=True), reference)
+        assert beyond_ideal is not None
+        self._beyond_ideal = beyond_ideal
+
+    def log_expected_improvement(self, mean: Array, std: Array) -> Array:
+        estimate = in_blocks(self._log_improvement, mean, std, row_cost=self._row_cost)
+        # An exact lower bound, which still ranks the points for which no probe counts.
+        return np.maximum(estimate, self._beyond_ideal.log_expected_improvement(mean, std))
+
+    def probability(self, mean: Array, std: Array) -> Array:
+        def share(mean: Array, std: Array) -> Array:
+            outcomes = self._outcomes(mean, std)
+            inside = np.all(outcomes < self._reference[:, None, None], axis=0)
+            return np.mean(inside & self._is_free(outcomes), axis=1)
+
+        return in_blocks(share, mean, std, row_cost=self._row_cost)
+
+    def _outcomes(self, mean: Array, std: Array) -> Array:
+        """Shape (n_objectives, n_points, n_samples)."""
+        return mean.T[:, :, None] + std.T[:, :, None] * _samples(mean.shape[1])[0][:, None]
+
+    def _is_free(self, points: Array) -> Array:
+        dominating = functools.reduce(
+            np.bitwise_and,
+            (
+                table.take(np.searchsorted(edges, values, side="right"), axis=0)
+                for table, edges, values in zip(self._tables, self._edges, points, strict=True)
+            ),
+        )
+        return np.asarray(~dominating.any(axis=-1))
+
+    def _log_improvement(self, mean: Array, std: Array) -> Array:
+        _, places, weights = _samples(mean.shape[1])
+        outcomes = self._outcomes(mean, std)
+        sides = np.maximum(self._reference[:, None, None] - outcomes, 0.0)
+        is_free = self._is_free(outcomes + sides * places[:, None])
+        with np.errstate(divide="ignore"):
+            return np.log((sides.prod(axis=0) * is_free) @ weights / _N_SAMPLES)

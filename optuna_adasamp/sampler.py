@@ -1,0 +1,207 @@
+"""Optuna's hooks."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import secrets
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_adasamp import checks
+from optuna_adasamp.acquisition.base import Acquisition
+from optuna_adasamp.acquisition.default import DefaultAcquisition
+from optuna_adasamp.exceptions import FallbackWarning
+from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.study import constraints, first_sight, plans, private
+from optuna_adasamp.study.constraints import ConstraintsFunc
+from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
+from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.planner import Planner, Settings, warn
+
+# Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
+_logger = logging.getLogger("optuna.adasamp")
+
+
+class AdaptiveParetoSampler(BaseSampler):
+    """Learns where trials fail and what the others return, and extends the Pareto front.
+
+    Args:
+        seed: The same seed gives the same sequential study. Workers may share one.
+        n_startup_trials: How many finished trials, failed ones too, come before the models.
+        reference_point: The worst value of interest for each objective, in the study's own units
+            and directions. By default it is inferred from the front.
+        regressor: An estimator with `fit(X, y)` and `predict(X, return_std=True)`. It is cloned
+            for each objective and numeric constraint. The default is `models.GPRegressor`.
+        classifier: An estimator with `fit(X, y)` and `predict_proba(X)`, where 1 is success. It is
+            cloned. The default is `models.EPClassifier`.
+        acquisition: None for the default strategy, or a `WeightedUtility` for the paper's.
+        feasibility: Says of a finished trial whether it succeeded, or returns None to ignore it.
+            By default complete trials succeeded, and failed and pruned ones did not.
+        constraints_func: Gives a finished trial's constraint values. At most 0 is satisfied.
+        independent_sampler: Draws a parameter the first time that it appears. The default draws
+            it uniformly.
+        warn_independent_sampling: Whether to log it when that happens after the start-up.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        n_startup_trials: int = 10,
+        reference_point: Sequence[float] | None = None,
+        regressor: Any = None,
+        classifier: Any = None,
+        acquisition: Acquisition | None = None,
+        feasibility: Feasibility | None = None,
+        constraints_func: ConstraintsFunc | None = None,
+        independent_sampler: BaseSampler | None = None,
+        warn_independent_sampling: bool = True,
+    ) -> None:
+        if seed is not None:
+            checks.count("seed", seed)
+        checks.count("n_startup_trials", n_startup_trials)
+        checks.estimator("regressor", regressor, "predict", "return_std")
+        checks.estimator("classifier", classifier, "predict_proba")
+        checks.function("feasibility", feasibility)
+        checks.function("constraints_func", constraints_func)
+        checks.instance("acquisition", acquisition, Acquisition, "a WeightedUtility")
+        checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
+        self._settings = Settings(
+            seed=secrets.randbits(63) if seed is None else int(seed),
+            n_startup_trials=int(n_startup_trials),
+            reference_point=checks.reference_point(reference_point),
+            regressor=regressor,
+            classifier=classifier,
+            acquisition=acquisition or DefaultAcquisition(),
+            feasibility=feasibility,
+            expects_constraints=constraints_func is not None,
+        )
+        self._constraints_func = constraints_func
+        self._independent_sampler = independent_sampler
+        self._warn_independent_sampling = warn_independent_sampling
+        self._planner = Planner(self._settings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The constructor's arguments alone, so that later releases can open the pickle."""
+        settings = self._settings
+        is_default = settings.acquisition == DefaultAcquisition()
+        arguments = {
+            "seed": settings.seed,
+            "n_startup_trials": settings.n_startup_trials,
+            "reference_point": settings.reference_point,
+            "regressor": settings.regressor,
+            "classifier": settings.classifier,
+            "acquisition": None if is_default else settings.acquisition,
+            "feasibility": settings.feasibility,
+            "constraints_func": self._constraints_func,
+            "independent_sampler": self._independent_sampler,
+            "warn_independent_sampling": self._warn_independent_sampling,
+        }
+        # Attributes that a subclass has added.
+        own = ("_settings", "_planner", *(f"_{name}" for name in arguments))
+        extra = {name: value for name, value in vars(self).items() if name not in own}
+        return {"version": 1, "arguments": arguments, "extra": extra}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        AdaptiveParetoSampler.__init__(self, **state["arguments"])
+        vars(self).update(state["extra"])
+
+    def reseed_rng(self) -> None:
+        # Our own random numbers depend on the trial's number, so workers never share them.
+        if self._independent_sampler is not None:
+            self._independent_sampler.reseed_rng()
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        # An error from here reaches the user. From a suggestion, `catch=` would hide it.
+        checks.reference_point(self._settings.reference_point, len(study.directions))
+        if self._settings.feasibility is not None:
+            with numerical_section():
+                self._planner.read(study)
+        if self._independent_sampler is not None:
+            self._independent_sampler.before_trial(study, trial)
+
+    def infer_relative_search_space(
+        self, study: Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        with _guarded():
+            space = self._planner.read(study).space.current()
+            return {name: d for name, d in space.items() if not d.single() and survives_storage(d)}
+        return {}
+
+    def sample_relative(
+        self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        if search_space:
+            with _guarded():
+                numbers = self._planner.plan(study, trial, search_space)
+                return {n: to_value(d, numbers[n]) for n, d in search_space.items() if n in numbers}
+        return {}
+
+    def sample_independent(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        param_name: str,
+        param_distribution: BaseDistribution,
+    ) -> Any:
+        """Reached by a new parameter, and by one whose range does not hold the planned value."""
+        others: list[FrozenTrial] = []
+        with _guarded():
+            history = self._planner.read(study)
+            known = history.space.current().get(param_name)
+            is_known = known is not None and same_numbers(known, param_distribution)
+            if is_known and not param_distribution.single():
+                return self._replan(study, trial, param_name, param_distribution)
+            others = [record.trial for record in history.finished] + history.running
+            n_finished = len(history.finished)
+            if self._warn_independent_sampling and n_finished >= max(
+                self._settings.n_startup_trials, 1
+            ):
+                _logger.warning(
+                    f"Parameter {param_name!r} is new in trial {trial.number}, so it is sampled "
+                    "independently this once. warn_independent_sampling=False hides this message."
+                )
+        if self._independent_sampler is not None:
+            return self._independent_sampler.sample_independent(
+                study, trial, param_name, param_distribution
+            )
+        with numerical_section():
+            return first_sight.draw(
+                self._settings.seed, trial, param_name, param_distribution, others
+            )
+
+    def _replan(
+        self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        # The trial that Optuna hands over was copied before its plan was stored.
+        plan = plans.read(private.stored_trial(study, trial))
+        if name not in plan or not private.contains(distribution, plan[name]):
+            plan.pop(name, None)
+            plan = self._planner.plan(study, trial, {name: distribution}, keep=plan)
+        return to_value(distribution, plan[name])
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if state in (TrialState.COMPLETE, TrialState.PRUNED):
+            constraints.store(study, trial, self._constraints_func)
+        if self._independent_sampler is not None:
+            self._independent_sampler.after_trial(study, trial, state, values)
+
+
+@contextlib.contextmanager
+def _guarded() -> Iterator[None]:
+    """An exception inside a suggestion would fail the user's trial, so it becomes a warning."""
+    try:
+        with numerical_section():
+            yield
+    except FallbackWarning:
+        raise
+    except Exception as error:
+        warn(f"Planning failed with {error!r}. Parameters are sampled independently.")

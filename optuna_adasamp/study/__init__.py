@@ -1,0 +1,1 @@
+"""Between Optuna's trials and the arrays of the layers below."""

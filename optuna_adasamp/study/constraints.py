@@ -1,0 +1,59 @@
+"""Numeric constraints, in both of Optuna's formats. At most 0 is satisfied."""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp.exceptions import FallbackWarning
+from optuna_adasamp.study import private
+
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
+
+_LIST_KEY = "constraints"
+_NAME_PREFIX = "constraints:"
+
+
+def _named(trial: FrozenTrial) -> dict[str, float]:
+    keys = sorted(key for key in trial.system_attrs if key.startswith(_NAME_PREFIX))
+    return {key: _storable(trial.system_attrs[key]) for key in keys}
+
+
+def _storable(value: float) -> float:
+    """JSON has no infinity or NaN. A constraint that could not be computed is violated."""
+    value, largest = float(value), sys.float_info.max
+    return largest if math.isnan(value) else min(max(value, -largest), largest)
+
+
+def _listed(trial: FrozenTrial, named: dict[str, float]) -> list[float]:
+    """The list, without the copy of the named constraints that `store` puts at its end."""
+    listed = [_storable(value) for value in trial.system_attrs.get(_LIST_KEY) or ()]
+    return listed[: -len(named)] if named and listed[-len(named) :] == [*named.values()] else listed
+
+
+def read(trial: FrozenTrial) -> dict[str, float]:
+    named = _named(trial)
+    return {**{str(i): value for i, value in enumerate(_listed(trial, named))}, **named}
+
+
+def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc | None) -> None:
+    """Write the list that Optuna 4 and the dashboard read. Named constraints are copied to it."""
+    named = _named(trial)
+    listed = _listed(trial, named)
+    if function is not None:
+        result = function(trial)
+        try:
+            listed = [float(value) for value in result]
+        except (TypeError, ValueError):
+            message = f"constraints_func must return a sequence of numbers; got {result!r}."
+            raise TypeError(message) from None
+    if any(math.isnan(value) for value in listed):
+        message = f"constraints_func gave NaN for trial {trial.number}, which counts as violated."
+        warnings.warn(message, FallbackWarning, stacklevel=2)
+    if function is not None or named:
+        private.set_system_attr(study, trial, _LIST_KEY, [*map(_storable, listed), *named.values()])

@@ -1,0 +1,83 @@
+"""Optuna's distributions as axes. A *number* is a parameter's value, or its choice's index."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+from optuna_adasamp.domain import Axis
+
+Numeric = FloatDistribution | IntDistribution
+
+
+def to_axis(distribution: BaseDistribution) -> Axis:
+    if isinstance(distribution, CategoricalDistribution):
+        return Axis(0.0, len(distribution.choices) - 1.0, 1.0, ordered=False)
+    assert isinstance(distribution, Numeric)
+    step = None if distribution.step is None else float(distribution.step)
+    return Axis(float(distribution.low), float(distribution.high), step, distribution.log)
+
+
+def to_number(distribution: BaseDistribution, value: Any) -> float:
+    """NaN for a value that the distribution cannot express. It may lie outside the range."""
+    try:
+        number = float(distribution.to_internal_repr(value))
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def to_value(distribution: BaseDistribution, number: float) -> Any:
+    """A native Python value. Rounding errors are clipped last, or Optuna would reject it."""
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices[round(number)]
+    assert isinstance(distribution, Numeric)
+    low, high, step = distribution.low, distribution.high, distribution.step
+    if isinstance(distribution, IntDistribution):
+        number = (
+            low
+            + (round(number) - low + distribution.step // 2)
+            // distribution.step
+            * distribution.step
+        )
+    elif step is not None:
+        number = low + round((number - low) / step) * step
+    clipped = min(max(number, low), high)
+    return int(clipped) if isinstance(distribution, IntDistribution) else float(clipped)
+
+
+def same_numbers(a: BaseDistribution, b: BaseDistribution) -> bool:
+    """Whether a value has the same number under both."""
+    if isinstance(a, CategoricalDistribution) and isinstance(b, CategoricalDistribution):
+        return a is b or a == b or (not survives_storage(a) and len(a.choices) == len(b.choices))
+    return isinstance(a, Numeric) and isinstance(b, Numeric) and a.log == b.log
+
+
+def survives_storage(distribution: BaseDistribution) -> bool:
+    """False for choices such as tuples, which come back as lists that Optuna finds unequal."""
+    choices = distribution.choices if isinstance(distribution, CategoricalDistribution) else ()
+    return all(choice is None or isinstance(choice, int | float | str) for choice in choices)
+
+
+def hull(distributions: Sequence[BaseDistribution]) -> BaseDistribution:
+    """The last distribution, widened to cover the others of its kind."""
+    last = distributions[-1]
+    if not isinstance(last, Numeric):
+        return last
+    alike: list[Any] = [d for d in distributions if type(d) is type(last) and same_numbers(d, last)]
+    low, high = min(d.low for d in alike), max(d.high for d in alike)
+    on_one_grid = last.step is not None and all(
+        d.step == last.step and abs(math.remainder((d.low - low) / last.step, 1)) < 1e-9
+        for d in alike
+    )
+    if isinstance(last, IntDistribution):
+        return IntDistribution(low, high, log=last.log, step=last.step if on_one_grid else 1)
+    return FloatDistribution(low, high, log=last.log, step=last.step if on_one_grid else None)

@@ -1,0 +1,133 @@
+"""A study's trials, each read once."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.study import Study, StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.study import constraints, plans, private
+from optuna_adasamp.study.distributions import same_numbers, to_number
+from optuna_adasamp.study.space import SpaceTracker
+
+Feasibility = Callable[[FrozenTrial], bool | None]
+
+# A running trial is presumed dead when this many later ones have finished, plus two per worker.
+_OVERTAKEN = 20
+
+
+@dataclass(frozen=True)
+class Record:
+    trial: FrozenTrial
+    label: bool | None
+    values: list[float]
+    constraints: dict[str, float]
+
+
+def signs(study: Study) -> Array:
+    """The factors that turn the study's objectives into minimised ones, and back."""
+    return np.array([-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions])
+
+
+class History:
+    """A cache: all of it can be read again from storage."""
+
+    def __init__(self, study: Study, feasibility: Feasibility | None) -> None:
+        self.signs = signs(study)
+        self.space = SpaceTracker()
+        self.finished: list[Record] = []
+        self.running: list[FrozenTrial] = []
+        self._feasibility = feasibility
+        self._study_name = study.study_name
+        self._read: set[int] = set()
+        self._n_settled = 0
+        self._columns: dict[str, tuple[BaseDistribution, Array]] = {}
+
+    def belongs_to(self, study: Study, trials: list[FrozenTrial]) -> bool:
+        """Names and ids repeat across storages, so the last trial that was read is compared too."""
+        if study.study_name != self._study_name or not np.array_equal(signs(study), self.signs):
+            return False
+        if not self.finished:
+            return not self._read and not self.running
+        last = self.finished[-1].trial
+        if last.number >= len(trials):
+            return False
+        stored = trials[last.number]
+        return (stored.state, stored.datetime_start) == (last.state, last.datetime_start)
+
+    def update(self, trials: list[FrozenTrial]) -> None:
+        running = []
+        for trial in trials[self._n_settled :]:
+            if trial.number in self._read or trial.state == TrialState.WAITING:
+                continue
+            self.space.add(trial)
+            if trial.state == TrialState.RUNNING:
+                running.append(trial)
+                continue
+            if trial.params:
+                self.finished.append(self._record(trial))
+            self._read.add(trial.number)
+        while self._n_settled in self._read:
+            self._n_settled += 1
+        self.running = self._alive(running, len(trials))
+
+    def _alive(self, running: list[FrozenTrial], n_trials: int) -> list[FrozenTrial]:
+        """Counts decide, not clocks, so that a seed repeats a study."""
+        ended = [n for n in range(self._n_settled, n_trials) if n in self._read]
+        patience = _OVERTAKEN + 2 * len(running)
+        return [t for t in running if len(ended) - bisect.bisect(ended, t.number) < patience]
+
+    def _record(self, trial: FrozenTrial) -> Record:
+        label: bool | None = trial.state == TrialState.COMPLETE
+        if self._feasibility is not None:
+            label = self._feasibility(trial)
+            if label is not None and not isinstance(label, bool | np.bool_):
+                raise TypeError(
+                    f"feasibility must return True, False or None; got {label!r} for trial "
+                    f"{trial.number}."
+                )
+        values = [math.nan] * len(self.signs) if trial.values is None else list(trial.values)
+        return Record(trial, label, values, constraints.read(trial))
+
+    def column(self, name: str, distribution: BaseDistribution) -> Array:
+        """The parameter's number in each finished trial, or NaN."""
+        read_as, numbers = self._columns.get(name, (distribution, np.empty(0)))
+        if not same_numbers(read_as, distribution):
+            numbers = np.empty(0)
+        if len(numbers) < len(self.finished):
+            new = [number_in(r.trial, name, distribution) for r in self.finished[len(numbers) :]]
+            numbers = np.append(numbers, new)
+        self._columns[name] = distribution, numbers
+        return numbers
+
+
+def read_history(
+    study: Study, feasibility: Feasibility | None, old: History | None = None
+) -> History:
+    trials = private.all_trials(study)
+    history = old if old and old.belongs_to(study, trials) else History(study, feasibility)
+    history.update(trials)
+    return history
+
+
+def number_in(trial: FrozenTrial, name: str, distribution: BaseDistribution) -> float:
+    if name not in trial.params:
+        return math.nan
+    if not isinstance(distribution, CategoricalDistribution):
+        return to_number(distribution, trial.params[name])
+    own = trial.distributions[name]
+    number = to_number(own if same_numbers(own, distribution) else distribution, trial.params[name])
+    choices = distribution.choices
+    # Optuna stores the first of two equal choices, such as 1 and True. The plan knows which it was.
+    if number >= 0 and any(choices[int(number)] == other for other in choices[int(number) + 1 :]):
+        planned = int(plans.read(trial).get(name, number))
+        if 0 <= planned < len(choices) and choices[planned] == choices[int(number)]:
+            return float(planned)
+    return number

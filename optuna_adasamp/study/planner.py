@@ -1,0 +1,158 @@
+"""Plans the parameters of a trial, and keeps out of the way of other workers."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp.acquisition.base import Acquisition
+from optuna_adasamp.arrays import Array, nearest_distance
+from optuna_adasamp.candidates import Candidates
+from optuna_adasamp.domain import Domain
+from optuna_adasamp.exceptions import FallbackWarning
+from optuna_adasamp.study import plans, private
+from optuna_adasamp.study.distributions import same_numbers, to_number
+from optuna_adasamp.study.history import Feasibility, History, read_history
+from optuna_adasamp.study.snapshot import Snapshot, as_numbers
+from optuna_adasamp.study.space import Space
+from optuna_adasamp.suggest import TooLargeError, check_size, suggest
+from optuna_adasamp.surrogate import Trainer
+
+_MAX_ATTEMPTS = 12
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    n_startup_trials: int
+    reference_point: tuple[float, ...] | None
+    regressor: Any
+    classifier: Any
+    acquisition: Acquisition
+    feasibility: Feasibility | None
+    expects_constraints: bool
+
+
+class Planner:
+    """All that it holds is a cache. It is used by one thread at a time."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._history: History | None = None
+        self._trainer = Trainer(
+            settings.regressor,
+            settings.classifier,
+            seed=settings.seed % 2**32,
+            warp=settings.acquisition._refines_models,
+        )
+
+    def read(self, study: Study) -> History:
+        history = read_history(study, self._settings.feasibility, self._history)
+        if history is not self._history:
+            self._history = history
+            self._trainer.forget()
+        return history
+
+    def plan(
+        self, study: Study, trial: FrozenTrial, asked: Space, keep: dict[str, float] | None = None
+    ) -> dict[str, float]:
+        """A number for each parameter. Those in `keep` stay; `asked` overrides inferred ranges."""
+        history = self.read(study)
+        space, pinned = _space_and_pins(study, trial, history, asked, keep or {})
+        rng = np.random.default_rng([self._settings.seed, trial.number, len(trial.params)])
+        snapshot = self._snapshot(history, space, trial)
+        for attempt in range(_MAX_ATTEMPTS):
+            domain = snapshot.domain(pinned)
+            point = self._choose(snapshot, domain, history.signs, rng)
+            numbers = {**snapshot.numbers(point), **pinned}
+            plans.publish(study, trial, numbers)
+
+            # Another process may have chosen the same point meanwhile. Whoever publishes second
+            # sees that here. If both do, the pause lets one of them move away first.
+            seen, known = _activity(history, trial), snapshot.data.known
+            history = self.read(study)
+            if _activity(history, trial) == seen:
+                break
+            snapshot = self._snapshot(history, space, trial)
+            if not _is_taken(domain, point, known, snapshot.data.known):
+                break
+            time.sleep(rng.uniform(0, 0.02 * attempt))
+            history = self.read(study)
+            snapshot = self._snapshot(history, space, trial)
+            if not _is_taken(domain, point, known, snapshot.data.known):
+                break
+        return numbers
+
+    def _snapshot(self, history: History, space: Space, trial: FrozenTrial) -> Snapshot:
+        expects = self._settings.expects_constraints
+        return Snapshot(history, space, own_number=trial.number, expects_constraints=expects)
+
+    def _choose(
+        self, snapshot: Snapshot, domain: Domain, signs: Array, rng: np.random.Generator
+    ) -> Array:
+        settings, data = self._settings, snapshot.data
+        candidates = Candidates(domain, data.known, rng)
+        reference = None if settings.reference_point is None else signs * settings.reference_point
+        try:
+            check_size(data, domain)
+            if len(data.points) >= max(settings.n_startup_trials, 1):
+                return suggest(data, candidates, self._trainer, settings.acquisition, reference)
+        except TooLargeError as error:
+            warn(f"The models are not used: {error}. Suggestions are space-filling.")
+        except Exception as error:
+            # Raised from here, it would fail the user's trial and be learnt as a crash.
+            self._trainer.forget()
+            warn(f"The models failed with {error!r}. This suggestion is space-filling.")
+        return candidates.most_even()
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FallbackWarning, stacklevel=3)
+
+
+def _space_and_pins(
+    study: Study, trial: FrozenTrial, history: History, asked: Space, keep: dict[str, float]
+) -> tuple[Space, dict[str, float]]:
+    space, widest = {**history.space.current(), **asked}, history.space.widest()
+    pinned = dict(keep)
+    for name, distribution in list(space.items()):
+        if not distribution.single():
+            continue
+        # A range that has shrunk to one value still explains the differences among older trials.
+        if (
+            name in widest
+            and not widest[name].single()
+            and same_numbers(widest[name], distribution)
+        ):
+            space[name] = widest[name]
+            pinned[name] = to_number(distribution, getattr(distribution, "low", None))
+        else:
+            del space[name]
+    decided = {
+        **private.unwrap(study.sampler)[1],
+        **trial.system_attrs.get("fixed_params", {}),
+        **trial.params,
+    }
+    pinned.update(as_numbers(decided, space))
+    return dict(sorted(space.items())), pinned
+
+
+def _activity(history: History, own: FrozenTrial) -> tuple[int, list[Any]]:
+    others = (trial for trial in history.running if trial.number != own.number)
+    return len(history.finished), [(t.number, len(t.params), plans.read(t)) for t in others]
+
+
+def _is_taken(domain: Domain, point: Array, before: Array, now: Array) -> bool:
+    """Whether a trial has appeared much closer to `point` than any that it was chosen around."""
+    features = domain.features(point[None])
+
+    def gap(known: Array) -> float:
+        return float(nearest_distance(features, domain.encode(known))[0]) if len(known) else 1.0
+
+    return gap(now) < 0.25 * gap(before) and gap(before) > 1e-7

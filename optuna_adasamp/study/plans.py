@@ -1,0 +1,33 @@
+"""A running trial's planned parameters, published for the other workers. See docs/storage.md."""
+
+from __future__ import annotations
+
+import math
+
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp.study import private
+
+KEY = "adasamp:plan"
+VERSION = 1
+
+
+def publish(study: Study, trial: FrozenTrial, numbers: dict[str, float]) -> None:
+    plan = {"version": VERSION, "trial": trial.number, "params": numbers}
+    private.set_system_attr(study, trial, KEY, plan)
+
+
+def read(trial: FrozenTrial) -> dict[str, float]:
+    """Empty without a plan, for a later format, and for a plan inherited from a retried trial."""
+    plan = trial.system_attrs.get(KEY)
+    if not isinstance(plan, dict) or plan.get("version") != VERSION:
+        return {}
+    params = plan.get("params")
+    if plan.get("trial") != trial.number or not isinstance(params, dict):
+        return {}
+    return {
+        name: float(number)
+        for name, number in params.items()
+        if isinstance(number, int | float) and math.isfinite(number)
+    }

@@ -1,0 +1,36 @@
+"""Every use of something private in Optuna."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+
+def all_trials(study: Study) -> list[FrozenTrial]:
+    """Fresh from storage, and whole even where Hyperband shows the sampler a single bracket."""
+    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def contains(distribution: BaseDistribution, number: float) -> bool:
+    return distribution._contains(number)
+
+
+def unwrap(sampler: BaseSampler) -> tuple[BaseSampler, dict[str, Any]]:
+    """The sampler inside any `PartialFixedSampler`, and the parameters that those fix."""
+    fixed: dict[str, Any] = {}
+    while isinstance(sampler, PartialFixedSampler):
+        fixed = {**sampler._fixed_params, **fixed}
+        sampler = sampler._base_sampler
+    return sampler, fixed
+
+
+def stored_trial(study: Study, trial: FrozenTrial) -> FrozenTrial:
+    return study._storage.get_trial(trial._trial_id)

@@ -1,0 +1,133 @@
+"""A history, in one search space, as the arrays that the models need."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.conditions import Conditions
+from optuna_adasamp.domain import Domain
+from optuna_adasamp.observations import Observations, without_penalties
+from optuna_adasamp.study import plans
+from optuna_adasamp.study.distributions import to_axis, to_number
+from optuna_adasamp.study.history import History, number_in
+from optuna_adasamp.study.space import Space
+
+# Points from before a range was narrowed lie outside the cube. Further out they say nothing.
+_REACH = 5.0
+
+
+class Snapshot:
+    """`records` are the finished trials behind the rows of `data`."""
+
+    def __init__(
+        self,
+        history: History,
+        space: Space,
+        *,
+        own_number: int | None = None,
+        expects_constraints: bool = False,
+    ) -> None:
+        self.space = space
+        self._axes = [to_axis(distribution) for distribution in space.values()]
+        running = [t for t in history.running if t.number != own_number]
+        trials = [record.trial for record in history.finished] + running
+        n_finished = len(history.finished)
+        numbers = np.empty((len(trials), len(space)))
+        for j, (name, distribution) in enumerate(space.items()):
+            numbers[:n_finished, j] = history.column(name, distribution)
+            numbers[n_finished:, j] = [number_in(trial, name, distribution) for trial in running]
+        points = self._to_unit(numbers)
+
+        self._conditions: Conditions | None = None
+        has_data = ~np.isnan(points).all(axis=1)
+        if np.isnan(points).any():
+            points = self._complete(points, trials, has_data)
+            has_data = ~np.isnan(points).all(axis=1)
+
+        is_labelled = np.array([r.label is not None for r in history.finished], dtype=bool)
+        rows = np.flatnonzero(is_labelled & has_data[:n_finished])
+        self.records = [history.finished[row] for row in rows]
+        values, success = without_penalties(
+            np.reshape([r.values for r in self.records], (-1, len(history.signs))) * history.signs,
+            np.array([r.label for r in self.records], dtype=bool),
+        )
+        constraints = self._constraints()
+        admissible = ~np.any(constraints > 0, axis=1)
+        if expects_constraints and constraints.shape[1]:
+            admissible &= ~np.isnan(constraints).all(axis=1)
+        # A best value outside today's ranges cannot be improved on, and would hide all progress.
+        inside = ~np.any(np.abs(points[rows] - 0.5) > 0.5 + 1e-9, axis=1)
+        if np.any(admissible & inside & success):
+            admissible &= inside
+        self.data = Observations(
+            points=points[rows],
+            success=success,
+            values=values,
+            constraints=constraints,
+            admissible=admissible,
+            pending=points[n_finished:][has_data[n_finished:]],
+            ignored=points[:n_finished][~is_labelled & has_data[:n_finished]],
+        )
+
+    def domain(self, pinned: Mapping[str, float] | None = None) -> Domain:
+        mask = self._conditions.mask if self._conditions else None
+        return Domain(self._axes, self.point(pinned) if pinned else None, mask)
+
+    def point(self, numbers: Mapping[str, float]) -> Array:
+        """NaN for the names that are left out."""
+        return self._to_unit(np.array([[numbers.get(name, np.nan) for name in self.space]]))[0]
+
+    def numbers(self, point: Array) -> dict[str, float]:
+        triples = zip(self.space, self._axes, point, strict=True)
+        return {name: float(axis.from_unit(np.asarray(unit))) for name, axis, unit in triples}
+
+    def _to_unit(self, numbers: Array) -> Array:
+        points = np.empty_like(numbers)
+        for j, axis in enumerate(self._axes):
+            points[:, j] = axis.to_unit(numbers[:, j])
+            if not axis.ordered:
+                points[np.abs(points[:, j] - 0.5) > 0.5, j] = np.nan
+        return points.clip(-_REACH, 1 + _REACH)
+
+    def _complete(self, points: Array, trials: list[FrozenTrial], has_data: Array) -> Array:
+        """Learn the branches, and fill in what failed and running trials were not yet asked for.
+
+        They get their planned values. Without a plan they get random ones, which over several
+        failures teach the classifier that those parameters were not to blame.
+        """
+        whole = np.array([trial.state == TrialState.COMPLETE for trial in trials])
+        ages = np.array([trial.number for trial in trials], dtype=float)
+        domain = Domain(self._axes)
+        self._conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data])
+        rows = np.flatnonzero(~whole & np.isnan(points).any(axis=1))
+        if len(rows) == 0:
+            return points
+        intents = [intended(trials[row], self.space) for row in rows]
+        planned = self._to_unit(np.array([[i.get(n, np.nan) for n in self.space] for i in intents]))
+        known = np.where(np.isnan(points[rows]), planned, points[rows])
+        scatter = np.outer(ages[rows] + 1, np.sqrt(np.arange(len(self.space)) + np.pi)) % 1
+        filled = np.where(np.isnan(known), domain.snap(scatter), known)
+        filled = self._conditions.mask(filled, ages[rows])
+        filled[np.isnan(known).all(axis=1)] = np.nan
+        points[rows] = np.where(np.isnan(points[rows]), filled, points[rows])
+        return points
+
+    def _constraints(self) -> Array:
+        names = sorted({name for record in self.records for name in record.constraints})
+        columns = [[r.constraints.get(name, np.nan) for r in self.records] for name in names]
+        return np.reshape(columns, (len(names), len(self.records))).T
+
+
+def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:
+    numbers = {name: to_number(space[name], v) for name, v in values.items() if name in space}
+    return {name: number for name, number in numbers.items() if not np.isnan(number)}
+
+
+def intended(trial: FrozenTrial, space: Space) -> dict[str, float]:
+    """The numbers that the trial is going to get."""
+    return {**plans.read(trial), **as_numbers(trial.system_attrs.get("fixed_params", {}), space)}

@@ -1,0 +1,135 @@
+"""All the models of one study, fitted together."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.domain import Domain
+from optuna_adasamp.models import EPClassifier, GPRegressor
+from optuna_adasamp.models.adapters import OutputModel, SuccessModel
+from optuna_adasamp.models.scaling import clip_extremes
+from optuna_adasamp.models.subset import choose_rows
+from optuna_adasamp.observations import Observations
+
+
+@dataclasses.dataclass(frozen=True)
+class Surrogate:
+    """Its methods take features, and give objectives in the models' standardised units."""
+
+    objectives: list[OutputModel]
+    constraints: list[tuple[OutputModel, float]]  # each with its limit in its model's units
+    classifier: SuccessModel | None  # None while all trials have ended alike
+    rows: Array  # the observations that the objectives' models were fitted to
+
+    def predict(self, features: Array) -> tuple[Array, Array]:
+        """Mean and deviation, each of shape (n_points, n_objectives)."""
+        mean, std = np.array([model.predict(features) for model in self.objectives]).transpose(
+            1, 2, 0
+        )
+        return mean, std
+
+    def standardise(self, values: Array) -> Array:
+        pairs = zip(self.objectives, values.T, strict=True)
+        return np.column_stack([model.scale.forward(column) for model, column in pairs])
+
+    def log_soundness(self, features: Array) -> Array:
+        if self.classifier is None:
+            return np.zeros(len(features))
+        return self.classifier.log_soundness(features)
+
+    def log_compliance(self, features: Array) -> Array:
+        """The log probability that all numeric constraints are satisfied."""
+        total = np.zeros(len(features))
+        for model, limit in self.constraints:
+            mean, std = model.predict(features)
+            total += special.log_ndtr((limit - mean) / np.maximum(std, 1e-12))
+        return total
+
+    def believing(self, features: Array) -> Surrogate:
+        """As it would be if the trials at `features` ended as predicted."""
+        classifier = self.classifier
+        doomed = self.log_soundness(features) < np.log(0.5)
+        # A believed success is not passed on: each would push the boundary further out on no data.
+        if classifier is not None and doomed.any():
+            classifier = classifier.believing_failures(features[doomed])
+        return Surrogate(
+            [model.believing(features) for model in self.objectives],
+            [(model.believing(features), limit) for model, limit in self.constraints],
+            classifier,
+            self.rows,
+        )
+
+
+class Trainer:
+    """Fits surrogates to a growing history, each time starting from the last fit."""
+
+    def __init__(
+        self, regressor: Any = None, classifier: Any = None, *, seed: int = 0, warp: bool = True
+    ) -> None:
+        self._regressor = GPRegressor() if regressor is None else regressor
+        self._classifier = EPClassifier() if classifier is None else classifier
+        self._seed, self._warp = seed, warp
+        self.forget()
+
+    def forget(self) -> None:
+        self._layout: tuple[Any, ...] = ()
+        self._last: tuple[list[Array], Surrogate] | None = None
+
+    def fit(self, data: Observations, domain: Domain) -> Surrogate:
+        features = domain.encode(data.points)
+        n_objectives, n_constraints = data.values.shape[1], data.constraints.shape[1]
+        layout = (domain.groups.tobytes(), n_objectives, n_constraints)
+        if layout != self._layout:
+            self._layout, self._last = layout, None
+            self._outputs = [
+                OutputModel(self._regressor, domain.groups, self._seed, may_warp=self._warp)
+                for _ in range(n_objectives + n_constraints)
+            ]
+            self._success = SuccessModel(self._classifier, domain.groups, self._seed)
+        # The suggestions of a batch all see the same finished trials.
+        inputs = [features, data.success, data.values, data.constraints]
+        if self._last is None or not all(
+            np.array_equal(old, new, equal_nan=True)
+            for old, new in zip(self._last[0], inputs, strict=True)
+        ):
+            self._last = inputs, self._fit(data, features)
+        return self._last[1]
+
+    def _fit(self, data: Observations, features: Array) -> Surrogate:
+        def kept(rows: Array) -> Array:
+            return choose_rows(features, rows, data.front, np.flatnonzero(~data.success))
+
+        n_objectives = data.values.shape[1]
+        objective_rows = kept(data.valued)
+        objectives = self._outputs[:n_objectives] if len(objective_rows) else []
+        for model, column in zip(objectives, data.values.T, strict=False):
+            model.fit(features[objective_rows], column[objective_rows], len(data.valued))
+
+        constraints = []
+        for model, column in zip(self._outputs[n_objectives:], data.constraints.T, strict=True):
+            reported = np.flatnonzero(~np.isnan(column))
+            # A constraint that has never been violated is no reason to stay away from anywhere.
+            if np.any(column[reported] > 0):
+                rows = kept(reported)
+                values = clip_extremes(column[rows])
+                model.fit(features[rows], values, len(reported))
+                constraints.append((model, float(model.scale.forward(_limit(values))[0])))
+
+        classifier = None
+        rows = kept(np.arange(len(features)))
+        if data.success[rows].any() and not data.success[rows].all():
+            classifier = self._success
+            classifier.fit(features[rows], data.success[rows], len(features))
+        return Surrogate(objectives, constraints, classifier, objective_rows)
+
+
+def _limit(values: Array) -> Array:
+    """Zero, unless satisfied trials sit exactly on it, as with a 0/1 flag or `max(0, excess)`."""
+    satisfied, violated = values[values <= 0], values[values > 0]
+    is_flag = len(satisfied) > 0 and len(violated) > 0 and not satisfied.any()
+    return np.array([violated.min() / 2 if is_flag else 0.0])
