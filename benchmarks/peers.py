@@ -61,7 +61,7 @@ def _run_sbarchopt(problem: Problem, seed: int) -> Run:
 
     logging.getLogger("sb_arch_opt").setLevel(logging.ERROR)
     space: Any = problem.space
-    run, rng, clock = Run(), np.random.default_rng(seed), [time.perf_counter()]
+    run, rng, clock = Run(), np.random.default_rng(seed), [time.process_time()]
 
     def variable(each: Any) -> Any:
         if isinstance(each, CategoricalDistribution):
@@ -84,12 +84,12 @@ def _run_sbarchopt(problem: Problem, seed: int) -> Run:
         def _arch_evaluate(self, x: Any, is_active: Any, f_out: Any, *_: Any, **__: Any) -> None:
             self._correct_x_impute(x, is_active)
             for i, row in enumerate(x):
-                run.seconds.append(time.perf_counter() - clock[0])
+                run.seconds.append(time.process_time() - clock[0])
                 values = problem.evaluate(to_params(row))
                 run.values.append(None if values is None else list(values))
                 noise = problem.noise * rng.standard_normal(self.n_obj)
                 f_out[i] = np.nan if values is None else values + noise
-                clock[0] = time.perf_counter()
+                clock[0] = time.process_time()
 
         def __repr__(self) -> str:
             return problem.name

@@ -71,9 +71,9 @@ class Session:
             self.tell(trial, params, 0.0)
 
     def ask(self) -> tuple[optuna.Trial, Params, float]:
-        started = time.perf_counter()
+        started = time.process_time()
         trial = self.study.ask()
-        return trial, self.problem.suggest(trial), time.perf_counter() - started
+        return trial, self.problem.suggest(trial), time.process_time() - started
 
     def tell(self, trial: optuna.Trial, params: Params, seconds: float) -> None:
         values = self.problem.evaluate(params)

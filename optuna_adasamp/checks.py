@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import math
 import numbers
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -73,3 +75,26 @@ def _accepts(method: Any, keyword: str) -> bool:
 def instance(name: str, value: Any, kind: type, description: str) -> None:
     if value is not None and not isinstance(value, kind):
         raise TypeError(f"{name} must be {description} or None; got {value!r}.")
+
+
+def study(value: Any) -> None:
+    if not hasattr(value, "directions"):
+        raise TypeError(f"study must be an Optuna study; got {value!r}.")
+
+
+def names(name: str, value: Any) -> None:
+    if value is None:
+        return
+    is_list = isinstance(value, Collection) and not isinstance(value, str)
+    if not is_list or not all(isinstance(each, str) for each in value):
+        raise TypeError(f"{name} must be a list of strings or None; got {value!r}.")
+
+
+def installed(module: str, *, extra: str) -> None:
+    try:
+        importlib.import_module(module)
+    except ImportError as error:
+        package = module.replace("_", "-")
+        raise ImportError(
+            f"This needs {package}: run `pip install {package}`, or install optuna-adasamp[{extra}]."
+        ) from error

@@ -80,7 +80,8 @@ class Trainer:
         self._layout: tuple[Any, ...] = ()
         self._last: tuple[list[Array], Surrogate] | None = None
 
-    def fit(self, data: Observations, domain: Domain) -> Surrogate:
+    def fit(self, data: Observations, domain: Domain, *, thoroughly: bool = False) -> Surrogate:
+        """`thoroughly` searches the hyperparameters twice, for a fit with no earlier one."""
         features = domain.encode(data.points)
         n_objectives, n_constraints = data.values.shape[1], data.constraints.shape[1]
         layout = (domain.groups.tobytes(), n_objectives, n_constraints)
@@ -97,6 +98,10 @@ class Trainer:
             np.array_equal(old, new, equal_nan=True)
             for old, new in zip(self._last[0], inputs, strict=True)
         ):
+            if thoroughly:
+                self._fit(data, features)
+                for model in (*self._outputs, self._success):
+                    model.retune_next_time()
             self._last = inputs, self._fit(data, features)
         return self._last[1]
 

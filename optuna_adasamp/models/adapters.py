@@ -42,6 +42,9 @@ class _Adapter:
             estimator.set_params(**dict.fromkeys(unseeded, self._seed))
         return estimator
 
+    def retune_next_time(self) -> None:
+        self._n_at_tuning = 0
+
     def _take_turn_to_tune(self, n_seen: int) -> bool:
         is_due = n_seen >= RETUNE_GROWTH * self._n_at_tuning
         if is_due:
@@ -131,6 +134,9 @@ class SuccessModel(_Adapter):
         if type(self.estimator) is models.EPClassifier:
             return self.estimator._log_soundness(X)
         return np.log(np.maximum(self.probability(X), _MIN_PROBABILITY))
+
+    def random_failure_rate(self) -> float:
+        return getattr(self.estimator, "random_failure_rate_", 0.0)
 
     def believing_failures(self, X: Array) -> SuccessModel:
         other = copy.copy(self)

@@ -9,7 +9,7 @@ from optuna_adasamp.arrays import Array
 
 # The share of the front's range by which an inferred reference point lies beyond it. A tight
 # point gives no credit for extending the front's ends, and traps the search in the part seen first.
-REFERENCE_MARGIN = 0.5
+REFERENCE_MARGIN = 0.2
 
 
 def front_rows(Y: Array) -> Array:

@@ -1,0 +1,105 @@
+"""Callbacks for `study.optimize`. They work with any sampler."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Sequence
+
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp import checks
+from optuna_adasamp.exceptions import FallbackWarning
+from optuna_adasamp.insight import StudyView
+from optuna_adasamp.progress import Progress
+from optuna_adasamp.study.history import Feasibility
+
+# After a drawing, the next waits this many times as long as that one took.
+_REST = 20
+
+
+class StallCallback:
+    """Stops a study whose front has stopped improving. It never stops one that has no front.
+
+    Args:
+        patience: The number of finished trials over which the improvement is measured. They are
+            counted from the first success on.
+        tolerance: The study stops when they added no more than this share of the hypervolume.
+        reference_point: As for `AdaptiveParetoSampler`, whose own is the default.
+        feasibility: Likewise.
+    """
+
+    def __init__(
+        self,
+        *,
+        patience: int = 40,
+        tolerance: float = 0.005,
+        reference_point: Sequence[float] | None = None,
+        feasibility: Feasibility | None = None,
+    ) -> None:
+        checks.count("patience", patience, minimum=1)
+        checks.number("tolerance", tolerance, allow_zero=True)
+        checks.function("feasibility", feasibility)
+        self._patience, self._tolerance = patience, tolerance
+        self._reference_point = checks.reference_point(reference_point)
+        self._feasibility = feasibility
+
+    def __call__(self, study: Study, trial: FrozenTrial) -> None:
+        progress = Progress(StudyView(study, self._feasibility), self._reference_point)
+        before = progress.volume(progress.n_trials - self._patience)
+        now = progress.volume(progress.n_trials)
+        if before > 0 and now - before <= self._tolerance * now:
+            study.stop()
+
+
+class DashboardCallback:
+    """Keeps the four figures of `optuna_adasamp.visualization` current in optuna-dashboard.
+
+    Each drawing replaces the last. Drawing takes at most a twentieth of the study's time, so the
+    figures may lag by some trials: call `update` after `optimize` for the final state.
+
+    Args:
+        interval: The least number of seconds between two drawings.
+        params: The one or two parameters of the feasibility map. By default, those that matter most.
+        target_names: The objectives' names.
+        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+    """
+
+    def __init__(
+        self,
+        *,
+        interval: float = 10.0,
+        params: Sequence[str] | None = None,
+        target_names: Sequence[str] | None = None,
+        feasibility: Feasibility | None = None,
+    ) -> None:
+        checks.number("interval", interval, allow_zero=True)
+        checks.names("params", params)
+        checks.names("target_names", target_names)
+        checks.function("feasibility", feasibility)
+        checks.installed("plotly", extra="dashboard")
+        checks.installed("optuna_dashboard", extra="dashboard")
+        self._interval, self._feasibility = interval, feasibility
+        self._params, self._target_names = params, target_names
+        self._next_time = 0.0
+
+    def __call__(self, study: Study, trial: FrozenTrial) -> None:
+        started = time.time()
+        if started < self._next_time:
+            return
+        # Set first, so that other threads do not start on the same drawing.
+        self._next_time = float("inf")
+        try:
+            self.update(study)
+        finally:
+            now = time.time()
+            self._next_time = now + max(self._interval, _REST * (now - started))
+
+    def update(self, study: Study) -> None:
+        """Draw now. A figure that fails gives a `FallbackWarning`, and keeps its last version."""
+        # Both packages are optional, and slow to import.
+        from optuna_adasamp.visualization.dashboard import publish_figures
+
+        for problem in publish_figures(study, self._params, self._target_names, self._feasibility):
+            warnings.warn(problem, FallbackWarning, stacklevel=2)

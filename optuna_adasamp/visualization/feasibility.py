@@ -1,0 +1,173 @@
+"""The probability of success over one or two parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from optuna.distributions import CategoricalDistribution
+from optuna.study import Study
+
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.insight import StudyView
+from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.visualization import common
+from optuna_adasamp.visualization.importances import failure_importances
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+TITLE = "Probability of success"
+_RESOLUTION = 40
+_N_BACKGROUNDS = 24
+# Pale, so that the markers stay legible; and dark to light, so that it reads without colour.
+_COLOURS = [[0.0, "#6f6f6f"], [0.5, "#c3c9cf"], [1.0, "#eaf5ff"]]
+
+
+class _PlotAxis:
+    """One parameter along one axis. Choices stand at their indices."""
+
+    def __init__(self, view: StudyView, column: int) -> None:
+        self.column, self._view = column, view
+        self._axis = axis = view.domain.axes[column]
+        self.name, self._distribution = list(view.space.items())[column]
+        self.is_listed = not axis.ordered or axis.n_levels <= _RESOLUTION
+        self.grid = axis.levels() if self.is_listed else np.linspace(0, 1, _RESOLUTION)
+        if not self.is_listed:
+            self.grid = np.unique(axis.to_unit(axis.from_unit(self.grid)))
+
+    def places(self, unit: Array) -> list[float]:
+        return [float(f"{x:.12g}") for x in self._axis.from_unit(unit)]
+
+    def trial_places(self, rows: Array) -> list[float]:
+        places = np.array(self.places(self._view.data.points[rows, self.column]))
+        if not self._axis.ordered:
+            places += 0.5 * ((rows * 0.618034 * (self.column + 1)) % 1 - 0.5)
+        return places.tolist()
+
+    def layout(self) -> dict[str, Any]:
+        layout: dict[str, Any] = {"title": common.text(self.name), "showgrid": False}
+        if isinstance(self._distribution, CategoricalDistribution):
+            labels = [common.text(choice) for choice in self._distribution.choices]
+            return {**layout, "tickvals": list(range(len(labels))), "ticktext": labels}
+        if self.is_listed and len(self.grid) <= 12:
+            layout["tickvals"] = self.places(self.grid)
+        elif self._axis.log:
+            # Plotly's own labels between the decades are bare digits, which are easily misread.
+            layout["dtick"] = 1 if self._axis.high > 30 * self._axis.low else "D2"
+        return {**layout, "type": "log" if self._axis.log else "linear"}
+
+
+def plot_feasibility(
+    study: Study,
+    params: Sequence[str] | None = None,
+    *,
+    target_names: Sequence[str] | None = None,
+    feasibility: Feasibility | None = None,
+) -> Figure:
+    """Plot the probability of success, averaged over the other parameters, and the trials.
+
+    Args:
+        study: Any study.
+        params: One or two parameters. By default, the two that matter most for failure.
+        target_names: The objectives' names, for the hover text.
+        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+    """
+    return draw(StudyView(study, feasibility), params, target_names)
+
+
+def draw(
+    view: StudyView, params: Sequence[str] | None, target_names: Sequence[str] | None
+) -> Figure:
+    names = common.objective_names(view, target_names)
+    columns = common.parameter_columns(view, params)
+    if params is not None and len(params) > 2:
+        raise ValueError(f"params must name one or two parameters; got {len(params)}.")
+    if not view.trials:
+        return common.message(TITLE, common.NO_TRIALS)
+    if params is None:
+        columns = _most_important(view)
+    axes = [_PlotAxis(view, column) for column in columns]
+    shown = _rows_with(view, columns)
+    if len(shown) == 0:
+        return common.message(TITLE, "No trial has all of these parameters.")
+
+    probability = _averaged_probability(view, axes, shown)
+    traces = [_map(axes, probability) if len(axes) == 2 else _curve(axes[0], probability)]
+    for kind, all_rows in common.outcome_groups(view).items():
+        rows = np.intersect1d(all_rows, shown)
+        y = (
+            axes[1].trial_places(rows)
+            if len(axes) == 2
+            else (1.0 * view.data.success[rows]).tolist()
+        )
+        if len(rows):
+            traces.append(
+                common.trial_markers(view, kind, rows, names, x=axes[0].trial_places(rows), y=y)
+            )
+    yaxis = axes[1].layout() if len(axes) == 2 else {"title": TITLE, "range": [-0.06, 1.06]}
+    return common.figure(
+        traces, TITLE, _note(view, columns, shown), xaxis=axes[0].layout(), yaxis=yaxis
+    )
+
+
+def _rows_with(view: StudyView, columns: list[int]) -> Array:
+    names = {list(view.space)[column] for column in columns}
+    is_asked = np.array([names <= trial.params.keys() for trial in view.trials])
+    return np.flatnonzero(is_asked & ~np.isnan(view.data.points[:, columns]).any(axis=1))
+
+
+def _most_important(view: StudyView) -> list[int]:
+    """The first, and the next that occurs in the same trials."""
+    first, *others = np.argsort(-failure_importances(view), kind="stable").tolist()
+    return [first, *[other for other in others if len(_rows_with(view, [first, other]))][:1]]
+
+
+def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) -> Array:
+    """Over the other parameters as some of the shown trials had them, so within their branches."""
+    grids = np.meshgrid(*(axis.grid for axis in axes))
+    count = min(_N_BACKGROUNDS, len(shown)) if len(view.space) > len(axes) else 1
+    backgrounds = view.data.points[shown[np.linspace(0, len(shown) - 1, count).astype(int)]]
+    total = np.zeros(grids[0].size)
+    for background in np.nan_to_num(backgrounds, nan=0.5):
+        points = np.tile(background, (len(total), 1))
+        for axis, grid in zip(axes, grids, strict=True):
+            points[:, axis.column] = grid.ravel()
+        total += view.success_probability(points)
+    return (total / count).reshape(grids[0].shape).round(2)
+
+
+def _map(axes: list[_PlotAxis], probability: Array) -> common.Trace:
+    trace = {
+        "x": axes[0].places(axes[0].grid),
+        "y": axes[1].places(axes[1].grid),
+        "z": probability.tolist(),
+        "zmin": 0,
+        "zmax": 1,
+        "colorscale": _COLOURS,
+        "colorbar": {"title": {"text": "P(success)"}, "tickformat": ".0%", "thickness": 15},
+        "hovertemplate": "P(success) = %{z:.0%}<extra></extra>",
+    }
+    if any(axis.is_listed for axis in axes):
+        return {"type": "heatmap", **trace}
+    levels = {"start": 0.1, "end": 0.9, "size": 0.2, "coloring": "heatmap"}
+    return {"type": "contour", "contours": levels, "line": {"width": 0.5, "color": "#555"}, **trace}
+
+
+def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
+    trace = {"x": axis.places(axis.grid), "y": probability.tolist(), "name": "Predicted"}
+    if axis.is_listed and axis.layout().get("type") != "log":
+        return {"type": "bar", "marker": {"color": "#c3c9cf"}, **trace}
+    return {"type": "scatter", "mode": "lines", "line": {"color": "#444"}, **trace}
+
+
+def _note(view: StudyView, columns: list[int], shown: Array) -> str:
+    notes = []
+    if view.surrogate.classifier is None:
+        notes.append("No trial has failed." if view.data.success.all() else common.NO_SUCCESS)
+    if len(view.space) > len(columns):
+        notes.append("Averaged over the values that the other parameters had in these trials.")
+    if len(shown) < len(view.trials):
+        notes.append(f"{len(view.trials) - len(shown)} trials lack a parameter and are left out.")
+    return "<br>".join(notes)

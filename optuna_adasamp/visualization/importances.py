@@ -1,0 +1,90 @@
+"""Which parameters decide failure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from optuna.study import Study
+
+from optuna_adasamp.arrays import Array
+from optuna_adasamp.insight import StudyView
+from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.visualization import common
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+TITLE = "Which parameters decide failure"
+_N_POINTS = 512
+
+
+def failure_importances(view: StudyView) -> Array:
+    """Sobol's total effects on the probability of success, by Jansen's estimator, as shares."""
+    rng = np.random.default_rng(0)
+    points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
+    base = view.success_probability(points)
+    effects = np.array(
+        [
+            np.mean((view.success_probability(np.where(swap, others, points)) - base) ** 2)
+            for swap in np.eye(len(view.space), dtype=bool)
+        ]
+    )
+    return effects / (effects.sum() or 1.0)
+
+
+def plot_failure_importances(
+    study: Study,
+    params: Sequence[str] | None = None,
+    *,
+    target_names: Sequence[str] | None = None,
+    feasibility: Feasibility | None = None,
+) -> Figure:
+    """Plot each parameter's share in the variation of the predicted probability of success.
+
+    Args:
+        study: Any study.
+        params: The parameters to show. By default, all.
+        target_names: Accepted as by the other figures. This one shows no objective.
+        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+    """
+    return draw(StudyView(study, feasibility), params, target_names)
+
+
+def draw(
+    view: StudyView, params: Sequence[str] | None, target_names: Sequence[str] | None
+) -> Figure:
+    common.objective_names(view, target_names)
+    columns = common.parameter_columns(view, params)
+    if not view.trials:
+        return common.message(TITLE, common.NO_TRIALS)
+    if view.data.success.all():
+        return common.message(TITLE, "No trial has failed.")
+    if not view.data.success.any():
+        return common.message(TITLE, common.NO_SUCCESS)
+    shares = failure_importances(view)
+    columns.sort(key=lambda column: shares[column])
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": shares[columns].tolist(),
+        "y": [common.text(list(view.space)[column]) for column in columns],
+        "text": [f"{share:.0%}" for share in shares[columns]],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "y+text",
+        "marker": {"color": common.BLUE},
+    }
+    note = f"{np.sum(~view.data.success)} of {len(view.trials)} trials did not succeed"
+    rate = view.surrogate.classifier.random_failure_rate() if view.surrogate.classifier else 0.0
+    if rate > 0:
+        note += f"; about {rate:.0%} seem to fail whatever their parameters"
+    return common.figure(
+        [bars],
+        TITLE,
+        note,
+        xaxis={"title": "Share of the effect on the probability of success", "tickformat": ".0%"},
+        yaxis={"type": "category"},
+        height=max(450, 200 + 22 * len(columns)),
+    )
