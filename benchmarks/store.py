@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.protocol import Run
+
+# Problem, then method, then one run per seed.
+Results = dict[str, dict[str, list[Run]]]
 
 DEFAULT_FOLDER = Path(__file__).parent / "results"
 # Defaults are tuned on seeds below this one and reported on seeds from it on.
@@ -27,9 +31,11 @@ class Store:
         partial.write_text(json.dumps(dataclasses.asdict(run)))
         partial.replace(path)
 
-    def load(self, problem: str, method: str) -> dict[int, Run]:
-        paths = sorted((self.folder / problem / method).glob("*.json"))
-        return {int(path.stem): Run(**json.loads(path.read_text())) for path in paths}
-
-    def methods(self, problem: str) -> list[str]:
-        return sorted(path.name for path in (self.folder / problem).glob("*"))
+    def collect(self, jobs: Iterable[tuple[int, str, str]]) -> Results:
+        """The stored runs among these seeds, problems and methods."""
+        results: Results = {}
+        for seed, problem, method in jobs:
+            if (path := self.path(problem, method, seed)).exists():
+                run = Run(**json.loads(path.read_text()))
+                results.setdefault(problem, {}).setdefault(method, []).append(run)
+        return results

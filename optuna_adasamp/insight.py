@@ -89,7 +89,8 @@ class StudyView:
             # All trials ended alike, so there is no boundary to learn: the rule of succession.
             return np.full(len(points), (success.sum() + 1) / (len(success) + 2))
         with numerical_section():
-            return classifier.probability(self.domain.features(points))
+            features = self.domain.features(points)
+            return classifier.probability(features, self.surrogate.predict(features)[0])
 
     def predict(self, points: Array) -> Prediction:
         features = self.domain.features(points)

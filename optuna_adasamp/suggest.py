@@ -68,8 +68,9 @@ def believe(
 
     if len(data.pending):
         features = domain.encode(data.pending[-_MAX_BELIEVED:])
-        log_p = surrogate.log_soundness(features) + surrogate.log_compliance(features)
-        outcomes = np.vstack([outcomes, surrogate.predict(features)[0][log_p >= np.log(0.5)]])
+        mean = surrogate.predict(features)[0]
+        log_p = surrogate.log_soundness(features, mean) + surrogate.log_compliance(features)
+        outcomes = np.vstack([outcomes, mean[log_p >= np.log(0.5)]])
         if refine:
             surrogate = surrogate.believing(features)
     return Belief(data, surrogate, outcomes, reference)

@@ -16,6 +16,9 @@ from optuna_adasamp.models.scaling import clip_extremes
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.observations import Observations
 
+# Whether the classifier also sees the predicted objectives; see `SuccessModel`.
+GIVE_HINTS = True
+
 
 @dataclasses.dataclass(frozen=True)
 class Surrogate:
@@ -28,19 +31,17 @@ class Surrogate:
 
     def predict(self, features: Array) -> tuple[Array, Array]:
         """Mean and deviation, each of shape (n_points, n_objectives)."""
-        mean, std = np.array([model.predict(features) for model in self.objectives]).transpose(
-            1, 2, 0
-        )
-        return mean, std
+        return _predict(self.objectives, features)
 
     def standardise(self, values: Array) -> Array:
         pairs = zip(self.objectives, values.T, strict=True)
         return np.column_stack([model.scale.forward(column) for model, column in pairs])
 
-    def log_soundness(self, features: Array) -> Array:
+    def log_soundness(self, features: Array, mean: Array) -> Array:
+        """`mean` is from `predict`."""
         if self.classifier is None:
             return np.zeros(len(features))
-        return self.classifier.log_soundness(features)
+        return self.classifier.log_soundness(features, mean)
 
     def log_compliance(self, features: Array) -> Array:
         """The log probability that all numeric constraints are satisfied."""
@@ -53,10 +54,11 @@ class Surrogate:
     def believing(self, features: Array) -> Surrogate:
         """As it would be if the trials at `features` ended as predicted."""
         classifier = self.classifier
-        doomed = self.log_soundness(features) < np.log(0.5)
+        mean = self.predict(features)[0]
+        doomed = self.log_soundness(features, mean) < np.log(0.5)
         # A believed success is not passed on: each would push the boundary further out on no data.
         if classifier is not None and doomed.any():
-            classifier = classifier.believing_failures(features[doomed])
+            classifier = classifier.believing_failures(features[doomed], mean[doomed])
         return Surrogate(
             [model.believing(features) for model in self.objectives],
             [(model.believing(features), limit) for model, limit in self.constraints],
@@ -69,11 +71,11 @@ class Trainer:
     """Fits surrogates to a growing history, each time starting from the last fit."""
 
     def __init__(
-        self, regressor: Any = None, classifier: Any = None, *, seed: int = 0, warp: bool = True
+        self, regressor: Any = None, classifier: Any = None, *, seed: int = 0, refine: bool = True
     ) -> None:
         self._regressor = GPRegressor() if regressor is None else regressor
         self._classifier = EPClassifier() if classifier is None else classifier
-        self._seed, self._warp = seed, warp
+        self._seed, self._refine = seed, refine
         self.forget()
 
     def forget(self) -> None:
@@ -84,14 +86,15 @@ class Trainer:
         """`thoroughly` searches the hyperparameters twice, for a fit with no earlier one."""
         features = domain.encode(data.points)
         n_objectives, n_constraints = data.values.shape[1], data.constraints.shape[1]
-        layout = (domain.groups.tobytes(), n_objectives, n_constraints)
+        n_hints = n_objectives if GIVE_HINTS and self._refine and len(data.valued) else 0
+        layout = (domain.groups.tobytes(), n_objectives, n_constraints, n_hints)
         if layout != self._layout:
             self._layout, self._last = layout, None
             self._outputs = [
-                OutputModel(self._regressor, domain.groups, self._seed, may_warp=self._warp)
+                OutputModel(self._regressor, domain.groups, self._seed, may_warp=self._refine)
                 for _ in range(n_objectives + n_constraints)
             ]
-            self._success = SuccessModel(self._classifier, domain.groups, self._seed)
+            self._success = SuccessModel(self._classifier, domain.groups, self._seed, n_hints=n_hints)
         # The suggestions of a batch all see the same finished trials.
         inputs = [features, data.success, data.values, data.constraints]
         if self._last is None or not all(
@@ -129,8 +132,16 @@ class Trainer:
         rows = kept(np.arange(len(features)))
         if data.success[rows].any() and not data.success[rows].all():
             classifier = self._success
-            classifier.fit(features[rows], data.success[rows], len(features))
+            means = _predict(objectives, features[rows])[0]
+            classifier.fit(features[rows], means, data.success[rows], len(features))
         return Surrogate(objectives, constraints, classifier, objective_rows)
+
+
+def _predict(models: list[OutputModel], features: Array) -> tuple[Array, Array]:
+    mean, std = np.empty((2, len(features), len(models)))
+    for i, model in enumerate(models):
+        mean[:, i], std[:, i] = model.predict(features)
+    return mean, std
 
 
 def _limit(values: Array) -> Array:

@@ -1,8 +1,11 @@
-"""The default strategy."""
+"""The default strategy: extend the front, unless a gap in the trials promises more.
+
+p       the probability that a point's parameters do not make it fail
+gain    its expected hypervolume improvement, as a share of the box that the front spans
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -12,96 +15,78 @@ from optuna_adasamp.acquisition import parts
 from optuna_adasamp.acquisition.base import Acquisition, Belief
 from optuna_adasamp.arrays import Array, nearest_distance, squared_distances
 from optuna_adasamp.candidates import Candidates
-from optuna_adasamp.maximize import climb
+from optuna_adasamp.domain import Domain
+from optuna_adasamp.maximize import Score, climb
 
-from optuna_adasamp.pareto.front import hypervolume
-
-LOG = []
+# Below this p the score falls steeply. Predicted gains grow without bound inside a crash region,
+# so p times gain alone would chase them. With the knee, trials bisect the boundary.
+KNEE = 0.6
+STEEPNESS = 8.0
+# A long shot, below the knee, scores p squared times a gain that saturates at this share.
+LONG_SHOT_GAIN = 0.04
+# A gap that holds a share s of the space is worth a gain of GAP_VALUE * s**3.
+GAP_VALUE = 300.0
+# In a gap the models extrapolate, so they are only partly believed. The classifier can halve a
+# point's promise. With weight DOUBT, an outcome may move DOUBT_SLOPE deviations across the space.
+DOUBT = 0.3
+DOUBT_SLOPE = 6.0
+_N_GAP_POINTS = 256
 
 
 @dataclass(frozen=True)
 class DefaultAcquisition(Acquisition):
-    gamma: float = 0.0
-    k: float = 6
-    g2: float = 30
-    l1: float = 0.3
-    win: int = 6
-    mix: float = 0.1
-    l2: float = 0.7
-    power: float = 1.0
-    steep: float = 8.0
-    knee: float = 0.6
-    c: float = 400
-    floor: float = 0.0
-    p0: float = 0.5
-    wide: int = 1
-    e: float = 3
-    pa: float = 2
-    lam: float = 1
-
     _refines_models = True
 
     def _propose(self, belief: Belief, candidates: Candidates) -> Array:
-        surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
-
-        if self.wide and len(data.known) % self.wide == self.wide - 1:
-            Y = belief.outcomes
-            belief = dataclasses.replace(
-                belief, reference=np.maximum(belief.reference, Y.max(0) + 0.1 * np.ptp(Y, axis=0))
-            )
-
-        def score(points: Array) -> Array:
-            features = domain.features(points)
-            lp = surrogate.log_soundness(features)
-            lc = surrogate.log_compliance(features)
-            total = lc + self.power * lp + self.steep * np.minimum(lp - math.log(self.knee), 0)
-            if len(belief.outcomes) == 0:
-                return total
-            gain = (
-                belief.region.log_expected_improvement(*surrogate.predict(features))
-                - belief.log_front_box
-            )
-            if not self.gamma or surrogate.classifier is None:
-                return gain + total
-            shot = (
-                self.pa * lp
-                + parts.log_saturated(gain + math.log(self.gamma))
-                - math.log(self.gamma)
-                + math.log(self.lam)
-            )
-            return np.maximum(gain + total, shot + lc)
-
-        point, value = climb(score, candidates, data.points[data.front])
-        if surrogate.classifier is not None and len(data.known) % 2 == 0:
-            points = candidates.uniform(256)
-            F = domain.features(points)
-            mean, std = surrogate.predict(F)
-            doubt = (
-                self.k
-                * nearest_distance(F, domain.encode(data.points[surrogate.rows]))
-                / len(domain.axes) ** 0.5
-            )
-            promise = belief.open_region.probability(mean, np.hypot(std, doubt[:, None]))
-            promise = self.l1 * promise + (1 - self.l1) * belief.open_region.probability(mean, std)
-            if self.win and len(belief.outcomes):
-                old = belief.outcomes[
-                    : np.searchsorted(data.contenders, len(data.points) - self.win)
-                ]
-                now = hypervolume(belief.outcomes, belief.reference)
-                rate = (
-                    (now - hypervolume(old, belief.reference))
-                    / self.win
-                    / math.exp(belief.log_front_box)
-                )
-                value = min(value, math.log(max(rate, 1e-300) + self.mix * math.exp(value)))
-            p = np.exp(surrogate.log_soundness(F))
-            promise = promise * (p + self.p0 * (1 - p)) + self.floor * self.p0 * (1 - p)
-            near = nearest_distance(F, domain.encode(data.known)) ** 2
-            closer = np.maximum(near - squared_distances(F, F), 0)
-            best = ((closer @ promise) * promise).argmax()
-            share = np.mean((closer[best] > 0) * promise)
-            if self.c * share**self.e > math.exp(value):
-                LOG.append("x")
-                return points[best]
-        LOG.append("o")
+        data = belief.data
+        point, log_gain = climb(log_score(belief, candidates.domain), candidates, data.points[data.front])
+        # Without failures the regressors' own uncertainty explores. With them, at most every
+        # other trial does.
+        if belief.surrogate.classifier is not None and len(data.known) % 2 == 0:
+            centre, share = widest_gap(belief, candidates)
+            if share > 0 and GAP_VALUE * share**3 > np.exp(log_gain):
+                return centre
         return point
+
+
+def log_score(belief: Belief, domain: Domain) -> Score:
+    surrogate = belief.surrogate
+
+    def score(points: Array) -> Array:
+        features = domain.features(points)
+        mean, std = surrogate.predict(features)
+        log_p = surrogate.log_soundness(features, mean)
+        log_compliance = surrogate.log_compliance(features)
+        if len(belief.outcomes) == 0:
+            return log_p + log_compliance
+        gain = belief.region.log_expected_improvement(mean, std) - belief.log_front_box
+        if surrogate.classifier is None:
+            return gain + log_compliance
+        step = gain + log_p + STEEPNESS * np.minimum(log_p - math.log(KNEE), 0.0)
+        cap = math.log(LONG_SHOT_GAIN)
+        long_shot = cap + parts.log_saturated(gain - cap) + 2 * log_p
+        return np.maximum(step, long_shot) + log_compliance
+
+    return score
+
+
+def widest_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]:
+    """Where another island of the front may lie, and the share of the space that the gap holds.
+
+    This is a greedy step of k-means, over sample points weighted by their promise.
+    """
+    surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
+    points = candidates.uniform(_N_GAP_POINTS)
+    features = domain.features(points)
+    mean, std = surrogate.predict(features)
+    from_data = nearest_distance(features, domain.encode(data.points[surrogate.rows]))
+    doubted = np.hypot(std, DOUBT_SLOPE * from_data[:, None] / math.sqrt(len(domain.axes)))
+    promise = (1 - DOUBT) * belief.open_region.probability(mean, std)
+    promise += DOUBT * belief.open_region.probability(mean, doubted)
+    promise *= (1 + np.exp(surrogate.log_soundness(features, mean))) / 2
+    promise *= np.exp(surrogate.log_compliance(features))
+
+    nearest = nearest_distance(features, domain.encode(data.known))
+    closer = np.maximum(nearest**2 - squared_distances(features, features), 0.0)
+    best = np.argmax(promise * (closer @ promise))
+    return points[best], float(np.mean(promise * (closer[best] > 0)))

@@ -68,7 +68,7 @@ class WeightedUtility(Acquisition):
             mean, std = surrogate.predict(features)
             p = np.exp(surrogate.log_compliance(features))
             if surrogate.classifier is not None:
-                p *= surrogate.classifier.probability(features)
+                p *= surrogate.classifier.probability(features, mean)
             total = np.zeros(len(points))
             if self.constraint:
                 total += self.constraint * parts.entropy(p)

@@ -115,35 +115,56 @@ class OutputModel(_Adapter):
 
 
 class SuccessModel(_Adapter):
-    """The classifier. It is fitted only once there are both successes and failures."""
+    """The classifier. It is fitted only once there are both successes and failures.
 
-    def fit(self, X: Array, success: Array, n_seen: int) -> None:
-        self._train(X, success, tune=self._take_turn_to_tune(n_seen))
+    Each method takes the objectives' predicted `means` at `X`. Trials often fail where an objective
+    passes some level (a model too large, a flame too cold), so the default classifier gets them
+    as further features: a boundary that is curved in the parameters is then flat.
+    """
 
-    def probability(self, X: Array) -> Array:
+    def __init__(self, prototype: Any, groups: Array, seed: int, *, n_hints: int) -> None:
+        super().__init__(prototype, groups, seed)
+        self._is_default = type(prototype) is models.EPClassifier
+        self._has_hints = self._is_default and n_hints > 0
+        if self._has_hints:
+            self.estimator._reset(groups, n_hints)
+
+    def fit(self, X: Array, means: Array, success: Array, n_seen: int) -> None:
+        if self._has_hints:
+            low, high = means[success].min(axis=0), means[success].max(axis=0)
+            self._middle, self._width = (low + high) / 2, np.maximum(high - low, 1.0)
+        self._train(self._inputs(X, means), success, tune=self._take_turn_to_tune(n_seen))
+
+    def _inputs(self, X: Array, means: Array) -> Array:
+        if not self._has_hints:
+            return X
+        return np.hstack([X, 0.5 + np.tanh((means - self._middle) / self._width)])
+
+    def probability(self, X: Array, means: Array) -> Array:
         if self._is_built_in:
-            p = self.estimator._probability(X)
+            p = self.estimator._probability(self._inputs(X, means))
         else:
             p = np.asarray(self.estimator.predict_proba(X), dtype=float)[:, -1]
         if not np.isfinite(p.sum()):
             raise FloatingPointError("the classifier predicted a probability that is not finite")
         return np.clip(p, 0.0, 1.0)
 
-    def log_soundness(self, X: Array) -> Array:
+    def log_soundness(self, X: Array, means: Array) -> Array:
         """The log probability of success, leaving out failures that are known to be random."""
-        if type(self.estimator) is models.EPClassifier:
-            return self.estimator._log_soundness(X)
-        return np.log(np.maximum(self.probability(X), _MIN_PROBABILITY))
+        if self._is_default:
+            return self.estimator._log_soundness(self._inputs(X, means))
+        return np.log(np.maximum(self.probability(X, means), _MIN_PROBABILITY))
 
     def random_failure_rate(self) -> float:
         return getattr(self.estimator, "random_failure_rate_", 0.0)
 
-    def believing_failures(self, X: Array) -> SuccessModel:
+    def believing_failures(self, X: Array, means: Array) -> SuccessModel:
         other = copy.copy(self)
-        data = np.vstack([self._X, X]), np.append(self._y, np.zeros(len(X), dtype=bool))
-        if type(self.estimator) is models.EPClassifier:
-            other.estimator = self.estimator._believing(*data)
+        inputs = np.vstack([self._X, self._inputs(X, means)])
+        labels = np.append(self._y, np.zeros(len(X), dtype=bool))
+        if self._is_default:
+            other.estimator = self.estimator._believing(inputs, labels)
         else:
             other.estimator = copy.copy(self.estimator)
-            other._train(*data, tune=False)
+            other._train(inputs, labels, tune=False)
         return other

@@ -21,8 +21,8 @@ class EPClassifier(Classifier):
     a share of the trials also fails at random. `random_failure_rate_` is that share, or 0.
     """
 
-    def _reset(self, groups: Array) -> None:
-        self._posteriors = [Posterior(groups, random_failures=flag) for flag in (False, True)]
+    def _reset(self, groups: Array, n_hints: int = 0) -> None:
+        self._posteriors = [Posterior(groups, n_hints, random_failures=f) for f in (False, True)]
         self.random_failure_rate_ = 0.0
 
     def _update(self, X: Array, y: Array, *, tune: bool) -> None:

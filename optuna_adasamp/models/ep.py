@@ -28,6 +28,7 @@ _TOLERANCE = 0.03
 _TUNING_STEPS = 10
 _PRIOR_DEVIATION = 1.0
 _PRIOR_LENGTHSCALE = 0.3
+_HINT_LENGTHSCALE = 0.5
 
 
 def tilted_moments(
@@ -46,19 +47,24 @@ def tilted_moments(
 
 
 class Posterior:
-    """The approximation under one hypothesis: some failures are random, or none is."""
+    """The approximation under one hypothesis: some failures are random, or none is.
 
-    def __init__(self, groups: Array, *, random_failures: bool) -> None:
+    X may end in `n_hints` columns beyond those of `groups`, which can change from fit to fit.
+    """
+
+    def __init__(self, groups: Array, n_hints: int = 0, *, random_failures: bool) -> None:
         n_groups = groups.max() + 1
-        self._groups = groups
-        self._prior_mean = math.log(_PRIOR_LENGTHSCALE * math.sqrt(n_groups))
-        self.log_lengthscales = np.full(n_groups, self._prior_mean)
+        self._n_steady = len(groups)
+        self._groups = np.append(groups, n_groups + np.arange(n_hints))
+        medians = [_PRIOR_LENGTHSCALE] * n_groups + [_HINT_LENGTHSCALE] * n_hints
+        self._prior_mean = np.log(math.sqrt(n_groups + n_hints) * np.array(medians))
+        self.log_lengthscales = self._prior_mean
         self.rate = 0.2 if random_failures else 0.0
         self.log_evidence = 0.0
         self._sites: dict[bytes, tuple[float, float]] = {}
 
     def fit(self, X: Array, success: Array, *, tune: bool) -> None:
-        keys = [row.tobytes() for row in np.column_stack([X, success])]
+        keys = [row.tobytes() for row in np.column_stack([X[:, : self._n_steady], success])]
         self._success = success
         self._tau, self._nu = np.array([self._sites.get(key, (_MIN_TAU, 0.0)) for key in keys]).T
         if tune:

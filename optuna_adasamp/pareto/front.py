@@ -7,9 +7,11 @@ import numpy as np
 
 from optuna_adasamp.arrays import Array
 
-# The share of the front's range by which an inferred reference point lies beyond it. A tight
-# point gives no credit for extending the front's ends, and traps the search in the part seen first.
-REFERENCE_MARGIN = 0.2
+# An inferred reference point lies beyond the front and beyond all values, by these shares of their
+# ranges. A point close to the front alone gives no credit for extending it, and traps the search
+# in the part seen first. A far one makes the front's ends all that counts.
+FRONT_MARGIN = 0.2
+WORST_MARGIN = 0.1
 
 
 def front_rows(Y: Array) -> Array:
@@ -38,10 +40,9 @@ def hypervolume(Y: Array, reference: Array) -> float:
 
 
 def infer_reference(Y: Array) -> Array:
-    """A point beyond the worst values on the front of `Y`."""
+    """A point beyond the worst values of `Y`."""
     front = Y[front_rows(Y)]
     spread = np.ptp(Y, axis=0)
-    # A front of one or two points says little about the range that the true front covers.
-    extent = np.ptp(front, axis=0) if len(front) >= 3 else spread
-    extent = np.where(extent > 0, extent, np.where(spread > 0, spread, 1.0))
-    return front.max(axis=0) + REFERENCE_MARGIN * extent
+    spread = np.where(spread > 0, spread, 1.0)
+    beyond_front = front.max(axis=0) + FRONT_MARGIN * np.ptp(front, axis=0)
+    return np.maximum(beyond_front, Y.max(axis=0) + WORST_MARGIN * spread)

@@ -49,7 +49,7 @@ class Planner:
             settings.regressor,
             settings.classifier,
             seed=settings.seed % 2**32,
-            warp=settings.acquisition._refines_models,
+            refine=settings.acquisition._refines_models,
         )
 
     def read(self, study: Study) -> History:

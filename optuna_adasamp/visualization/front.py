@@ -103,8 +103,9 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
     with numerical_section():
         for radius in (0.1, 0.03, 0.01, None):
             features = view.domain.features(points)
-            mean, std = (moment[:, shown] for moment in surrogate.predict(features))
-            chance = np.exp(surrogate.log_soundness(features) + surrogate.log_compliance(features))
+            mean, std = surrogate.predict(features)
+            chance = np.exp(surrogate.log_soundness(features, mean) + surrogate.log_compliance(features))
+            mean, std = mean[:, shown], std[:, shown]
             likely = np.flatnonzero(chance >= _CHANCES[1])
             if radius is None or len(likely) == 0:
                 break
