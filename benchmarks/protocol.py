@@ -26,8 +26,16 @@ class Run:
     values: list[list[float] | None] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._volumes = np.empty(0)
+
     def volumes(self, problem: Problem) -> np.ndarray:
         """The dominated volume after each evaluation."""
+        if len(self._volumes) != len(self.values):
+            self._volumes = self._compute_volumes(problem)
+        return self._volumes
+
+    def _compute_volumes(self, problem: Problem) -> np.ndarray:
         front = np.empty((0, len(problem.reference)))
         volume, volumes = 0.0, []
         for values in self.values:

@@ -23,6 +23,7 @@ class Candidates:
     def __init__(self, domain: Domain, known: Array, rng: np.random.Generator) -> None:
         self.domain, self.rng, self._known = domain, rng, known
         self._tried = np.sort(_fingerprints(known))
+        self.is_used_up = False
 
     def is_new(self, points: Array) -> Array:
         if len(self._tried) == 0:
@@ -43,6 +44,7 @@ class Candidates:
             new = more[self.is_new(more)]
         if len(new) == 0:
             self._tried, new = self._tried[:0], points
+            self.is_used_up = True
         return self.rng.permutation(new)[:n_points]
 
     def around(self, centres: Array, radii: Array) -> Array:

@@ -62,6 +62,12 @@ def estimator(name: str, value: Any, method: str, keyword: str | None = None) ->
     last = value.steps[-1][1] if hasattr(value, "steps") else value
     if keyword and not _accepts(getattr(last, method), keyword):
         raise TypeError(f"{expected}; {type(last).__name__}.{method} does not take {keyword}.")
+    # scikit-learn's convention keeps checks out of an estimator's constructor.
+    if hasattr(last, "_check_arguments"):
+        try:
+            last._check_arguments()
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name}: {error}") from None
 
 
 def _accepts(method: Any, keyword: str) -> bool:

@@ -18,9 +18,11 @@ class Observations:
 
     points: Array  # (n_trials, n_parameters)
     success: Array  # (n_trials,)
-    values: Array  # (n_trials, n_objectives): finite, or a row of NaN
+    values: Array  # (n_trials, n_objectives): finite or NaN. Without success, an estimate
+    errors: Array  # (n_trials,): the standard error of an estimate, and otherwise 0
     constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
     admissible: Array  # (n_trials,): may be part of the front, if it has values
+    also_failing: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     pending: Array  # (n_pending, n_parameters)
     ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
 
@@ -28,6 +30,11 @@ class Observations:
     def valued(self) -> Array:
         """The indices of the trials that have values."""
         return np.flatnonzero(~np.isnan(self.values[:, 0]))
+
+    @property
+    def has_blind_spots(self) -> bool:
+        """Whether some trials have no values, so that the regressors know nothing of their region."""
+        return len(self.valued) < len(self.points)
 
     @functools.cached_property
     def contenders(self) -> Array:

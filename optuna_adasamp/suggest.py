@@ -48,6 +48,9 @@ def suggest(
     surrogate = trainer.fit(data, candidates.domain)
     belief = believe(data, candidates.domain, surrogate, reference, acquisition._refines_models)
     point = acquisition._propose(belief, candidates)
+    if candidates.is_used_up and len(data.front):
+        # Nothing is left to learn, and a repeat of the front at least does not crash.
+        point = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])[0]
     if not np.isfinite(point).all():
         raise FloatingPointError("the maximiser returned a point that is not finite")
     return point

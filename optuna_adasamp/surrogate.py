@@ -13,7 +13,7 @@ from optuna_adasamp.domain import Domain
 from optuna_adasamp.models import EPClassifier, GPRegressor
 from optuna_adasamp.models.adapters import OutputModel, SuccessModel
 from optuna_adasamp.models.scaling import clip_extremes
-from optuna_adasamp.models.subset import choose_rows
+from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
 from optuna_adasamp.observations import Observations
 
 # Whether the classifier also sees the predicted objectives; see `SuccessModel`.
@@ -85,6 +85,7 @@ class Trainer:
     def fit(self, data: Observations, domain: Domain, *, thoroughly: bool = False) -> Surrogate:
         """`thoroughly` searches the hyperparameters twice, for a fit with no earlier one."""
         features = domain.encode(data.points)
+        also_failing = domain.encode(data.also_failing[-MAX_POINTS // 4 :])
         n_objectives, n_constraints = data.values.shape[1], data.constraints.shape[1]
         n_hints = n_objectives if GIVE_HINTS and self._refine and len(data.valued) else 0
         layout = (domain.groups.tobytes(), n_objectives, n_constraints, n_hints)
@@ -94,7 +95,9 @@ class Trainer:
                 OutputModel(self._regressor, domain.groups, self._seed, may_warp=self._refine)
                 for _ in range(n_objectives + n_constraints)
             ]
-            self._success = SuccessModel(self._classifier, domain.groups, self._seed, n_hints=n_hints)
+            self._success = SuccessModel(
+                self._classifier, domain.groups, self._seed, n_hints=n_hints
+            )
         # The suggestions of a batch all see the same finished trials.
         inputs = [features, data.success, data.values, data.constraints]
         if self._last is None or not all(
@@ -102,13 +105,13 @@ class Trainer:
             for old, new in zip(self._last[0], inputs, strict=True)
         ):
             if thoroughly:
-                self._fit(data, features)
+                self._fit(data, features, also_failing)
                 for model in (*self._outputs, self._success):
                     model.retune_next_time()
-            self._last = inputs, self._fit(data, features)
+            self._last = inputs, self._fit(data, features, also_failing)
         return self._last[1]
 
-    def _fit(self, data: Observations, features: Array) -> Surrogate:
+    def _fit(self, data: Observations, features: Array, also_failing: Array) -> Surrogate:
         def kept(rows: Array) -> Array:
             return choose_rows(features, rows, data.front, np.flatnonzero(~data.success))
 
@@ -116,7 +119,8 @@ class Trainer:
         objective_rows = kept(data.valued)
         objectives = self._outputs[:n_objectives] if len(objective_rows) else []
         for model, column in zip(objectives, data.values.T, strict=False):
-            model.fit(features[objective_rows], column[objective_rows], len(data.valued))
+            rows = objective_rows
+            model.fit(features[rows], column[rows], len(data.valued), data.errors[rows])
 
         constraints = []
         for model, column in zip(self._outputs[n_objectives:], data.constraints.T, strict=True):
@@ -132,8 +136,9 @@ class Trainer:
         rows = kept(np.arange(len(features)))
         if data.success[rows].any() and not data.success[rows].all():
             classifier = self._success
-            means = _predict(objectives, features[rows])[0]
-            classifier.fit(features[rows], means, data.success[rows], len(features))
+            X = np.vstack([features[rows], also_failing])
+            success = np.append(data.success[rows], np.zeros(len(also_failing), dtype=bool))
+            classifier.fit(X, _predict(objectives, X)[0], success, len(features))
         return Surrogate(objectives, constraints, classifier, objective_rows)
 
 

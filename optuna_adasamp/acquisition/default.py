@@ -26,10 +26,9 @@ STEEPNESS = 8.0
 LONG_SHOT_GAIN = 0.04
 # A gap that holds a share s of the space is worth a gain of GAP_VALUE * s**3.
 GAP_VALUE = 300.0
-# In a gap the models extrapolate, so they are only partly believed. The classifier can halve a
-# point's promise. With weight DOUBT, an outcome may move DOUBT_SLOPE deviations across the space.
-DOUBT = 0.3
-DOUBT_SLOPE = 6.0
+# In a gap the models extrapolate, so they are only half believed. The classifier can at most halve
+# a point's promise, and at even odds an outcome may move this many deviations across the space.
+DOUBT_SLOPE = 15.0
 _N_GAP_POINTS = 256
 
 
@@ -39,10 +38,12 @@ class DefaultAcquisition(Acquisition):
 
     def _propose(self, belief: Belief, candidates: Candidates) -> Array:
         data = belief.data
-        point, log_gain = climb(log_score(belief, candidates.domain), candidates, data.points[data.front])
-        # Without failures the regressors' own uncertainty explores. With them, at most every
-        # other trial does.
-        if belief.surrogate.classifier is not None and len(data.known) % 2 == 0:
+        point, log_gain = climb(
+            log_score(belief, candidates.domain), candidates, data.points[data.front]
+        )
+        # The regressors' own uncertainty explores, except where trials give them no value. Then
+        # at most every other trial does.
+        if data.has_blind_spots and len(data.known) % 2 == 0:
             centre, share = widest_gap(belief, candidates)
             if share > 0 and GAP_VALUE * share**3 > np.exp(log_gain):
                 return centre
@@ -51,6 +52,10 @@ class DefaultAcquisition(Acquisition):
 
 def log_score(belief: Belief, domain: Domain) -> Score:
     surrogate = belief.surrogate
+    noise = np.array([model.noise_variance() + 1e-300 for model in surrogate.objectives])
+    # An objective that has never varied may be a plateau, or a constant. One turn in four asks.
+    is_flat = np.ptp(belief.data.values[belief.data.valued], axis=0) == 0
+    is_open = ~is_flat | is_flat.all() | (len(belief.data.known) % 4 == 0)
 
     def score(points: Array) -> Array:
         features = domain.features(points)
@@ -59,9 +64,11 @@ def log_score(belief: Belief, domain: Domain) -> Score:
         log_compliance = surrogate.log_compliance(features)
         if len(belief.outcomes) == 0:
             return log_p + log_compliance
-        gain = belief.region.log_expected_improvement(mean, std) - belief.log_front_box
-        if surrogate.classifier is None:
-            return gain + log_compliance
+        # What noise hides, a trial cannot reveal. The factor is that of Huang et al. (2006).
+        shift = is_open * std * (1 - np.sqrt(noise / (std**2 + noise)))
+        gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
+        if not belief.data.has_blind_spots:
+            return gain + log_p + log_compliance
         step = gain + log_p + STEEPNESS * np.minimum(log_p - math.log(KNEE), 0.0)
         cap = math.log(LONG_SHOT_GAIN)
         long_shot = cap + parts.log_saturated(gain - cap) + 2 * log_p
@@ -81,8 +88,8 @@ def widest_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]:
     mean, std = surrogate.predict(features)
     from_data = nearest_distance(features, domain.encode(data.points[surrogate.rows]))
     doubted = np.hypot(std, DOUBT_SLOPE * from_data[:, None] / math.sqrt(len(domain.axes)))
-    promise = (1 - DOUBT) * belief.open_region.probability(mean, std)
-    promise += DOUBT * belief.open_region.probability(mean, doubted)
+    region = belief.open_region
+    promise = (region.probability(mean, std) + region.probability(mean, doubted)) / 2
     promise *= (1 + np.exp(surrogate.log_soundness(features, mean))) / 2
     promise *= np.exp(surrogate.log_compliance(features))
 

@@ -69,13 +69,20 @@ class OutputModel(_Adapter):
         self._may_warp = may_warp and self._is_default
         self._warp = LINEAR
 
-    def fit(self, X: Array, y: Array, n_seen: int) -> None:
-        """`n_seen` counts the rows before any were left out."""
+    def fit(self, X: Array, y: Array, n_seen: int, errors: Array | None = None) -> None:
+        """`n_seen` counts the rows before any were left out. `errors` are those of estimates."""
         tune = self._take_turn_to_tune(n_seen)
+        has_errors = self._is_default and errors is not None and errors.any()
+        if self._is_default:
+            self.estimator._known_noise = np.empty(0)
         if tune and self._may_warp:
             self._warp = self._best_warp(X, y)
-        self.scale = Scale(y, self._warp)
-        self._train(X, self.scale.forward(y), tune=tune)
+        # Additive errors stay additive only in the objective's own units.
+        self.scale = Scale(y, LINEAR if has_errors else self._warp)
+        targets = self.scale.forward(y)
+        if has_errors:
+            self.estimator._known_noise = (self.scale.forward(y + errors) - targets) ** 2
+        self._train(X, targets, tune=tune)
 
     def _best_warp(self, X: Array, y: Array) -> str:
         """The warp under which the present kernel finds the data most probable."""

@@ -26,6 +26,7 @@ _MIN_TAU = 1e-6
 _DAMPING = 0.7
 _TOLERANCE = 0.03
 _TUNING_STEPS = 10
+_SUCCESSES_FOR_EVEN_ODDS = 5
 _PRIOR_DEVIATION = 1.0
 _PRIOR_LENGTHSCALE = 0.3
 _HINT_LENGTHSCALE = 0.5
@@ -129,7 +130,10 @@ class Posterior:
         """One step of expectation maximisation: the failed share of the sound points."""
         sound = special.ndtr(z[~self._success])
         unlucky = float(np.sum(self.rate * sound / (1 - (1 - self.rate) * sound)))
-        self.rate = (unlucky + 0.1) / (unlucky + self._success.sum() + 1)
+        n_successes = self._success.sum()
+        # A lone success is a small island. Calling it luck would leave nothing to steer by.
+        limit = n_successes / (n_successes + _SUCCESSES_FOR_EVEN_ODDS)
+        self.rate = min((unlucky + 0.1) / (unlucky + n_successes + 1), limit)
 
     def evidence_gradient(self, points: Array, slope: Array) -> Array:
         """By the log lengthscales. At convergence the sites' own movement does not count."""

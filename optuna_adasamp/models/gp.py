@@ -1,7 +1,8 @@
 """The default regressor.
 
 theta   the log lengthscales, then the log amplitude and the log noise (both are variances)
-K       amplitude * (matern + OFFSET) + noise * I, the covariance of the standardised targets
+K       amplitude * (matern + OFFSET) + diag(noise + known), the targets' covariance
+known   each target's own extra variance, if it is only an estimate
 """
 
 from __future__ import annotations
@@ -30,18 +31,20 @@ def prior(n_groups: int) -> tuple[Array, Array]:
     return np.array(mean), np.array([1.0] * n_groups + [2.0, 3.0])
 
 
-def _covariance(correlation: Array, theta: Array) -> Array:
+def _covariance(correlation: Array, theta: Array, known: Array | float) -> Array:
     amplitude, noise = np.exp(theta[-2:])
     K: Array = amplitude * (correlation + OFFSET)
-    K.flat[:: len(K) + 1] += noise + JITTER * amplitude
+    K.flat[:: len(K) + 1] += noise + known + JITTER * amplitude
     return K
 
 
-def negative_log_posterior(theta: Array, X: Array, y: Array, groups: Array) -> tuple[float, Array]:
+def negative_log_posterior(
+    theta: Array, X: Array, y: Array, groups: Array, known: Array | float = 0.0
+) -> tuple[float, Array]:
     """Its value, up to a constant, and its gradient."""
     A = kernel.rescale(X, theta[:-2], groups)
     correlation, slope = kernel.matern_with_slope(A)
-    inverse = kernel.inverse_factor(_covariance(correlation, theta))
+    inverse = kernel.inverse_factor(_covariance(correlation, theta, known))
     white = inverse @ y
     alpha = white @ inverse
     W = np.outer(alpha, alpha) - inverse.T @ inverse
@@ -49,8 +52,8 @@ def negative_log_posterior(theta: Array, X: Array, y: Array, groups: Array) -> t
     gradient = np.empty_like(theta)
     gradient[:-2] = math.exp(theta[-2]) * kernel.lengthscale_gradient(A, W * slope, groups)
     gradient[-1] = 0.5 * math.exp(theta[-1]) * np.trace(W)
-    # Scaling amplitude and noise together scales K, and that derivative is already at hand.
-    gradient[-2] = 0.5 * (white @ white - len(y)) - gradient[-1]
+    # Scaling the amplitude and all noise together scales K, and that derivative is already at hand.
+    gradient[-2] = 0.5 * (white @ white - len(y) - np.sum(known * W.diagonal())) - gradient[-1]
     mean, deviation = prior(len(theta) - 2)
     z = (theta - mean) / deviation
     value = 0.5 * (white @ white + z @ z) - np.log(inverse.diagonal()).sum()
@@ -68,22 +71,24 @@ class GPRegressor(Regressor):
         self._groups = groups
         self._theta = prior(groups.max() + 1)[0]
         self._n_at_restart = 0
+        self._known_noise = np.empty(0)  # of the first rows
 
     def _update(self, X: Array, y: Array, *, tune: bool) -> None:
+        known = np.append(self._known_noise, np.zeros(len(y) - len(self._known_noise)))
         if tune:
-            self._tune(X, y)
+            self._tune(X, y, known)
         self._points = kernel.rescale(X, self._theta[:-2], self._groups)
         correlation = kernel.matern(self._points, self._points)
-        self._inverse = kernel.inverse_factor(_covariance(correlation, self._theta))
+        self._inverse = kernel.inverse_factor(_covariance(correlation, self._theta, known))
         self._alpha = (self._inverse @ y) @ self._inverse
 
-    def _tune(self, X: Array, y: Array) -> None:
+    def _tune(self, X: Array, y: Array, known: Array) -> None:
         if np.ptp(y) == 0:
             # Constant data would teach that the function is flat, and so end all exploration.
             return
         if len(y) > _MAX_TUNING_POINTS:
             rows = np.linspace(0, len(y) - 1, _MAX_TUNING_POINTS).astype(int)
-            X, y = X[rows], y[rows]
+            X, y, known = X[rows], y[rows], known[rows]
         n_groups = len(self._theta) - 2
         starts = [self._theta] if self._n_at_restart else []
         # A warm start alone would never leave an optimum that suited the first few points.
@@ -94,7 +99,7 @@ class GPRegressor(Regressor):
             optimize.minimize(
                 negative_log_posterior,
                 start,
-                args=(X, y, self._groups),
+                args=(X, y, self._groups, known),
                 jac=True,
                 method="L-BFGS-B",
                 bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * n_groups

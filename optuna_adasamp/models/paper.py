@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import numbers
 
 import numpy as np
 from scipy import optimize, special
@@ -13,6 +12,7 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVC
 
+from optuna_adasamp import checks
 from optuna_adasamp.arrays import Array, squared_distances
 from optuna_adasamp.models.base import Classifier, Regressor
 
@@ -61,9 +61,11 @@ class PolynomialRegressor(Regressor):
     def __init__(self, *, degree: int = 2) -> None:
         self.degree = degree
 
+    def _check_arguments(self) -> None:
+        checks.count("degree", self.degree, minimum=1)
+
     def _reset(self, groups: Array) -> None:
-        if not isinstance(self.degree, numbers.Integral) or self.degree < 1:
-            raise ValueError(f"degree must be an integer of at least 1; got {self.degree!r}.")
+        self._check_arguments()
         n_monomials = special.comb(len(groups) + self.degree, self.degree, exact=True)
         if n_monomials > _MAX_MONOMIALS:
             raise ValueError(

@@ -90,8 +90,13 @@ class Planner:
         return numbers
 
     def _snapshot(self, history: History, space: Space, trial: FrozenTrial) -> Snapshot:
-        expects = self._settings.expects_constraints
-        return Snapshot(history, space, own_number=trial.number, expects_constraints=expects)
+        return Snapshot(
+            history,
+            space,
+            own_number=trial.number,
+            expects_constraints=self._settings.expects_constraints,
+            estimate_pruned=self._settings.acquisition._refines_models,
+        )
 
     def _choose(
         self, snapshot: Snapshot, domain: Domain, signs: Array, rng: np.random.Generator

@@ -15,6 +15,7 @@ from optuna_adasamp.observations import Observations, without_penalties
 from optuna_adasamp.study import plans
 from optuna_adasamp.study.distributions import to_axis, to_number
 from optuna_adasamp.study.history import History, number_in
+from optuna_adasamp.study.pruning import estimate_final_values
 from optuna_adasamp.study.space import Space
 
 # Points from before a range was narrowed lie outside the cube. Further out they say nothing.
@@ -31,6 +32,7 @@ class Snapshot:
         *,
         own_number: int | None = None,
         expects_constraints: bool = False,
+        estimate_pruned: bool = False,
     ) -> None:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
@@ -44,9 +46,9 @@ class Snapshot:
         points = self._to_unit(numbers)
 
         self._conditions: Conditions | None = None
-        has_data = ~np.isnan(points).all(axis=1)
+        has_data, twins = ~np.isnan(points).all(axis=1), points
         if np.isnan(points).any():
-            points = self._complete(points, trials, has_data)
+            points, twins = self._complete(points, trials, has_data)
             has_data = ~np.isnan(points).all(axis=1)
 
         is_labelled = np.array([r.label is not None for r in history.finished], dtype=bool)
@@ -64,12 +66,20 @@ class Snapshot:
         inside = ~np.any(np.abs(points[rows] - 0.5) > 0.5 + 1e-9, axis=1)
         if np.any(admissible & inside & success):
             admissible &= inside
+        errors = np.zeros(len(rows))
+        if estimate_pruned and len(history.signs) == 1:
+            trials = [record.trial for record in self.records]
+            estimates, errors = estimate_final_values(trials, values[:, 0], history.signs[0])
+            values[~success, 0] = estimates[~success]
+        differs = np.any(np.abs(twins - points) > 0, axis=1)
         self.data = Observations(
             points=points[rows],
             success=success,
             values=values,
+            errors=np.where(success, 0.0, np.nan_to_num(errors)),
             constraints=constraints,
-            admissible=admissible,
+            admissible=admissible & success,
+            also_failing=twins[rows[~success & differs[rows]]],
             pending=points[n_finished:][has_data[n_finished:]],
             ignored=points[:n_finished][~is_labelled & has_data[:n_finished]],
         )
@@ -94,11 +104,13 @@ class Snapshot:
                 points[np.abs(points[:, j] - 0.5) > 0.5, j] = np.nan
         return points.clip(-_REACH, 1 + _REACH)
 
-    def _complete(self, points: Array, trials: list[FrozenTrial], has_data: Array) -> Array:
+    def _complete(
+        self, points: Array, trials: list[FrozenTrial], has_data: Array
+    ) -> tuple[Array, Array]:
         """Learn the branches, and fill in what failed and running trials were not yet asked for.
 
-        They get their planned values. Without a plan they get random ones, which over several
-        failures teach the classifier that those parameters were not to blame.
+        In the first result they get their planned values. A failed one would have failed with any
+        others too, so the second has scattered ones: those parameters were not to blame.
         """
         whole = np.array([trial.state == TrialState.COMPLETE for trial in trials])
         ages = np.array([trial.number for trial in trials], dtype=float)
@@ -106,16 +118,20 @@ class Snapshot:
         self._conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data])
         rows = np.flatnonzero(~whole & np.isnan(points).any(axis=1))
         if len(rows) == 0:
-            return points
+            return points, points
         intents = [intended(trials[row], self.space) for row in rows]
         planned = self._to_unit(np.array([[i.get(n, np.nan) for n in self.space] for i in intents]))
-        known = np.where(np.isnan(points[rows]), planned, points[rows])
+        given = points[rows]
         scatter = np.outer(ages[rows] + 1, np.sqrt(np.arange(len(self.space)) + np.pi)) % 1
-        filled = np.where(np.isnan(known), domain.snap(scatter), known)
-        filled = self._conditions.mask(filled, ages[rows])
-        filled[np.isnan(known).all(axis=1)] = np.nan
-        points[rows] = np.where(np.isnan(points[rows]), filled, points[rows])
-        return points
+        results = points.copy(), points.copy()
+        for result, known in zip(
+            results, (np.where(np.isnan(given), planned, given), given), strict=True
+        ):
+            filled = np.where(np.isnan(known), domain.snap(scatter), known)
+            filled = self._conditions.mask(filled, ages[rows])
+            filled[np.isnan(known).all(axis=1)] = np.nan
+            result[rows] = np.where(np.isnan(given), filled, given)
+        return results
 
     def _constraints(self) -> Array:
         names = sorted({name for record in self.records for name in record.constraints})

@@ -104,7 +104,9 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
         for radius in (0.1, 0.03, 0.01, None):
             features = view.domain.features(points)
             mean, std = surrogate.predict(features)
-            chance = np.exp(surrogate.log_soundness(features, mean) + surrogate.log_compliance(features))
+            chance = np.exp(
+                surrogate.log_soundness(features, mean) + surrogate.log_compliance(features)
+            )
             mean, std = mean[:, shown], std[:, shown]
             likely = np.flatnonzero(chance >= _CHANCES[1])
             if radius is None or len(likely) == 0:

@@ -1,0 +1,79 @@
+"""Everything that can be run on a problem: our default, the paper's method, ablations and peers."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.peers import PEERS, Method
+from benchmarks.problems import Problem
+from benchmarks.protocol import Run, Session
+from optuna_adasamp import AdaptiveParetoSampler, WeightedUtility, models
+
+# Weights of optimisation, constraint finding and exploration; gamma, sigma_ref, epsilon; regressor.
+_PAPER_SETTINGS = {
+    "BNH": (1, 0, 0, 10, 1, 0, models.MaternRegressor()),
+    "SRN": (1, 0, 0, 10, 1, 0, models.MaternRegressor()),
+    "OSY": (1, 0, 0, 200, 5, 0, models.PolynomialRegressor()),
+    "CEX": (3, 1, 1, 1, 1.5, 1, models.PolynomialRegressor(degree=4)),
+    "FFF": (2, 1, 1, 10, 1, 1, models.MaternRegressor()),
+    "CIR": (1, 1, 1, 1, 1, 1, models.MaternRegressor()),
+}
+
+# Each switches one part of the default off, by setting one private name.
+ABLATIONS: dict[str, tuple[str, Any]] = {
+    "no-knee": ("acquisition.default.STEEPNESS", 0.0),
+    "no-long-shots": ("acquisition.default.LONG_SHOT_GAIN", 1e-300),
+    "no-gaps": ("acquisition.default.GAP_VALUE", 0.0),
+    "no-hints": ("surrogate.GIVE_HINTS", False),
+    "no-warps": ("models.adapters.WARP_HURDLE", np.inf),
+    "no-climbing": ("maximize.N_ROUNDS", 0),
+    "no-wide-reference": ("pareto.front.WORST_MARGIN", -np.inf),
+}
+
+
+def paper_sampler(problem: Problem, seed: int, **changes: Any) -> AdaptiveParetoSampler:
+    *numbers, regressor = _PAPER_SETTINGS[problem.name]
+    names = ("optimization", "constraint", "exploration", "gamma", "sigma_ref", "epsilon")
+    settings: dict[str, Any] = {**dict(zip(names, numbers, strict=True)), **changes}
+    return AdaptiveParetoSampler(
+        seed=seed,
+        reference_point=problem.reference,
+        regressor=regressor,
+        classifier=models.PlattSVC(),
+        acquisition=WeightedUtility(**settings),
+    )
+
+
+def _run_paper(n_seq: int, problem: Problem, seed: int) -> Run:
+    return Session(problem, paper_sampler(problem, seed), seed).in_sequences(problem.budget, n_seq)
+
+
+def _run_default(n_seq: int, problem: Problem, seed: int) -> Run:
+    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+    return session.in_sequences(problem.budget, n_seq)
+
+
+def _run_workers(problem: Problem, seed: int) -> Run:
+    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+    return session.asynchronously(problem.budget, n_workers=8)
+
+
+def _run_ablation(name: str, problem: Problem, seed: int) -> Run:
+    target, value = ABLATIONS[name]
+    with mock.patch(f"optuna_adasamp.{target}", value):
+        return _run_default(1, problem, seed)
+
+
+METHODS: dict[str, Method] = {
+    "default": functools.partial(_run_default, 1),
+    "default-seq5": functools.partial(_run_default, 5),
+    "default-8-workers": _run_workers,
+    "paper": functools.partial(_run_paper, 1),
+    "paper-seq5": functools.partial(_run_paper, 5),
+    **{name: functools.partial(_run_ablation, name) for name in ABLATIONS},
+    **PEERS,
+}
