@@ -88,7 +88,7 @@ def _run_sbarchopt(problem: Problem, seed: int) -> Run:
                 values = problem.evaluate(to_params(row))
                 run.values.append(None if values is None else list(values))
                 noise = problem.noise * rng.standard_normal(self.n_obj)
-                f_out[i] = np.nan if values is None else values + noise
+                f_out[i] = np.nan if values is None else np.add(values, noise)
                 clock[0] = time.process_time()
 
         def __repr__(self) -> str:

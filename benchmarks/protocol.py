@@ -68,7 +68,7 @@ class Session:
         self.problem, self.on_crash = problem, on_crash
         self.rng = np.random.default_rng(seed)
         self.run = Run()
-        directions = ["minimize"] * len(problem.reference)
+        directions = [optuna.study.StudyDirection.MINIMIZE] * len(problem.reference)
         self.study = optuna.create_study(directions=directions, sampler=sampler)
         for params in problem.starting_points(seed):
             self.study.enqueue_trial(params)

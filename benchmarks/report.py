@@ -54,8 +54,9 @@ def headline(results: Results, names: list[str]) -> Iterator[Row]:
         cells = []
         for name in names:
             options = ["default", *best_variants(PAPER[name], results[name])]
-            found = [results[name].get(m) for m in options if m.partition("+")[0] == family]
-            cells.append(_count(PAPER[name], found[0], spread=False) if any(found) else "")  # type: ignore[arg-type]
+            method = next((m for m in options if m.partition("+")[0] == family), "")
+            runs = results[name].get(method)
+            cells.append(_count(PAPER[name], runs, spread=False) if runs else "")
         if any(cells):
             yield [label, *cells]
 

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import argparse
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
+
+
+def asked_to_write_docs(description: str | None) -> bool:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--write-docs", action="store_true", help="renew the tables in the docs")
+    return bool(parser.parse_args().write_docs)
 
 
 def publish(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 # Temporaries of this many numbers stay in a core's cache, and bound the memory of a large call.
-_BLOCK_NUMBERS = 2**16
+_BLOCK_NUMBERS = 2**15
 _MIN_BLOCK_ROWS = 16
 
 
@@ -26,9 +26,11 @@ def in_blocks(function: Callable[..., Array], *arrays: Array, row_cost: int) -> 
 
 def squared_distances(A: Array, B: Array) -> Array:
     """Shape (len(A), len(B))."""
-    result: Array = A @ (-2 * B.T)
-    result += np.einsum("ij,ij->i", A, A)[:, None]
-    result += np.einsum("ij,ij->i", B, B)
+    # One product gives |a|^2 - 2 a.b + |b|^2, and saves two passes over the result.
+    left, right = np.ones((len(A), A.shape[1] + 2)), np.ones((len(B), B.shape[1] + 2))
+    left[:, :-2], left[:, -2] = A, np.einsum("ij,ij->i", A, A)
+    right[:, :-2], right[:, -1] = -2 * B, np.einsum("ij,ij->i", B, B)
+    result = left @ right.T
     return np.abs(result, out=result)
 
 

@@ -61,7 +61,7 @@ class DashboardCallback:
 
     Args:
         interval: The least number of seconds between two drawings.
-        params: The one or two parameters of the feasibility map. By default, those that matter most.
+        params: The one or two parameters of the feasibility map. By default, the decisive ones.
         target_names: The objectives' names.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
     """

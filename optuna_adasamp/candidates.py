@@ -12,7 +12,7 @@ _MAX_SPREAD_POINTS = 1000
 
 
 def _fingerprints(masked: Array) -> Array:
-    """Equal for points that agree to nine digits. The odd factor keeps cell centres off the ties."""
+    """Equal for points that agree to nine digits. The odd factor keeps cell centres off ties."""
     cells = np.rint(np.where(np.isnan(masked), -9.0, masked) * 1_000_000_006.37).astype(np.int64)
     return np.asarray(cells @ np.cumprod(np.full(masked.shape[1], 6364136223846793005)))
 

@@ -102,5 +102,5 @@ def installed(module: str, *, extra: str) -> None:
     except ImportError as error:
         package = module.replace("_", "-")
         raise ImportError(
-            f"This needs {package}: run `pip install {package}`, or install optuna-adasamp[{extra}]."
+            f"This needs {package}: `pip install {package}`, or install optuna-adasamp[{extra}]."
         ) from error

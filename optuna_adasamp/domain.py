@@ -78,7 +78,7 @@ class Domain:
         self.groups = np.repeat(np.arange(len(axes)), widths)
         self._first_column = np.cumsum(widths) - widths
         self._discrete = np.flatnonzero(np.isfinite(self.n_levels))
-        is_log = np.array([axes[j].log for j in self._discrete], dtype=bool)
+        is_log = np.array([axis.log for axis in axes], dtype=np.bool_)[self._discrete]
         self._even, self._uneven = self._discrete[~is_log], self._discrete[is_log]
 
     @property
@@ -113,14 +113,11 @@ class Domain:
         absent = np.isnan(masked)
         if self.ordered.all():
             return np.where(absent, 0.5, masked)
-        features = np.zeros((len(masked), len(self.groups)))
-        features[:, self._first_column[self.ordered]] = np.where(absent, 0.5, masked)[
-            :, self.ordered
-        ]
-        row, j = np.nonzero(~absent & ~self.ordered)
-        features[row, self._first_column[j] + (masked[row, j] * self.n_levels[j]).astype(int)] = (
-            _HOT
-        )
+        features, ordered = np.zeros((len(masked), len(self.groups))), self.ordered
+        features[:, self._first_column[ordered]] = np.where(absent, 0.5, masked)[:, ordered]
+        row, j = np.nonzero(~absent & ~ordered)
+        choice = (masked[row, j] * self.n_levels[j]).astype(int)
+        features[row, self._first_column[j] + choice] = _HOT
         return features
 
     def features(self, points: Array) -> Array:

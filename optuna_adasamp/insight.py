@@ -122,7 +122,7 @@ class StudyView:
                 numbers = {name: _checked(name, known[name], v) for name, v in params.items()}
                 points[row] = self.snapshot.point(numbers)
             is_needed = ~np.isnan(self.domain.mask(np.where(np.isnan(points), 0.5, points)))
-        # Parameters that every trial has come first: while a parent is missing, its branch is a guess.
+        # The commonest parameter comes first: while a parent is missing, its branch is a guess.
         missing = np.flatnonzero(np.any(np.isnan(points) & is_needed, axis=0))
         if len(missing):
             column = missing[np.isnan(self.data.points[:, missing]).sum(axis=0).argmin()]

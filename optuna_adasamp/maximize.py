@@ -61,7 +61,7 @@ def _near_anchors(candidates: Candidates, anchors: Array) -> Array:
     """Neighbours of the anchors, and points on the lines through pairs of close anchors."""
     rng = candidates.rng
     centres = candidates.filled(anchors[rng.integers(len(anchors), size=N_LOCAL)])
-    near = candidates.around(centres, 10 ** rng.uniform(-2.3, -0.5, N_LOCAL))
+    near = candidates.around(centres, 10 ** rng.uniform(-2.3, 0.0, N_LOCAL))
     if len(anchors) > 1:
         starts, others = centres[: N_LOCAL // 2], candidates.filled(anchors)
         nearest = np.argsort(squared_distances(starts, others), axis=1)

@@ -33,7 +33,7 @@ class Observations:
 
     @property
     def has_blind_spots(self) -> bool:
-        """Whether some trials have no values, so that the regressors know nothing of their region."""
+        """Whether some trials have no values, so that the regressors never learn of them."""
         return len(self.valued) < len(self.points)
 
     @functools.cached_property

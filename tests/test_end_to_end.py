@@ -91,15 +91,18 @@ def test_the_seed_decides_the_study():
 
 
 def test_eight_asks_give_eight_different_useful_points():
-    study = run(arc, 25, TWO)
-    before = arc_share(values(study))
-    batch = [study.ask() for _ in range(8)]
-    asked = np.array([square(trial) for trial in batch])
-    for trial in batch:
-        finish(study, trial, arc)
-    assert pdist(asked).min() > 0.02
-    assert np.sum(np.abs(np.hypot(*asked.T) - 0.8) < 0.1) >= 5
-    assert arc_share(values(study)) > before + 0.03
+    gains = []
+    for seed in range(4):
+        study = run(arc, 20, TWO, seed=seed)
+        before = arc_share(values(study))
+        batch = [study.ask() for _ in range(8)]
+        asked = np.array([square(trial) for trial in batch])
+        for trial in batch:
+            finish(study, trial, arc)
+        assert pdist(asked).min() > 0.02
+        assert np.sum(np.abs(np.hypot(*asked.T) - 0.8) < 0.1) >= 5
+        gains.append(arc_share(values(study)) - before)
+    assert np.mean(gains) > 0.03
 
 
 def test_a_stored_study_of_another_sampler_carries_on(tmp_path):

@@ -39,7 +39,7 @@ def test_the_loss_is_scikit_learns_evidence_plus_the_prior():
 
 @pytest.mark.parametrize("groups", [[0, 1, 2], [0, 1, 1]])
 def test_the_gradient_matches_differences(groups):
-    theta = np.log([0.3, 0.8, 2.0][: max(groups) + 1] + [1.5, 0.01])
+    theta = np.log([*[0.3, 0.8, 2.0][: max(groups) + 1], 1.5, 0.01])
 
     def loss(theta):
         return gp.negative_log_posterior(theta, X, Y, np.array(groups), 0.05 * X[:, 2])

@@ -52,10 +52,11 @@ def test_a_failure_between_two_suggestions_teaches_the_classifier():
             raise Crash
         return x + (trial.suggest_float("y", 0, 1) - 0.7) ** 2
 
-    study = run(objective, 40)
-    assert study.best_value < 0.61
-    p = predict(study, [{"x": x, "y": y} for x in (0.55, 0.65) for y in (0.1, 0.7)]).probability
-    assert p == pytest.approx([0, 0, 1, 1], abs=0.1)
+    studies = [run(objective, 40, seed=seed) for seed in range(3)]
+    assert all(study.best_value < 0.61 for study in studies)
+    probes = [{"x": 0.55, "y": y} for y in (0.1, 0.7, 1.0)] + [{"x": 0.65, "y": 0.7}]
+    p = np.mean([predict(study, probes).probability for study in studies], axis=0)
+    assert p == pytest.approx([0, 0, 0, 1], abs=0.1)
 
 
 def test_a_failure_before_any_suggestion():

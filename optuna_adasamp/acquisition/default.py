@@ -24,8 +24,9 @@ KNEE = 0.6
 STEEPNESS = 8.0
 # A long shot, below the knee, scores p squared times a gain that saturates at this share.
 LONG_SHOT_GAIN = 0.04
-# A gap that holds a share s of the space is worth a gain of GAP_VALUE * s**3.
-GAP_VALUE = 300.0
+# A gap that holds a share s of the space is worth a gain of GAP_VALUE * s**3 / n_parameters. The
+# more parameters, the less likely it is that a trial on another island is near its front.
+GAP_VALUE = 600.0
 # In a gap the models extrapolate, so they are only half believed. The classifier can at most halve
 # a point's promise, and at even odds an outcome may move this many deviations across the space.
 DOUBT_SLOPE = 15.0
@@ -45,7 +46,7 @@ class DefaultAcquisition(Acquisition):
         # at most every other trial does.
         if data.has_blind_spots and len(data.known) % 2 == 0:
             centre, share = widest_gap(belief, candidates)
-            if share > 0 and GAP_VALUE * share**3 > np.exp(log_gain):
+            if share > 0 and GAP_VALUE * share**3 / max(len(point), 2) > np.exp(log_gain):
                 return centre
         return point
 
@@ -84,6 +85,15 @@ def widest_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]:
     """
     surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
     points = candidates.uniform(_N_GAP_POINTS)
+    if len(data.known) % 4 == 0 and len(data.front) and domain.free.sum() > 2:
+        # Among many parameters, another island tends to share most values with a known one. So
+        # every other search stays in a random plane through a point of the front.
+        anchor = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])
+        kept = candidates.rng.permutation(np.flatnonzero(domain.free))[2:]
+        points[:, kept] = anchor[:, kept]
+        if not candidates.is_new(points).any():
+            return points[0], 0.0
+        points = points[candidates.is_new(points)]
     features = domain.features(points)
     mean, std = surrogate.predict(features)
     from_data = nearest_distance(features, domain.encode(data.points[surrogate.rows]))

@@ -16,6 +16,8 @@ from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
 RETUNE_GROWTH = 1.1
 # The log evidence by which a warp must beat the user's own units.
 WARP_HURDLE = 5.0
+# Values crowd near 0 when a search converges there. Without a cap that would pass for a log scale.
+_MAX_STRETCH = 300.0
 _MIN_PROBABILITY = 1e-12
 # Exact types: a subclass may override `fit`, and must then be fitted through it.
 _BUILT_IN = tuple(getattr(models, name) for name in models.__all__)
@@ -94,7 +96,8 @@ class OutputModel(_Adapter):
         # The best value sets the shifted warps' origin, so its slope is no evidence for them.
         others = np.delete(y, y.argmin())
         evidence = self.estimator._log_evidence(targets)
-        evidence += [scale.log_slope(others).sum() for scale in scales]
+        slopes = np.array([scale.log_slope(others) for scale in scales])
+        evidence += np.minimum(slopes, slopes[0] + np.log(_MAX_STRETCH)).sum(axis=1)
         evidence[0] += WARP_HURDLE
         return scales[int(np.argmax(evidence))].warp
 

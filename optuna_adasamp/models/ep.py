@@ -108,7 +108,7 @@ class Posterior:
             log_mass, new_mean, new_variance = tilted_moments(
                 self._success, cavity_mean, cavity_variance, self.rate
             )
-            # A failure that may be random can widen the posterior. Its site then moves the mean only.
+            # A failure that may be random can widen the posterior. Its site then only moves it.
             new_tau = np.maximum(
                 1 / np.maximum(new_variance, 1e-10) - 1 / cavity_variance, _MIN_TAU
             )

@@ -17,8 +17,10 @@ from optuna_adasamp.arrays import Array, squared_distances
 from optuna_adasamp.models.base import Classifier, Regressor
 
 _NUGGET = 1e-7
-_PENALTIES = (1e1, 1e3, 1e5)
-_KERNEL_WIDTHS = (0.3, 1.0, 3.0, 10.0)
+_PENALTIES = (1e1, 1e2, 1e3)
+# Divided by the number of features. With wider kernels the machine is sure about regions that it
+# has never seen, their entropy is 0, and the paper's utility never finds a second island.
+_GAMMAS = (25.0, 70.0, 200.0)
 _N_FOLDS = 3
 _MAX_MONOMIALS = 2000
 
@@ -107,7 +109,7 @@ class PlattSVC(Classifier):
     """
 
     def _reset(self, groups: Array) -> None:
-        self._setting = (_PENALTIES[1], _KERNEL_WIDTHS[2])
+        self._setting = (_PENALTIES[1], _GAMMAS[1] / len(groups))
 
     def _update(self, X: Array, y: Array, *, tune: bool) -> None:
         n_minority = min(y.sum(), (~y).sum())
@@ -116,7 +118,7 @@ class PlattSVC(Classifier):
             return
         if tune and n_minority >= _N_FOLDS:
             self._setting = min(
-                itertools.product(_PENALTIES, _KERNEL_WIDTHS),
+                itertools.product(_PENALTIES, [gamma / X.shape[1] for gamma in _GAMMAS]),
                 key=lambda setting: self._cross_validate(X, y, setting),
             )
         self._model = self._machine(self._setting).fit(X, y)

@@ -39,9 +39,8 @@ class Boxes:
 
     def _standard_edges(self, mean: Array, std: Array) -> Array:
         """Shape (n_objectives, n_edges, n_points)."""
-        return (self.edges[:, :, None] - mean.T[:, None]) / np.maximum(std.T, normal.TINY_STD)[
-            :, None
-        ]
+        std = np.maximum(std, normal.TINY_STD)
+        return (self.edges[:, :, None] - mean.T[:, None]) / std.T[:, None]
 
     def _sum_over_boxes(self, integrals: Array) -> Array:
         """From each objective's integral up to each edge, the integral over the region."""

@@ -25,7 +25,7 @@ def front_rows(Y: Array) -> Array:
 
 def front_below(Y: Array, reference: Array) -> Array:
     """The non-dominated rows that are better than `reference` in every objective."""
-    inside = Y[np.all(Y < reference, axis=1)]
+    inside = Y[np.all(reference > Y, axis=1)]
     return inside[front_rows(inside)]
 
 

@@ -1,7 +1,7 @@
 """Quasi-Monte Carlo in place of the boxes, at a cost linear in the number of objectives.
 
 The gain from an outcome y is the non-dominated part of the box between y and the reference point.
-Each sample is an outcome and one probe in its box. The samples are fixed, so a point's score is too.
+Each sample is an outcome and one probe in its box. The samples are fixed, and so are the scores.
 """
 
 from __future__ import annotations

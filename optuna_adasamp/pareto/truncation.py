@@ -38,8 +38,8 @@ class SectorGrid:
         self._coefficients = {}
         for subset in itertools.product((False, True), repeat=n_objectives):
             volume = (~dominated).astype(float)
-            for axis in np.flatnonzero(np.logical_not(subset)):
-                volume = self._integrate_above(volume, int(axis))
+            for axis in np.flatnonzero(np.logical_not(subset)).tolist():
+                volume = self._integrate_above(volume, axis)
             self._coefficients[subset] = volume[~dominated]
 
     def _integrate_above(self, values: Array, axis: int) -> Array:
@@ -68,7 +68,7 @@ class SectorGrid:
         )
 
         reach = sum(gap[:, index] for gap, index in zip(gaps, self._sectors, strict=True))
-        point, sector = np.nonzero(reach <= sigma_ref**2)
+        point, sector = np.nonzero(np.less_equal(reach, sigma_ref**2))
         kept = (np.arange(mean.shape[1])[:, None], point, self._sectors[:, sector])
         mass, depth = mass[kept], depth[kept]
         gains = np.zeros(len(point))

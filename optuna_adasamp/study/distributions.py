@@ -42,12 +42,8 @@ def to_value(distribution: BaseDistribution, number: float) -> Any:
     assert isinstance(distribution, Numeric)
     low, high, step = distribution.low, distribution.high, distribution.step
     if isinstance(distribution, IntDistribution):
-        number = (
-            low
-            + (round(number) - low + distribution.step // 2)
-            // distribution.step
-            * distribution.step
-        )
+        stride = distribution.step
+        number = low + (round(number) - low + stride // 2) // stride * stride
     elif step is not None:
         number = low + round((number - low) / step) * step
     clipped = min(max(number, low), high)

@@ -46,10 +46,11 @@ class Snapshot:
         points = self._to_unit(numbers)
 
         self._conditions: Conditions | None = None
-        has_data, twins = ~np.isnan(points).all(axis=1), points
+        has_data: Array = ~np.all(np.isnan(points), axis=1)
+        twins = points
         if np.isnan(points).any():
             points, twins = self._complete(points, trials, has_data)
-            has_data = ~np.isnan(points).all(axis=1)
+            has_data = ~np.all(np.isnan(points), axis=1)
 
         is_labelled = np.array([r.label is not None for r in history.finished], dtype=bool)
         rows = np.flatnonzero(is_labelled & has_data[:n_finished])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
@@ -34,7 +35,7 @@ class _Ranges:
         if not self.has_varied:
             return self.widest
         recent = [self.recent[number] for number in sorted(self.recent)]
-        n_changes = sum(a != b for a, b in zip(recent, recent[1:], strict=False))
+        n_changes = sum(a != b for a, b in pairwise(recent))
         return hull([self.widest, recent[-1]]) if n_changes > 1 else recent[-1]
 
 

@@ -1,0 +1,62 @@
+import re
+import runpy
+import signal
+import subprocess
+import sys
+import time
+
+import optuna
+import pytest
+
+from tests.workers import ROOT
+
+EXAMPLES = ROOT / "examples"
+
+
+def run_example(name):
+    return runpy.run_path(str(EXAMPLES / name))["study"]
+
+
+def test_quickstart(capsys):
+    front = [trial.values for trial in run_example("quickstart.py").best_trials]
+    assert sum(x**2 + y**2 < 0.55 for x, y in front) >= 8
+    assert capsys.readouterr().out.count("\n") == len(front)
+
+
+def test_sklearn_tuning():
+    assert max(trial.values[0] for trial in run_example("sklearn_tuning.py").best_trials) > 0.93
+
+
+def test_paper_sequences():
+    assert len(run_example("paper_sequences.py").best_trials) >= 8
+
+
+def test_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["worker.py", str(tmp_path / "study.journal")])
+    assert [len(run_example("worker.py").trials) for _ in range(2)] == [15, 30]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_the_combustor_resumes_after_ctrl_c(tmp_path):
+    command = [sys.executable, EXAMPLES / "combustor.py", "--trials", "30"]
+    options = {"cwd": tmp_path, "text": True, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+    def hear_ctrl_c():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with subprocess.Popen(command, preexec_fn=hear_ctrl_c, **options) as first:
+        next(line for line in first.stderr if re.search(r"\b([4-9]|1\d)/30", line))
+        time.sleep(0.05)
+        first.send_signal(signal.SIGINT)
+        assert "Run the same command" in first.communicate()[0]
+    study = optuna.load_study(study_name="combustor", storage=f"sqlite:///{tmp_path}/combustor.db")
+    earlier = study.trials
+    assert 4 <= len(earlier) < 30
+
+    printed = subprocess.run(command, check=True, **options).stdout
+    assert re.search(r"[1-9]\d* of 30 trials blew out", printed)
+    assert study.trials[: len(earlier)] == earlier
+    assert min(trial.values[0] for trial in study.best_trials) < 1
+    assert (tmp_path / "combustor.html").read_text(encoding="utf-8").count(
+        'class="plotly-graph-div"'
+    ) == 4
