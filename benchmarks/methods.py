@@ -65,7 +65,8 @@ def _run_workers(problem: Problem, seed: int) -> Run:
 def _run_ablation(name: str, problem: Problem, seed: int) -> Run:
     target, value = ABLATIONS[name]
     with mock.patch(f"optuna_adasamp.{target}", value):
-        return _run_default(1, problem, seed)
+        session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+        return session.in_sequences(problem.budget if problem.true_volume else 50)
 
 
 METHODS: dict[str, Method] = {

@@ -23,7 +23,7 @@ class Job(NamedTuple):
 
 _WIDE = GROUPS["tuning"] + GROUPS["held-out"]
 _ALL = GROUPS["paper"] + _WIDE
-ABLATED = [*GROUPS["paper-2d"], "branin-currin", "mw7", "zdt1-10-crash", "zdt2-noisy", "lsq"]
+ABLATED = [*GROUPS["paper-2d"], "branin-currin", "mw7", "zdt1-10-crash", "c2dtlz2-4obj"]
 
 
 def _with_work_arounds(*peers: str) -> list[str]:
@@ -38,9 +38,10 @@ FULL = [
     (GROUPS["paper-2d"], ["paper-seq5"], 3),
     (["OSY"], ["paper"], 3),
     (ABLATED, list(ABLATIONS), 10),
+    (["combustor"], ["no-warps"], 10),
     (_ALL, ["random", *_with_work_arounds("nsga2", "tpe")], 3),
     (_ALL, _with_work_arounds("gp"), 1),
-    (["zdt1", "dtlz2"], ["gp"], 5),
+    (["zdt1", "dtlz2", "zdt3"], ["gp"], 5),
     (GROUPS["paper-2d"], ["sbarchopt"], 1),
 ]
 QUICK = [(["BNH"], ["default", "default-8-workers", "paper", "random", "nsga2", "no-gaps"], 2)]

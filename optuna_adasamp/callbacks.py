@@ -24,7 +24,7 @@ class StallCallback:
 
     Args:
         patience: The number of finished trials over which the improvement is measured. They are
-            counted from the first success on.
+            counted from the first success on, and anew when a study is resumed.
         tolerance: The study stops when they added no more than this share of the hypervolume.
         reference_point: As for `AdaptiveParetoSampler`, whose own is the default.
         feasibility: Likewise.
@@ -44,12 +44,20 @@ class StallCallback:
         self._patience, self._tolerance = patience, tolerance
         self._reference_point = checks.reference_point(reference_point)
         self._feasibility = feasibility
+        self._n_at_start: dict[str, int] = {}
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
-        progress = Progress(StudyView(study, self._feasibility), self._reference_point)
+        view = StudyView(study, self._feasibility)
+        progress, values = Progress(view, self._reference_point), view.data.values[view.data.valued]
+        # A study is often resumed because something has changed, so it gets its patience anew.
+        n_earlier = self._n_at_start.setdefault(study.study_name, progress.n_trials - 1)
+        # One value for all trials is a plateau or a penalty, and no front.
+        if progress.n_trials - n_earlier < self._patience or (values == values[:1]).all():
+            return
         before = progress.volume(progress.n_trials - self._patience)
         now = progress.volume(progress.n_trials)
         if before > 0 and now - before <= self._tolerance * now:
+            self._n_at_start.pop(study.study_name, None)
             study.stop()
 
 

@@ -18,20 +18,24 @@ def _fingerprints(masked: Array) -> Array:
 
 
 class Candidates:
-    """`known` holds the masked points of all trials."""
+    """`known` holds the masked points of all trials. In `dead_ends`, NaN matches any value."""
 
-    def __init__(self, domain: Domain, known: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self, domain: Domain, known: Array, rng: np.random.Generator, dead_ends: Array | None = None
+    ) -> None:
         self.domain, self.rng, self._known = domain, rng, known
         self._tried = np.sort(_fingerprints(known))
+        self._dead_ends = known[:0] if dead_ends is None else dead_ends
         self.is_used_up = False
 
     def is_new(self, points: Array) -> Array:
         if len(self._tried) == 0:
             return np.ones(len(points), dtype=bool)
         prints = _fingerprints(self.domain.mask(points))
-        return np.asarray(
-            self._tried.take(np.searchsorted(self._tried, prints), mode="clip") != prints
-        )
+        new = self._tried.take(np.searchsorted(self._tried, prints), mode="clip") != prints
+        for end in self._dead_ends:
+            new &= np.any(np.abs(points - end) > 1e-9, axis=1)
+        return np.asarray(new)
 
     def uniform(self, n_points: int) -> Array:
         """Up to `n_points` untried points. Once there are none, every point counts as new again."""

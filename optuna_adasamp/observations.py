@@ -18,13 +18,14 @@ class Observations:
 
     points: Array  # (n_trials, n_parameters)
     success: Array  # (n_trials,)
-    values: Array  # (n_trials, n_objectives): finite or NaN. Without success, an estimate
-    errors: Array  # (n_trials,): the standard error of an estimate, and otherwise 0
+    values: Array  # (n_trials, n_objectives): finite, or a row of NaN
     constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
     admissible: Array  # (n_trials,): may be part of the front, if it has values
-    also_failing: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     pending: Array  # (n_pending, n_parameters)
     ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
+    also_failing: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
+    errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
+    n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
 
     @functools.cached_property
     def valued(self) -> Array:
@@ -50,13 +51,21 @@ class Observations:
         return np.vstack([self.ignored, self.points, self.pending])
 
 
-def without_penalties(values: Array, success: Array) -> tuple[Array, Array]:
-    """Turn trials that returned a penalty into the failures that they are."""
-    values, success = np.where(success[:, None], values, np.nan), success.copy()
+def without_penalties(values: Array, success: Array, *, trust: bool) -> tuple[Array, Array]:
+    """Turn trials that returned a penalty into the failures that they are.
+
+    With `trust` in the labels, only values that cannot be real are penalties.
+    """
+    values = np.where(success[:, None], values, np.nan)
+    success = np.asarray(success & np.any(values != np.inf, axis=1))
     for column in values.T:
         # An objective that has never been finite must not silence the others.
         if np.isfinite(column).any():
-            success &= ~find_penalties(column)
+            rows = find_penalties(column)
+            # An `except` clause returns constants. If other objectives vary, the value is real.
+            is_constant = len(np.unique(values[rows], axis=0)) == len(np.unique(column[rows]))
+            recurring = is_constant and not trust
+            success &= ~find_penalties(column, recurring=recurring)
     values[~success] = np.nan
     rows = ~np.isnan(values).any(axis=1)
     values[~rows] = np.nan

@@ -8,7 +8,7 @@ from optuna_adasamp import checks
 from optuna_adasamp.arrays import Array
 from optuna_adasamp.insight import StudyView
 from optuna_adasamp.models.scaling import Scale
-from optuna_adasamp.pareto.front import hypervolume, infer_reference
+from optuna_adasamp.pareto.front import front_rows, hypervolume, infer_reference
 from optuna_adasamp.runtime import numerical_section
 
 _MAX_STEPS = 200
@@ -31,7 +31,11 @@ class Progress:
                 [s.forward(c) for s, c in zip(scales, values.T, strict=True)]
             )
             if given is None:
-                self._reference = infer_reference(self._values)
+                # Not from the worst values: beside one wild trial, all progress would look small.
+                front = self._values[front_rows(self._values)]
+                self._reference = infer_reference(
+                    np.vstack([front, np.median(self._values, axis=0)])
+                )
             else:
                 pairs = zip(scales, view.signs * given, strict=True)
                 self._reference = np.array([scale.forward(value) for scale, value in pairs])

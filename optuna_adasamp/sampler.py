@@ -130,8 +130,14 @@ class AdaptiveParetoSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with _guarded():
-            space = self._planner.read(study).space.current()
-            return {name: d for name, d in space.items() if not d.single() and survives_storage(d)}
+            space = self._planner.read(study).space
+            # Optuna fails a trial whose range is of another kind than the one offered here. Those
+            # that are left out still get their planned values, through `sample_independent`.
+            return {
+                name: each
+                for name, each in space.current().items()
+                if not each.single() and survives_storage(each) and space.was_suggested(name)
+            }
         return {}
 
     def sample_relative(

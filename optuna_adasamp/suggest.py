@@ -26,7 +26,7 @@ class TooLargeError(ValueError):
 def check_size(data: Observations, domain: Domain) -> None:
     for what, count, limit in (
         ("objectives", data.values.shape[1], MAX_OBJECTIVES),
-        ("constraints", data.constraints.shape[1], MAX_CONSTRAINTS),
+        ("constraints", data.constraints.shape[1] - data.n_bounds, MAX_CONSTRAINTS),
         ("parameters", len(domain.axes), MAX_PARAMETERS),
         ("numeric parameters and categorical choices", len(domain.groups), MAX_FEATURES),
     ):

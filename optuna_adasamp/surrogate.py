@@ -123,10 +123,12 @@ class Trainer:
             model.fit(features[rows], column[rows], len(data.valued), data.errors[rows])
 
         constraints = []
-        for model, column in zip(self._outputs[n_objectives:], data.constraints.T, strict=True):
+        first_bound = data.constraints.shape[1] - data.n_bounds
+        for i, column in enumerate(data.constraints.T):
+            model = self._outputs[n_objectives + i]
             reported = np.flatnonzero(~np.isnan(column))
             # A constraint that has never been violated is no reason to stay away from anywhere.
-            if np.any(column[reported] > 0):
+            if i >= first_bound or np.any(column[reported] > 0):
                 rows = kept(reported)
                 values = clip_extremes(column[rows])
                 model.fit(features[rows], values, len(reported))

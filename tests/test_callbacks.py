@@ -30,8 +30,32 @@ def test_patience_counts_from_the_last_improvement(sign):
 def test_it_never_stops_before_a_success_nor_at_the_first():
     study, stall = new_study(), StallCallback(patience=3)
     study.optimize(always_fails, 20, catch=(Crash,), callbacks=[stall])
-    study.optimize(lambda t: 0 * sum(square(t)), 20, callbacks=[stall])
+    study.optimize(lambda t: t.number + 0 * sum(square(t)), 20, callbacks=[stall])
     assert len(study.trials) == 24
+
+
+def random_study(value_of_number, n_trials, stall, study=None):
+    study = study or optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(
+        lambda t: 0 * sum(square(t)) + value_of_number(t.number), n_trials, callbacks=[stall]
+    )
+    return study
+
+
+@pytest.mark.parametrize(
+    "value_of_number",
+    [lambda n: float("inf"), lambda n: 1e9, lambda n: 1e6 if n == 0 else 50.0 - n],
+    ids=["infinity", "a penalty", "progress after a wild trial"],
+)
+def test_what_is_no_stall(value_of_number):
+    assert len(random_study(value_of_number, 30, StallCallback(patience=5)).trials) == 30
+
+
+def test_a_resumed_study_gets_its_patience_anew():
+    stall = StallCallback(patience=5)
+    study = random_study(float, 30, stall)
+    assert len(study.trials) == 6
+    assert len(random_study(float, 30, stall, study).trials) == 11
 
 
 def stored_figures(study):

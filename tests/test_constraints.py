@@ -60,6 +60,15 @@ def test_a_zero_or_one_constraint():
     assert arc_share([trial.values for trial in study.best_trials]) > 0.75
 
 
+def test_a_moderate_penalty_with_a_flag():
+    def objective(trial):
+        x, y = square(trial)
+        return (1, 1) if inside_disc(trial)[0] > 0 else (x, y)
+
+    study = run(objective, 45, TWO, constraints_func=lambda t: [float(inside_disc(t)[0] > 0)])
+    assert arc_share([trial.values for trial in study.best_trials]) > 0.82
+
+
 def test_a_constraint_of_nan_counts_as_violated_and_loses_no_trial():
     study = new_study(constraints_func=lambda t: [math.nan if t.params["x"] < 0.5 else -1.0])
     with pytest.warns(FallbackWarning, match="NaN"):

@@ -111,6 +111,33 @@ def test_penalties_are_as_good_as_failures(penalty):
     assert run(objective, 40).best_value < 0.022
 
 
+def test_infinity_is_a_failure_before_any_finite_value_too():
+    study = run(lambda t: math.inf + bowl(t), 8)
+    assert predict(study, {"x": 0.5, "y": 0.5}).probability == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("objective", "directions", "feasibility"),
+    [
+        (lambda t: (bowl(t), 785 if t.params["x"] < 0.5 else 11e6), TWO, None),
+        (lambda t: bowl(t) if square(t)[0] < 0.5 else 11e6, TWO[:1], lambda trial: True),
+    ],
+)
+def test_large_real_values_are_no_penalties(objective, directions, feasibility):
+    study = run(objective, 12, directions, feasibility=feasibility)
+    assert predict(study, {"x": 0.9, "y": 0.5}).probability > 0.9
+
+
+def test_zeros_at_the_edges_do_not_draw_the_search_there():
+    def sphere(trial):
+        a, b = np.multiply(square(trial), np.pi / 2)
+        radius = 1 + sum((trial.suggest_float(name, 0, 1) - 0.5) ** 2 for name in "uvwz")
+        return list(radius * np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]))
+
+    # On a logarithmic scale the zeros would be all that counts, and the volume stays below 0.5.
+    assert moocore.hypervolume(values(run(sphere, 80, ["minimize"] * 3)), ref=[1.2] * 3) > 0.7
+
+
 def test_minus_infinity_in_one_objective():
     def objective(trial):
         x, y = square(trial)

@@ -14,6 +14,7 @@ from sklearn.svm import SVC
 
 from optuna_adasamp import AdaptiveParetoSampler, WeightedUtility
 from optuna_adasamp.study.pruning import estimate_final_values
+from optuna_adasamp.visualization import plot_progress
 from tests.support import TWO, Crash, arc, bowl, cliff, finish, new_study, points, run, square
 
 SPACE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
@@ -64,6 +65,22 @@ def test_added_trials_teach_both_models():
         )
     study.optimize(cliff, 10, catch=(Crash,))
     assert study.best_value < 0.023
+
+
+def test_an_added_trial_with_another_kind_of_range_fails_no_trial():
+    study = new_study()
+    study.add_trial(
+        create_trial(value=2, params={"x": 0.5}, distributions={"x": FloatDistribution(1e-3, 1)})
+    )
+    study.optimize(lambda t: (np.log10(t.suggest_float("x", 1e-3, 1, log=True)) + 2) ** 2, 16)
+    assert study.best_value < 1e-3
+
+
+def test_a_pruned_trial_that_is_called_feasible_is_estimated_and_never_the_best():
+    study = new_study(feasibility=lambda trial: True)
+    study.optimize(training, 45)
+    assert study.best_value < 0.005
+    assert plot_progress(study).data[0].y[-1] == study.best_value
 
 
 def test_partial_fixed_sampler():

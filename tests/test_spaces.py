@@ -45,6 +45,42 @@ def test_a_range_that_depends_on_another_parameter():
     assert study.best_value < 1e-3
 
 
+def test_an_optimum_at_the_end_of_a_dependent_range():
+    def objective(trial):
+        a = trial.suggest_float("a", 0, 1)
+        return 6 * (a - 0.3) ** 2 - a - 2 * trial.suggest_float("b", 0, 1 - a)
+
+    assert run(objective, 30).best_value == pytest.approx(-1.7417, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dependent_integer_range_is_not_repeated(seed):
+    def objective(trial):
+        a = trial.suggest_int("a", 1, 8)
+        return 0.3 * (a - 3) ** 2 - trial.suggest_int("b", 1, a)
+
+    study = run(objective, 24, seed=seed)
+    assert study.best_params == {"a": 5, "b": 5}
+    assert n_distinct(study.trials) >= 22
+
+
+def test_an_early_crash_on_one_choice_is_not_repeated_for_ever():
+    def objective(trial):
+        if trial.suggest_categorical("a", ["p", "q", "r"]) == "p":
+            raise Crash
+        return trial.suggest_int("b", 0, 9)
+
+    study = run(objective, 22)
+    assert sum(trial.params["a"] == "p" for trial in study.trials) == 2
+    assert n_distinct(study.trials) == 21
+
+
+def test_a_best_value_from_before_a_parameter_was_removed_hides_no_progress():
+    study = run(lambda t: (t.suggest_float("x", 0, 1) - 0.3) ** 2 + t.suggest_float("y", 0, 1), 20)
+    study.optimize(lambda t: (t.suggest_float("x", 0, 1) - 0.3) ** 2 + 0.5, 10)
+    assert min(trial.value for trial in study.trials[20:]) < 0.5001
+
+
 def test_a_failure_between_two_suggestions_teaches_the_classifier():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)

@@ -155,6 +155,7 @@ TUNING: dict[str, Callable[[str], Problem]] = {
     "lsq": _with(_botorch, class_name="ConstrainedGramacy", reference=(1.0,)),
     "combustor": _combustor,
     "zdt1": _with(_pymoo, source_name="zdt1", reference=(1.1, 2), n_var=6),
+    "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, n_var=6, n_obj=3),
 }
 # No default was chosen by looking at these.
 HELD_OUT: dict[str, Callable[[str], Problem]] = {
@@ -162,5 +163,5 @@ HELD_OUT: dict[str, Callable[[str], Problem]] = {
     "zdt1-20-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=20),
     "townsend": _townsend,
     "model-size": _model_size,
-    "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, n_var=6, n_obj=3),
+    "zdt3": _with(_pymoo, source_name="zdt3", reference=(1.1, 2), n_var=6),
 }

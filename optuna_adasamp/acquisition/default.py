@@ -27,8 +27,10 @@ LONG_SHOT_GAIN = 0.04
 # A gap that holds a share s of the space is worth a gain of GAP_VALUE * s**3 / n_parameters. The
 # more parameters, the less likely it is that a trial on another island is near its front.
 GAP_VALUE = 600.0
-# In a gap the models extrapolate, so they are only half believed. The classifier can at most halve
-# a point's promise, and at even odds an outcome may move this many deviations across the space.
+# In a gap the models extrapolate. The classifier is not asked: a point keeps this share of its
+# promise if the nearest trial failed. The regressors are half believed: at even odds, an outcome
+# may move DOUBT_SLOPE deviations across the space.
+BESIDE_A_FAILURE = 0.55
 DOUBT_SLOPE = 15.0
 _N_GAP_POINTS = 256
 
@@ -68,8 +70,8 @@ def log_score(belief: Belief, domain: Domain) -> Score:
         # What noise hides, a trial cannot reveal. The factor is that of Huang et al. (2006).
         shift = is_open * std * (1 - np.sqrt(noise / (std**2 + noise)))
         gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
-        if not belief.data.has_blind_spots:
-            return gain + log_p + log_compliance
+        if surrogate.classifier is None:
+            return gain + log_compliance
         step = gain + log_p + STEEPNESS * np.minimum(log_p - math.log(KNEE), 0.0)
         cap = math.log(LONG_SHOT_GAIN)
         long_shot = cap + parts.log_saturated(gain - cap) + 2 * log_p
@@ -96,11 +98,14 @@ def widest_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]:
         points = points[candidates.is_new(points)]
     features = domain.features(points)
     mean, std = surrogate.predict(features)
-    from_data = nearest_distance(features, domain.encode(data.points[surrogate.rows]))
+    # It takes three trials to show a slope, so a lone success does not settle its surroundings.
+    squares = np.sort(squared_distances(features, domain.encode(data.points[surrogate.rows])))
+    from_data = np.sqrt(squares[:, :3][:, -1])
     doubted = np.hypot(std, DOUBT_SLOPE * from_data[:, None] / math.sqrt(len(domain.axes)))
     region = belief.open_region
     promise = (region.probability(mean, std) + region.probability(mean, doubted)) / 2
-    promise *= (1 + np.exp(surrogate.log_soundness(features, mean))) / 2
+    neighbours = squared_distances(features, domain.encode(data.points)).argmin(axis=1)
+    promise *= np.where(data.success[neighbours], 1.0, BESIDE_A_FAILURE)
     promise *= np.exp(surrogate.log_compliance(features))
 
     nearest = nearest_distance(features, domain.encode(data.known))

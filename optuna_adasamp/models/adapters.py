@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from optuna_adasamp import models
 from optuna_adasamp.arrays import Array
-from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
+from optuna_adasamp.models.scaling import LINEAR, Scale, is_skewed, warps_for
 
 # Hyperparameters are searched again when the data have grown by this factor.
 RETUNE_GROWTH = 1.1
@@ -88,9 +88,9 @@ class OutputModel(_Adapter):
 
     def _best_warp(self, X: Array, y: Array) -> str:
         """The warp under which the present kernel finds the data most probable."""
-        scales = [Scale(y, warp) for warp in warps_for(y)]
-        if len(scales) == 1:
+        if not is_skewed(y):
             return LINEAR
+        scales = [Scale(y, warp) for warp in warps_for(y)]
         targets = np.column_stack([scale.forward(y) for scale in scales])
         self._train(X, targets[:, 0], tune=False)
         # The best value sets the shifted warps' origin, so its slope is no evidence for them.

@@ -12,6 +12,8 @@ LOG = "log"
 _SHIFTS = {"shifted-mild": 0.1, "shifted-strong": 0.003}
 # In standard deviations: where values from outside the data, such as a reference point, end up.
 _LIMIT = 1e6
+_N_EARLY = 10
+_SKEW = 0.12
 
 
 def warps_for(y: Array) -> list[str]:
@@ -19,6 +21,15 @@ def warps_for(y: Array) -> list[str]:
     if y.min() == y.max():
         return [LINEAR]
     return [LINEAR, *_SHIFTS, *([LOG] if y.min() > 0 or y.max() < 0 else [])]
+
+
+def is_skewed(y: Array) -> bool:
+    """Whether the early values crowd at the low end of the range. `y` is oldest first.
+
+    Later ones crowd there because the search does. A warp would draw it there all the more.
+    """
+    low, high = y.min() / 2, y.max() / 2
+    return bool(np.median(y[:_N_EARLY] / 2) - low < _SKEW * (high - low))
 
 
 class Scale:
@@ -58,17 +69,20 @@ class Scale:
         return constant - (np.zeros(len(y)) if self.warp == LINEAR else np.log(self._distance(y)))
 
 
-def find_penalties(y: Array) -> Array:
+def find_penalties(y: Array, *, recurring: bool = True) -> Array:
     """Which values stand for "no result": plus infinity, and numbers far beyond all others.
 
     A number must be 1e4 times the size of every better one if it recurs, as a constant returned
-    by an `except` clause does, and 1e12 times if it does not.
+    by an `except` clause does, and 1e12 times if it does not or if `recurring` is off.
     """
     values, counts = np.unique(y[np.isfinite(y)], return_counts=True)
     limit = np.inf
     for top in range(len(values) - 1, max(len(values) - 4, 0), -1):
         size = max(abs(values[0]), abs(values[top - 1])) or 1.0
-        if values[top] / (1e4 if counts[top] > 1 else 1e12) > size and top >= len(values) - 3:
+        if (
+            values[top] / (1e4 if recurring and counts[top] > 1 else 1e12) > size
+            and top >= len(values) - 3
+        ):
             limit = values[top]
         elif counts[top] == 1 and limit == np.inf:
             break

@@ -44,6 +44,7 @@ class History:
         self.space = SpaceTracker()
         self.finished: list[Record] = []
         self.running: list[FrozenTrial] = []
+        self.has_own_labels = feasibility is not None
         self._feasibility = feasibility
         self._study_name = study.study_name
         self._read: set[int] = set()
@@ -93,7 +94,9 @@ class History:
                     f"feasibility must return True, False or None; got {label!r} for trial "
                     f"{trial.number}."
                 )
-        values = [math.nan] * len(self.signs) if trial.values is None else list(trial.values)
+        # A pruned trial's value is only its last report.
+        is_final = trial.state == TrialState.COMPLETE
+        values = list(trial.values) if is_final else [math.nan] * len(self.signs)
         return Record(trial, label, values, constraints.read(trial))
 
     def column(self, name: str, distribution: BaseDistribution) -> Array:

@@ -16,7 +16,7 @@ from optuna_adasamp.arrays import Array, nearest_distance
 from optuna_adasamp.candidates import Candidates
 from optuna_adasamp.domain import Domain
 from optuna_adasamp.exceptions import FallbackWarning
-from optuna_adasamp.study import plans, private
+from optuna_adasamp.study import lessons, plans, private
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.history import Feasibility, History, read_history
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
@@ -69,7 +69,7 @@ class Planner:
         snapshot = self._snapshot(history, space, trial)
         for attempt in range(_MAX_ATTEMPTS):
             domain = snapshot.domain(pinned)
-            point = self._choose(snapshot, domain, history.signs, rng)
+            point = self._choose(snapshot, domain, history, rng)
             numbers = {**snapshot.numbers(point), **pinned}
             plans.publish(study, trial, numbers)
 
@@ -95,14 +95,16 @@ class Planner:
             space,
             own_number=trial.number,
             expects_constraints=self._settings.expects_constraints,
-            estimate_pruned=self._settings.acquisition._refines_models,
         )
 
     def _choose(
-        self, snapshot: Snapshot, domain: Domain, signs: Array, rng: np.random.Generator
+        self, snapshot: Snapshot, domain: Domain, history: History, rng: np.random.Generator
     ) -> Array:
-        settings, data = self._settings, snapshot.data
-        candidates = Candidates(domain, data.known, rng)
+        settings, signs = self._settings, history.signs
+        data = lessons.for_search(
+            snapshot, history, estimate_pruned=settings.acquisition._refines_models
+        )
+        candidates = Candidates(domain, data.known, rng, lessons.dead_ends(snapshot))
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:
             check_size(data, domain)

@@ -15,7 +15,6 @@ from optuna_adasamp.observations import Observations, without_penalties
 from optuna_adasamp.study import plans
 from optuna_adasamp.study.distributions import to_axis, to_number
 from optuna_adasamp.study.history import History, number_in
-from optuna_adasamp.study.pruning import estimate_final_values
 from optuna_adasamp.study.space import Space
 
 # Points from before a range was narrowed lie outside the cube. Further out they say nothing.
@@ -23,7 +22,7 @@ _REACH = 5.0
 
 
 class Snapshot:
-    """`records` are the finished trials behind the rows of `data`."""
+    """For each row of `data`, `records` has the trial and `asked` the parameters that it got to."""
 
     def __init__(
         self,
@@ -32,7 +31,6 @@ class Snapshot:
         *,
         own_number: int | None = None,
         expects_constraints: bool = False,
-        estimate_pruned: bool = False,
     ) -> None:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
@@ -47,7 +45,7 @@ class Snapshot:
 
         self._conditions: Conditions | None = None
         has_data: Array = ~np.all(np.isnan(points), axis=1)
-        twins = points
+        asked = twins = points
         if np.isnan(points).any():
             points, twins = self._complete(points, trials, has_data)
             has_data = ~np.all(np.isnan(points), axis=1)
@@ -55,31 +53,24 @@ class Snapshot:
         is_labelled = np.array([r.label is not None for r in history.finished], dtype=bool)
         rows = np.flatnonzero(is_labelled & has_data[:n_finished])
         self.records = [history.finished[row] for row in rows]
+        self.asked = asked[rows]
         values, success = without_penalties(
             np.reshape([r.values for r in self.records], (-1, len(history.signs))) * history.signs,
             np.array([r.label for r in self.records], dtype=bool),
+            trust=history.has_own_labels,
         )
         constraints = self._constraints()
         admissible = ~np.any(constraints > 0, axis=1)
         if expects_constraints and constraints.shape[1]:
             admissible &= ~np.isnan(constraints).all(axis=1)
-        # A best value outside today's ranges cannot be improved on, and would hide all progress.
-        inside = ~np.any(np.abs(points[rows] - 0.5) > 0.5 + 1e-9, axis=1)
-        if np.any(admissible & inside & success):
-            admissible &= inside
-        errors = np.zeros(len(rows))
-        if estimate_pruned and len(history.signs) == 1:
-            trials = [record.trial for record in self.records]
-            estimates, errors = estimate_final_values(trials, values[:, 0], history.signs[0])
-            values[~success, 0] = estimates[~success]
         differs = np.any(np.abs(twins - points) > 0, axis=1)
         self.data = Observations(
             points=points[rows],
             success=success,
             values=values,
-            errors=np.where(success, 0.0, np.nan_to_num(errors)),
+            errors=np.zeros(len(rows)),
             constraints=constraints,
-            admissible=admissible & success,
+            admissible=admissible & ~np.isnan(values[:, 0]),
             also_failing=twins[rows[~success & differs[rows]]],
             pending=points[n_finished:][has_data[n_finished:]],
             ignored=points[:n_finished][~is_labelled & has_data[:n_finished]],
@@ -88,6 +79,16 @@ class Snapshot:
     def domain(self, pinned: Mapping[str, float] | None = None) -> Domain:
         mask = self._conditions.mask if self._conditions else None
         return Domain(self._axes, self.point(pinned) if pinned else None, mask)
+
+    def is_outdated(self) -> Array:
+        """Whether a row's trial lies outside today's ranges, or had other parameters than today."""
+        points = self.data.points
+        outdated = np.any(np.abs(points - 0.5) > 0.5 + 1e-9, axis=1)
+        if self._conditions is not None:
+            whole = np.nan_to_num(points, nan=0.5)
+            then = self._conditions.mask(whole, np.array([r.trial.number for r in self.records]))
+            outdated |= np.any(np.isnan(then) != np.isnan(self._conditions.mask(whole)), axis=1)
+        return outdated
 
     def point(self, numbers: Mapping[str, float]) -> Array:
         """NaN for the names that are left out."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +51,7 @@ def figure(traces: list[Trace], title: str, note: str = "", **layout: Any) -> Fi
     }
     result = Figure(traces, {**base, **layout})
     result.update_xaxes(automargin=True, zeroline=False)
-    result.update_yaxes(automargin=True, zeroline=False)
+    result.update_yaxes(automargin=True, zeroline=False, ticksuffix=" ")
     return result
 
 
@@ -142,9 +143,21 @@ def short(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else text(value)
 
 
-def axis_type(values: Array) -> str:
+def value_axis(values: Array) -> dict[str, Any]:
     """Logarithmic for positive values whose bulk a linear axis would squeeze into its end."""
-    if len(values) == 0 or values.min() <= 0:
-        return "linear"
-    low, middle, high = np.quantile(values, [0, 0.5, 1])
-    return "log" if high / 100 > low and high / 10 > middle else "linear"
+    if len(values) > 0 and values.min() > 0:
+        low, middle, high = np.quantile(values, [0, 0.5, 1])
+        if high / 100 > low and high / 10 > middle:
+            return log_axis(low, high)
+    return {"type": "linear"}
+
+
+def log_axis(low: float, high: float) -> dict[str, Any]:
+    """Plotly's own labels between the decades are bare digits, which are easily misread."""
+    n_decades = math.log10(high) - math.log10(low)
+    if n_decades < 1:
+        return {"type": "log"}
+    exponents = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
+    digits = (1, 2, 5) if n_decades < 3 else (1,)
+    ticks = [float(f"{d}e{e}") for e in exponents[:: 1 + int(n_decades / 9)] for d in digits]
+    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}

@@ -54,8 +54,7 @@ class _PlotAxis:
         if self.is_listed and len(self.grid) <= 12:
             layout["tickvals"] = self.places(self.grid)
         elif self._axis.log:
-            # Plotly's own labels between the decades are bare digits, which are easily misread.
-            layout["dtick"] = 1 if self._axis.high > 30 * self._axis.low else "D2"
+            layout.update(common.log_axis(self._axis.low, self._axis.high))
         return {**layout, "type": "log" if self._axis.log else "linear"}
 
 

@@ -73,7 +73,7 @@ def draw(
 
     values = (data.values * view.signs)[:, shown]
     axes = [
-        {"title": names[i], "type": common.axis_type(c[data.valued])}
+        {"title": names[i], **common.value_axis(c[data.valued])}
         for i, c in zip(shown, values.T, strict=True)
     ]
     if len(shown) == 1:

@@ -61,7 +61,7 @@ def draw(
         note = "No trial has succeeded and met its constraints yet."
     elif len(names) == 1:
         note, volumes = "", _best_so_far(view)[rows]
-        yaxis.update(title=f"Best: {names[0]}", type=common.axis_type(volumes[~np.isnan(volumes)]))
+        yaxis.update(title=f"Best: {names[0]}", **common.value_axis(volumes[~np.isnan(volumes)]))
     else:
         pairs = zip(names, progress.reference_point, strict=True)
         note = "Reference point: " + ", ".join(f"{name} = {value:.4g}" for name, value in pairs)
