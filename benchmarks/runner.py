@@ -33,15 +33,16 @@ def _with_work_arounds(*peers: str) -> list[str]:
 # Problems, methods and the number of seeds. Slow methods get fewer.
 FULL = [
     (GROUPS["paper"], ["default"], 20),
-    (_WIDE, ["default"], 10),
+    (_WIDE, ["default"], 8),
     (GROUPS["paper-2d"], ["default-seq5", "default-8-workers", "paper"], 10),
     (GROUPS["paper-2d"], ["paper-seq5"], 3),
     (["OSY"], ["paper"], 3),
-    (ABLATED, list(ABLATIONS), 10),
-    (["combustor"], ["no-warps"], 10),
+    (ABLATED, list(ABLATIONS), 6),
+    (["combustor"], ["no-warps"], 6),
     (_ALL, ["random", *_with_work_arounds("nsga2", "tpe")], 3),
     (_ALL, _with_work_arounds("gp"), 1),
-    (["zdt1", "dtlz2", "zdt3"], ["gp"], 5),
+    (["zdt1", "dtlz2"], ["gp"], 5),
+    (["zdt3"], ["gp"], 3),
     (GROUPS["paper-2d"], ["sbarchopt"], 1),
 ]
 QUICK = [(["BNH"], ["default", "default-8-workers", "paper", "random", "nsga2", "no-gaps"], 2)]

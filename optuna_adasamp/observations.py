@@ -57,7 +57,7 @@ def without_penalties(values: Array, success: Array, *, trust: bool) -> tuple[Ar
     With `trust` in the labels, only values that cannot be real are penalties.
     """
     values = np.where(success[:, None], values, np.nan)
-    success = np.asarray(success & np.any(values != np.inf, axis=1))
+    success = np.where(np.isposinf(values).all(axis=1), False, success)
     for column in values.T:
         # An objective that has never been finite must not silence the others.
         if np.isfinite(column).any():
@@ -67,9 +67,9 @@ def without_penalties(values: Array, success: Array, *, trust: bool) -> tuple[Ar
             recurring = is_constant and not trust
             success &= ~find_penalties(column, recurring=recurring)
     values[~success] = np.nan
-    rows = ~np.isnan(values).any(axis=1)
-    values[~rows] = np.nan
+    whole = ~np.isnan(values).any(axis=1)
+    values[~whole] = np.nan
     for column in values.T:
         if np.isinf(column).any():
-            column[rows] = clip_extremes(column[rows])
+            column[whole] = clip_extremes(column[whole])
     return values, success

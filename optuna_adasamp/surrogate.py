@@ -80,7 +80,6 @@ class Trainer:
 
     def forget(self) -> None:
         self._layout: tuple[Any, ...] = ()
-        self._last: tuple[list[Array], Surrogate] | None = None
 
     def fit(self, data: Observations, domain: Domain, *, thoroughly: bool = False) -> Surrogate:
         """`thoroughly` searches the hyperparameters twice, for a fit with no earlier one."""
@@ -90,26 +89,24 @@ class Trainer:
         n_hints = n_objectives if GIVE_HINTS and self._refine and len(data.valued) else 0
         layout = (domain.groups.tobytes(), n_objectives, n_constraints, n_hints)
         if layout != self._layout:
-            self._layout, self._last = layout, None
+            self._layout = layout
             self._outputs = [
                 OutputModel(self._regressor, domain.groups, self._seed, may_warp=self._refine)
                 for _ in range(n_objectives + n_constraints)
             ]
-            self._success = SuccessModel(
-                self._classifier, domain.groups, self._seed, n_hints=n_hints
-            )
-        # The suggestions of a batch all see the same finished trials.
-        inputs = [features, data.success, data.values, data.constraints]
-        if self._last is None or not all(
-            np.array_equal(old, new, equal_nan=True)
-            for old, new in zip(self._last[0], inputs, strict=True)
-        ):
-            if thoroughly:
-                self._fit(data, features, also_failing)
-                for model in (*self._outputs, self._success):
-                    model.retune_next_time()
-            self._last = inputs, self._fit(data, features, also_failing)
-        return self._last[1]
+            self._classifiers = [
+                SuccessModel(self._classifier, domain.groups, self._seed, n_hints=n)
+                for n in sorted({n_hints, 0}, reverse=True)
+            ]
+        # Hints also mislead: "nothing better than this succeeds" hides a better island. So a
+        # classifier without them takes every other turn.
+        turn = 0 if thoroughly else (len(data.known) + 1) % len(self._classifiers)
+        self._success = self._classifiers[turn]
+        if thoroughly:
+            self._fit(data, features, also_failing)
+            for model in (*self._outputs, self._success):
+                model.retune_next_time()
+        return self._fit(data, features, also_failing)
 
     def _fit(self, data: Observations, features: Array, also_failing: Array) -> Surrogate:
         def kept(rows: Array) -> Array:

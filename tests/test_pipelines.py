@@ -95,7 +95,7 @@ def training(trial):
     """A noisy loss curve in four parameters, whose early steps hint at its end."""
     x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(4)])
     final = np.sum((x - [0.2, 0.7, 0.4, 0.9]) ** 2)
-    noise = 0.1 * np.random.default_rng(trial.number).standard_normal(9)
+    noise = 0.15 * np.random.default_rng(trial.number).standard_normal(9)
     for step in range(9):
         trial.report(final + (1 + 0.1 * x[0]) / (step + 1) + noise[step], step)
         if trial.should_prune():
@@ -128,6 +128,17 @@ def mean_best(make_sampler, pruner):
 )
 def test_a_pruner_that_stops_most_trials(pruner, rival):
     assert mean_best(AdaptiveParetoSampler, pruner) < mean_best(rival, pruner)
+
+
+def test_a_region_whose_good_curves_are_always_cut_short_is_left():
+    def objective(trial):
+        x, y = square(trial)
+        trial.report(value := (x - 0.3) ** 2 + (y - 0.3) ** 2, 0)
+        if x + y < 0.8:
+            raise optuna.TrialPruned
+        return value
+
+    assert run(objective, 45).best_value < 0.025
 
 
 def test_a_pruned_trials_value_is_estimated_from_reports_in_other_units():

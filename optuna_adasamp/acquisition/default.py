@@ -26,7 +26,7 @@ STEEPNESS = 8.0
 LONG_SHOT_GAIN = 0.04
 # A gap that holds a share s of the space is worth a gain of GAP_VALUE * s**3 / n_parameters. The
 # more parameters, the less likely it is that a trial on another island is near its front.
-GAP_VALUE = 600.0
+GAP_VALUE = 250.0
 # In a gap the models extrapolate. The classifier is not asked: a point keeps this share of its
 # promise if the nearest trial failed. The regressors are half believed: at even odds, an outcome
 # may move DOUBT_SLOPE deviations across the space.

@@ -10,7 +10,7 @@ from optuna_adasamp.arrays import Array
 from optuna_adasamp.models.base import Classifier
 from optuna_adasamp.models.ep import Posterior
 
-# The log odds that the evidence must overcome before any failure is put down to chance.
+# Without hints: the log odds that the evidence must overcome to put failures down to chance.
 _RANDOM_FAILURE_HURDLE = 3.0
 
 
@@ -23,6 +23,8 @@ class EPClassifier(Classifier):
 
     def _reset(self, groups: Array, n_hints: int = 0) -> None:
         self._posteriors = [Posterior(groups, n_hints, random_failures=f) for f in (False, True)]
+        # A boundary that is simple only in the hints looks like chance without them.
+        self._hurdle = 0.0 if n_hints else _RANDOM_FAILURE_HURDLE
         self.random_failure_rate_ = 0.0
 
     def _update(self, X: Array, y: Array, *, tune: bool) -> None:
@@ -32,7 +34,7 @@ class EPClassifier(Classifier):
         # Wrongly blaming chance sends trial after trial into a crash, so that is checked each time.
         if (tune or self.random_failure_rate_ > 0) and y.any() and not y.all():
             noisy.fit(X, y, tune=tune)
-            if noisy.log_posterior() - _RANDOM_FAILURE_HURDLE > sharp.log_posterior():
+            if noisy.log_posterior() - self._hurdle > sharp.log_posterior():
                 self._chosen = noisy
         self.random_failure_rate_ = self._chosen.rate
 

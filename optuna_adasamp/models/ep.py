@@ -26,6 +26,8 @@ _MIN_TAU = 1e-6
 _DAMPING = 0.7
 _TOLERANCE = 0.03
 _TUNING_STEPS = 10
+# Below this the hypothesis of random failures would be a mere copy of the other one.
+_MIN_RATE = 0.1
 _SUCCESSES_FOR_EVEN_ODDS = 5
 _PRIOR_DEVIATION = 1.0
 _PRIOR_LENGTHSCALE = 0.3
@@ -133,7 +135,7 @@ class Posterior:
         n_successes = self._success.sum()
         # A lone success is a small island. Calling it luck would leave nothing to steer by.
         limit = n_successes / (n_successes + _SUCCESSES_FOR_EVEN_ODDS)
-        self.rate = min((unlucky + 0.1) / (unlucky + n_successes + 1), limit)
+        self.rate = min(max((unlucky + 0.1) / (unlucky + n_successes + 1), _MIN_RATE), limit)
 
     def evidence_gradient(self, points: Array, slope: Array) -> Array:
         """By the log lengthscales. At convergence the sites' own movement does not count."""

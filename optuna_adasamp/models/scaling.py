@@ -13,7 +13,6 @@ _SHIFTS = {"shifted-mild": 0.1, "shifted-strong": 0.003}
 # In standard deviations: where values from outside the data, such as a reference point, end up.
 _LIMIT = 1e6
 _N_EARLY = 10
-_SKEW = 0.12
 
 
 def warps_for(y: Array) -> list[str]:
@@ -28,8 +27,10 @@ def is_skewed(y: Array) -> bool:
 
     Later ones crowd there because the search does. A warp would draw it there all the more.
     """
-    low, high = y.min() / 2, y.max() / 2
-    return bool(np.median(y[:_N_EARLY] / 2) - low < _SKEW * (high - low))
+    shares = (y / 2 - y.min() / 2) / ((y.max() / 2 - y.min() / 2) or 1.0)
+    # A floor that many trials reach, such as 0 along an edge, is no scale to spread out.
+    has_floor = np.sum(shares < 1e-9) > 2
+    return bool(np.ptp(y) > 0 and np.median(shares[:_N_EARLY]) < (0.02 if has_floor else 0.25))
 
 
 class Scale:

@@ -29,6 +29,10 @@ def for_search(snapshot: Snapshot, history: History, *, estimate_pruned: bool) -
         trials, finals = [record.trial for record in snapshot.records], data.values[:, 0]
         estimates, errors = estimate_final_values(trials, finals, history.signs[0])
         changes["values"] = np.where(np.isnan(finals), estimates, finals)[:, None]
+        # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
+        # too would pen the search in beside the few trials that were let finish.
+        best = np.min(finals, initial=np.inf, where=~np.isnan(finals))
+        changes["success"] = data.success | (estimates > best)
         changes["errors"] = np.nan_to_num(errors)
     bounds, beyond = [], []
     for column, low, high in _dependent_ranges(snapshot, history)[:_MAX_DEPENDENT]:
