@@ -92,7 +92,8 @@ def runtimes(results: Results, names: list[str], n_sim: int, t_sim: float) -> It
             cell = f"{'' if reached else '> '}{minutes:.0f} min"
             if method in _N_SEQ:
                 theirs = their_rounds * _POPULATION, their_seconds
-                cell += f", {1000 * metrics.break_even((rounds * n_seq, seconds), theirs):.0f} ms"
+                tau = metrics.break_even((rounds * n_seq, seconds), theirs)
+                cell += f", {1000 * tau:.0f} ms" if np.isfinite(tau) else ", never"
             row.append(cell)
         yield row
 

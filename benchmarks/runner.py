@@ -34,7 +34,8 @@ def _with_work_arounds(*peers: str) -> list[str]:
 FULL = [
     (GROUPS["paper"], ["default"], 20),
     (_WIDE, ["default"], 8),
-    (GROUPS["paper-2d"], ["default-seq5", "default-8-workers", "paper"], 10),
+    (GROUPS["paper-2d"], ["default-8-workers"], 20),
+    (GROUPS["paper-2d"], ["default-seq5", "paper"], 10),
     (GROUPS["paper-2d"], ["paper-seq5"], 3),
     (["OSY"], ["paper"], 3),
     (ABLATED, list(ABLATIONS), 6),
