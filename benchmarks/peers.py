@@ -34,7 +34,10 @@ def _budget(peer: str, problem: Problem) -> int:
 
 
 def _run_sampler(peer: str, on_crash: OnCrash, problem: Problem, seed: int) -> Run:
-    session = Session(problem, _SAMPLERS[peer](seed=seed), seed, on_crash)
+    # With the seed of the starting points, a sampler that goes on at random would repeat them.
+    goes_on_at_random = peer in ("random", "nsga2") or (problem.crashes and on_crash == "fail")
+    offset = 2**22 if goes_on_at_random and problem.start_space is None else 0
+    session = Session(problem, _SAMPLERS[peer](seed=seed + offset), seed, on_crash)
     return session.in_sequences(_budget(peer, problem))
 
 
