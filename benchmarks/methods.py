@@ -35,10 +35,10 @@ ABLATIONS: dict[str, tuple[str, Any]] = {
 }
 
 
-def paper_sampler(problem: Problem, seed: int, **changes: Any) -> AdaptiveParetoSampler:
+def _paper_sampler(problem: Problem, seed: int) -> AdaptiveParetoSampler:
     *numbers, regressor = _PAPER_SETTINGS[problem.name]
     names = ("optimization", "constraint", "exploration", "gamma", "sigma_ref", "epsilon")
-    settings: dict[str, Any] = {**dict(zip(names, numbers, strict=True)), **changes}
+    settings: dict[str, Any] = dict(zip(names, numbers, strict=True))
     return AdaptiveParetoSampler(
         seed=seed,
         reference_point=problem.reference,
@@ -49,7 +49,7 @@ def paper_sampler(problem: Problem, seed: int, **changes: Any) -> AdaptivePareto
 
 
 def _run_paper(n_seq: int, problem: Problem, seed: int) -> Run:
-    return Session(problem, paper_sampler(problem, seed), seed).in_sequences(problem.budget, n_seq)
+    return Session(problem, _paper_sampler(problem, seed), seed).in_sequences(problem.budget, n_seq)
 
 
 def _run_default(n_seq: int, problem: Problem, seed: int) -> Run:

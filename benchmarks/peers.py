@@ -17,9 +17,10 @@ from benchmarks.protocol import OnCrash, Run, Session
 
 Method = Callable[[Problem, int], Run]
 
+POPULATION = 50
 _SAMPLERS: dict[str, Callable[..., samplers.BaseSampler]] = {
     "random": samplers.RandomSampler,
-    "nsga2": functools.partial(samplers.NSGAIISampler, population_size=50),
+    "nsga2": functools.partial(samplers.NSGAIISampler, population_size=POPULATION),
     "tpe": samplers.TPESampler,
     "gp": samplers.GPSampler,
 }

@@ -8,14 +8,13 @@ import numpy as np
 
 from benchmarks import metrics, plots, tables
 from benchmarks.methods import ABLATIONS
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, POPULATION
 from benchmarks.problems import HELD_OUT, PAPER, PUBLISHED, TUNING, Problem, get_problem
 from benchmarks.protocol import LEVELS, Run
 from benchmarks.store import Results
 
 Row = list[str]
 _N_SEQ = {"default": 1, "default-seq5": 5, "paper": 1, "paper-seq5": 5}
-_POPULATION = 50
 
 
 def _count(problem: Problem, runs: list[Run], level: float = 0.95, *, spread: bool = True) -> str:
@@ -80,9 +79,9 @@ def runtimes(results: Results, names: list[str], n_sim: int, t_sim: float) -> It
         rivals = [m for m in best_variants(problem, methods) if m.startswith("nsga2")]
         if not rivals:
             continue
-        their_rounds, their_seconds = metrics.cost(problem, methods[rivals[0]], level, _POPULATION)
+        their_rounds, their_seconds = metrics.cost(problem, methods[rivals[0]], level, POPULATION)
         row = [name]
-        for method, n_seq in {**_N_SEQ, rivals[0]: _POPULATION}.items():
+        for method, n_seq in {**_N_SEQ, rivals[0]: POPULATION}.items():
             if method not in methods:
                 row.append("")
                 continue
@@ -91,7 +90,7 @@ def runtimes(results: Results, names: list[str], n_sim: int, t_sim: float) -> It
             reached = metrics.evaluations(problem, methods[method], level)[1].all()
             cell = f"{'' if reached else '> '}{minutes:.0f} min"
             if method in _N_SEQ:
-                theirs = their_rounds * _POPULATION, their_seconds
+                theirs = their_rounds * POPULATION, their_seconds
                 tau = metrics.break_even((rounds * n_seq, seconds), theirs)
                 cell += f", {1000 * tau:.0f} ms" if np.isfinite(tau) else ", never"
             row.append(cell)

@@ -63,9 +63,11 @@ def without_penalties(values: Array, success: Array, *, trust: bool) -> tuple[Ar
         if np.isfinite(column).any():
             rows = find_penalties(column)
             # An `except` clause returns constants. If other objectives vary, the value is real.
-            is_constant = len(np.unique(values[rows], axis=0)) == len(np.unique(column[rows]))
-            recurring = is_constant and not trust
-            success &= ~find_penalties(column, recurring=recurring)
+            if rows.any() and (
+                trust or len(np.unique(values[rows], axis=0)) != len(np.unique(column[rows]))
+            ):
+                rows = find_penalties(column, recurring=False)
+            success &= ~rows
     values[~success] = np.nan
     whole = ~np.isnan(values).any(axis=1)
     values[~whole] = np.nan

@@ -75,5 +75,5 @@ def believe(
         log_p = surrogate.log_soundness(features, mean) + surrogate.log_compliance(features)
         outcomes = np.vstack([outcomes, mean[log_p >= np.log(0.5)]])
         if refine:
-            surrogate = surrogate.believing(features)
+            surrogate = surrogate.believing(features, mean)
     return Belief(data, surrogate, outcomes, reference)

@@ -51,10 +51,9 @@ class Surrogate:
             total += special.log_ndtr((limit - mean) / np.maximum(std, 1e-12))
         return total
 
-    def believing(self, features: Array) -> Surrogate:
-        """As it would be if the trials at `features` ended as predicted."""
+    def believing(self, features: Array, mean: Array) -> Surrogate:
+        """As it would be if the trials at `features` ended as predicted, at `mean`."""
         classifier = self.classifier
-        mean = self.predict(features)[0]
         doomed = self.log_soundness(features, mean) < np.log(0.5)
         # A believed success is not passed on: each would push the boundary further out on no data.
         if classifier is not None and doomed.any():

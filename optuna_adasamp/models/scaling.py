@@ -80,10 +80,8 @@ def find_penalties(y: Array, *, recurring: bool = True) -> Array:
     limit = np.inf
     for top in range(len(values) - 1, max(len(values) - 4, 0), -1):
         size = max(abs(values[0]), abs(values[top - 1])) or 1.0
-        if (
-            values[top] / (1e4 if recurring and counts[top] > 1 else 1e12) > size
-            and top >= len(values) - 3
-        ):
+        factor = 1e4 if recurring and counts[top] > 1 else 1e12
+        if values[top] / factor > size:
             limit = values[top]
         elif counts[top] == 1 and limit == np.inf:
             break

@@ -117,7 +117,8 @@ class Snapshot:
         whole = np.array([trial.state == TrialState.COMPLETE for trial in trials])
         ages = np.array([trial.number for trial in trials], dtype=float)
         domain = Domain(self._axes)
-        self._conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data])
+        conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data])
+        self._conditions = conditions
         rows = np.flatnonzero(~whole & np.isnan(points).any(axis=1))
         if len(rows) == 0:
             return points, points
@@ -125,15 +126,16 @@ class Snapshot:
         planned = self._to_unit(np.array([[i.get(n, np.nan) for n in self.space] for i in intents]))
         given = points[rows]
         scatter = np.outer(ages[rows] + 1, np.sqrt(np.arange(len(self.space)) + np.pi)) % 1
-        results = points.copy(), points.copy()
-        for result, known in zip(
-            results, (np.where(np.isnan(given), planned, given), given), strict=True
-        ):
+
+        def completed(known: Array) -> Array:
             filled = np.where(np.isnan(known), domain.snap(scatter), known)
-            filled = self._conditions.mask(filled, ages[rows])
+            filled = conditions.mask(filled, ages[rows])
             filled[np.isnan(known).all(axis=1)] = np.nan
+            result = points.copy()
             result[rows] = np.where(np.isnan(given), filled, given)
-        return results
+            return result
+
+        return completed(np.where(np.isnan(given), planned, given)), completed(given)
 
     def _constraints(self) -> Array:
         names = sorted({name for record in self.records for name in record.constraints})
