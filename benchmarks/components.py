@@ -20,9 +20,9 @@ from benchmarks.protocol import Session
 from benchmarks.runner import be_quiet_and_strict
 from benchmarks.store import FIRST_REPORT_SEED
 from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.maximize import climb
 from optuna_adasamp.pareto.region import non_dominated_region
 from optuna_adasamp.pareto.truncation import SectorGrid
+from optuna_adasamp.search.maximize import climb
 
 _SIGMA_REFS = (1, 2, 3, 5)
 
@@ -61,7 +61,7 @@ def maximiser(name: str) -> list[str]:
         return point, log_score
 
     problem, seed = get_problem(name), FIRST_REPORT_SEED
-    with mock.patch("optuna_adasamp.acquisition.default.climb", checked):
+    with mock.patch("optuna_adasamp.search.default.climb", checked):
         Session(problem, AdaptiveParetoSampler(seed=seed), seed).in_sequences(problem.n_start + 48)
     return [name, str(len(shares)), f"{np.median(shares):.0%}", f"{np.min(shares):.0%}"]
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from benchmarks.peers import PEERS, Method
 from benchmarks.problems import Problem
 from benchmarks.protocol import Run, Session
 from optuna_adasamp import AdaptiveParetoSampler, WeightedUtility, models
+from optuna_adasamp.search.default import DefaultStrategy
 
 # Weights of optimisation, constraint finding and exploration; gamma, sigma_ref, epsilon; regressor.
 _PAPER_SETTINGS = {
@@ -23,15 +24,17 @@ _PAPER_SETTINGS = {
     "CIR": (1, 1, 1, 1, 1, 1, models.MaternRegressor()),
 }
 
-# Each switches one part of the default off, by setting one private name.
-ABLATIONS: dict[str, tuple[str, Any]] = {
-    "no-knee": ("acquisition.default.STEEPNESS", 0.0),
-    "no-long-shots": ("acquisition.default.LONG_SHOT_GAIN", 1e-300),
-    "no-gaps": ("acquisition.default.GAP_VALUE", 0.0),
-    "no-hints": ("surrogate.GIVE_HINTS", False),
-    "no-warps": ("models.adapters.WARP_HURDLE", np.inf),
-    "no-climbing": ("maximize.N_ROUNDS", 0),
-    "no-wide-reference": ("pareto.front.WORST_MARGIN", -np.inf),
+# The default, with one part switched off in each.
+ABLATIONS = {
+    "no-knee": DefaultStrategy(steepness=0.0),
+    "no-long-shots": DefaultStrategy(long_shot_gain=1e-300),
+    "no-gaps": DefaultStrategy(gap_value=0.0),
+    "no-hints": DefaultStrategy(
+        timetable=tuple(replace(turn, hints=False) for turn in DefaultStrategy().timetable)
+    ),
+    "no-warps": DefaultStrategy(warps=False),
+    "no-climbing": DefaultStrategy(climbing_rounds=0),
+    "no-wide-reference": DefaultStrategy(worst_margin=-np.inf),
 }
 
 
@@ -63,10 +66,8 @@ def _run_workers(problem: Problem, seed: int) -> Run:
 
 
 def _run_ablation(name: str, problem: Problem, seed: int) -> Run:
-    target, value = ABLATIONS[name]
-    with mock.patch(f"optuna_adasamp.{target}", value):
-        session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
-        return session.in_sequences(problem.budget if problem.true_volume else 50)
+    session = Session(problem, AdaptiveParetoSampler(seed=seed, acquisition=ABLATIONS[name]), seed)
+    return session.in_sequences(problem.budget if problem.true_volume else 50)
 
 
 METHODS: dict[str, Method] = {

@@ -4,12 +4,12 @@ The names below, and those in `models.__all__` and `visualization.__all__`, are 
 Everything else is private.
 """
 
-from optuna_adasamp import models, visualization
-from optuna_adasamp.acquisition.weighted import WeightedUtility
+from optuna_adasamp import models, released_paths, visualization
+from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.callbacks import DashboardCallback, StallCallback
-from optuna_adasamp.exceptions import FallbackWarning
 from optuna_adasamp.insight import Prediction, predict
 from optuna_adasamp.sampler import AdaptiveParetoSampler
+from optuna_adasamp.search.weighted import WeightedUtility
 
 __all__ = [
     "AdaptiveParetoSampler",
@@ -22,3 +22,5 @@ __all__ = [
     "predict",
     "visualization",
 ]
+
+released_paths.register()

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp import checks
-from optuna_adasamp.exceptions import FallbackWarning
-from optuna_adasamp.insight import StudyView
-from optuna_adasamp.progress import Progress
+from optuna_adasamp.basics import checks
+from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.insight.progress import Progress
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 
 # After a drawing, the next waits this many times as long as that one took.

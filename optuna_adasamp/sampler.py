@@ -13,16 +13,18 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_adasamp import checks
-from optuna_adasamp.acquisition.base import Acquisition
-from optuna_adasamp.acquisition.default import DefaultAcquisition
-from optuna_adasamp.exceptions import FallbackWarning
-from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.basics import checks
+from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
+from optuna_adasamp.search.default import DefaultStrategy
+from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study import constraints, first_sight, plans, private
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.history import Feasibility
-from optuna_adasamp.study.planner import Planner, Settings, warn
+from optuna_adasamp.study.planner import Planner, warn
+from optuna_adasamp.study.settings import Settings
 
 # Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
 _logger = logging.getLogger("optuna.adasamp")
@@ -57,7 +59,7 @@ class AdaptiveParetoSampler(BaseSampler):
         reference_point: Sequence[float] | None = None,
         regressor: Any = None,
         classifier: Any = None,
-        acquisition: Acquisition | None = None,
+        acquisition: Strategy | None = None,
         feasibility: Feasibility | None = None,
         constraints_func: ConstraintsFunc | None = None,
         independent_sampler: BaseSampler | None = None,
@@ -66,19 +68,19 @@ class AdaptiveParetoSampler(BaseSampler):
         if seed is not None:
             checks.count("seed", seed)
         checks.count("n_startup_trials", n_startup_trials)
-        checks.estimator("regressor", regressor, "predict", "return_std")
-        checks.estimator("classifier", classifier, "predict_proba")
         checks.function("feasibility", feasibility)
         checks.function("constraints_func", constraints_func)
-        checks.instance("acquisition", acquisition, Acquisition, "a WeightedUtility")
+        checks.instance("acquisition", acquisition, Strategy, "a WeightedUtility")
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
+        seed = secrets.randbits(63) if seed is None else int(seed)
+        self._regressor, self._classifier = regressor, classifier
         self._settings = Settings(
-            seed=secrets.randbits(63) if seed is None else int(seed),
+            seed=seed,
             n_startup_trials=int(n_startup_trials),
             reference_point=checks.reference_point(reference_point),
-            regressor=regressor,
-            classifier=classifier,
-            acquisition=acquisition or DefaultAcquisition(),
+            make_regressor=regressor_factory(regressor, seed % 2**32),
+            make_classifier=classifier_factory(classifier, seed % 2**32),
+            strategy=acquisition or DefaultStrategy(),
             feasibility=feasibility,
             expects_constraints=constraints_func is not None,
         )
@@ -90,14 +92,14 @@ class AdaptiveParetoSampler(BaseSampler):
     def __getstate__(self) -> dict[str, Any]:
         """The constructor's arguments alone, so that later releases can open the pickle."""
         settings = self._settings
-        is_default = settings.acquisition == DefaultAcquisition()
+        is_default = settings.strategy == DefaultStrategy()
         arguments = {
             "seed": settings.seed,
             "n_startup_trials": settings.n_startup_trials,
             "reference_point": settings.reference_point,
-            "regressor": settings.regressor,
-            "classifier": settings.classifier,
-            "acquisition": None if is_default else settings.acquisition,
+            "regressor": self._regressor,
+            "classifier": self._classifier,
+            "acquisition": None if is_default else settings.strategy,
             "feasibility": settings.feasibility,
             "constraints_func": self._constraints_func,
             "independent_sampler": self._independent_sampler,
@@ -111,6 +113,10 @@ class AdaptiveParetoSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         AdaptiveParetoSampler.__init__(self, **state["arguments"])
         vars(self).update(state["extra"])
+
+    def checked_settings(self) -> Settings:
+        """Return the settings that `predict` and the figures follow. Not public."""
+        return self._settings
 
     def reseed_rng(self) -> None:
         # Our own random numbers depend on the trial's number, so workers never share them.
@@ -164,7 +170,7 @@ class AdaptiveParetoSampler(BaseSampler):
             is_known = known is not None and same_numbers(known, param_distribution)
             if is_known and not param_distribution.single():
                 return self._replan(study, trial, param_name, param_distribution)
-            others = [record.trial for record in history.finished] + history.running
+            others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
             if self._warn_independent_sampling and n_finished >= max(
                 self._settings.n_startup_trials, 1

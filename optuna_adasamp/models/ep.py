@@ -15,7 +15,7 @@ import math
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
 from optuna_adasamp.pareto.normal import LOG_SQRT_2PI
 
@@ -78,7 +78,7 @@ class Posterior:
         self._scaled_inverse = np.asfortranarray(self._inverse * np.sqrt(self._tau))
 
     def margin(self, X: Array) -> Array:
-        """z, such that Phi(z) is the probability that the parameters are sound."""
+        """Return z, such that Phi(z) is the probability of success, chance failures aside."""
 
         def block(X: Array) -> Array:
             points = kernel.rescale(X, self.log_lengthscales, self._groups)
@@ -129,16 +129,16 @@ class Posterior:
         self.log_evidence = float(sites.sum() + np.log(inverse.diagonal()).sum())
 
     def _update_rate(self, z: Array) -> None:
-        """One step of expectation maximisation: the failed share of the sound points."""
-        sound = special.ndtr(z[~self._success])
-        unlucky = float(np.sum(self.rate * sound / (1 - (1 - self.rate) * sound)))
+        """One step of expectation maximisation: the share of the feasible points that failed."""
+        feasible = special.ndtr(z[~self._success])
+        unlucky = float(np.sum(self.rate * feasible / (1 - (1 - self.rate) * feasible)))
         n_successes = self._success.sum()
         # A lone success is a small island. Calling it luck would leave nothing to steer by.
         limit = n_successes / (n_successes + _SUCCESSES_FOR_EVEN_ODDS)
         self.rate = min(max((unlucky + 0.1) / (unlucky + n_successes + 1), _MIN_RATE), limit)
 
     def evidence_gradient(self, points: Array, slope: Array) -> Array:
-        """By the log lengthscales. At convergence the sites' own movement does not count."""
+        """Return the gradient by the log lengthscales. It is exact once the sites converge."""
         half = self._inverse * np.sqrt(self._tau)
         W = np.outer(self._alpha, self._alpha) - half.T @ half
         return kernel.lengthscale_gradient(points, W * slope, self._groups)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from optuna_adasamp.arrays import Array, squared_distances
+from optuna_adasamp.basics.arrays import Array, squared_distances
 
 LOG_LENGTHSCALE_BOUNDS = (math.log(0.01), math.log(300.0))
 

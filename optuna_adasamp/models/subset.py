@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.arrays import Array, nearest_distance
+from optuna_adasamp.basics.arrays import Array, nearest_distance
 
 MAX_POINTS = 400
 _GOLDEN = (5**0.5 - 1) / 2

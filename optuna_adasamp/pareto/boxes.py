@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.pareto import normal
 
 _UNDERFLOW = 1e-250

@@ -5,7 +5,7 @@ from __future__ import annotations
 import moocore
 import numpy as np
 
-from optuna_adasamp.arrays import Array
+from optuna_adasamp.basics.arrays import Array
 
 # An inferred reference point lies beyond the front and beyond all values, by these shares of their
 # ranges. A point close to the front alone gives no credit for extending it, and traps the search
@@ -39,10 +39,10 @@ def hypervolume(Y: Array, reference: Array) -> float:
     return float(moocore.hv_approx(front, ref=reference, nsamples=2**13))
 
 
-def infer_reference(Y: Array) -> Array:
+def infer_reference(Y: Array, worst_margin: float = WORST_MARGIN) -> Array:
     """A point beyond the worst values of `Y`."""
     front = Y[front_rows(Y)]
     spread = np.ptp(Y, axis=0)
     spread = np.where(spread > 0, spread, 1.0)
     beyond_front = front.max(axis=0) + FRONT_MARGIN * np.ptp(front, axis=0)
-    return np.maximum(beyond_front, Y.max(axis=0) + WORST_MARGIN * spread)
+    return np.maximum(beyond_front, Y.max(axis=0) + worst_margin * spread)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.arrays import Array
+from optuna_adasamp.basics.arrays import Array
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 # Stands in for a deviation of zero, which turns each formula into its limit.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.arrays import Array
+from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.pareto.boxes import Boxes, decompose
 from optuna_adasamp.pareto.front import front_below
 from optuna_adasamp.pareto.sampled import SampledRegion

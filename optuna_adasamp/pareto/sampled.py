@@ -10,9 +10,8 @@ import functools
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
-from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.pareto.boxes import decompose
 
 _N_SAMPLES = 512
@@ -21,6 +20,8 @@ _N_SAMPLES = 512
 @functools.cache
 def _samples(n_objectives: int) -> tuple[Array, Array, Array]:
     """Standard normal outcomes, the probes' places in the unit box, and the probes' weights."""
+    from scipy.stats import qmc  # slow to import, and few studies need it
+
     unit = qmc.Halton(2 * n_objectives, seed=0).random(_N_SAMPLES).T
     roots = unit[:n_objectives]
     # Squaring crowds the probes towards the outcome, where the non-dominated part is.

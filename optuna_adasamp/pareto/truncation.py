@@ -13,7 +13,7 @@ import itertools
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.arrays import Array, in_blocks
+from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.pareto import normal
 
 _MAX_COEFFICIENTS = 2**22

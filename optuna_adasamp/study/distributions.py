@@ -13,7 +13,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
-from optuna_adasamp.domain import Axis
+from optuna_adasamp.space.domain import Axis
 
 Numeric = FloatDistribution | IntDistribution
 

@@ -12,7 +12,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_adasamp.arrays import Array
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.records import Label, State
 from optuna_adasamp.study import constraints, plans, private
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.space import SpaceTracker
@@ -21,14 +22,24 @@ Feasibility = Callable[[FrozenTrial], bool | None]
 
 # A running trial is presumed dead when this many later ones have finished, plus two per worker.
 _OVERTAKEN = 20
+_STATES = {
+    TrialState.COMPLETE: State.COMPLETE,
+    TrialState.FAIL: State.FAILED,
+    TrialState.PRUNED: State.PRUNED,
+    TrialState.RUNNING: State.RUNNING,
+}
 
 
 @dataclass(frozen=True)
-class Record:
+class Entry:
+    """One trial, with what had to be computed to read it. Values and reports are minimised."""
+
     trial: FrozenTrial
-    label: bool | None
+    state: State
+    label: Label
     values: list[float]
     constraints: dict[str, float]
+    curve: dict[int, float]
 
 
 def signs(study: Study) -> Array:
@@ -42,9 +53,8 @@ class History:
     def __init__(self, study: Study, feasibility: Feasibility | None) -> None:
         self.signs = signs(study)
         self.space = SpaceTracker()
-        self.finished: list[Record] = []
+        self.finished: list[Entry] = []
         self.running: list[FrozenTrial] = []
-        self.has_own_labels = feasibility is not None
         self._feasibility = feasibility
         self._study_name = study.study_name
         self._read: set[int] = set()
@@ -52,7 +62,7 @@ class History:
         self._columns: dict[str, tuple[BaseDistribution, Array]] = {}
 
     def belongs_to(self, study: Study, trials: list[FrozenTrial]) -> bool:
-        """Names and ids repeat across storages, so the last trial that was read is compared too."""
+        """Whether this is that study's history. Names repeat, so a trial is compared too."""
         if study.study_name != self._study_name or not np.array_equal(signs(study), self.signs):
             return False
         if not self.finished:
@@ -73,31 +83,44 @@ class History:
                 running.append(trial)
                 continue
             if trial.params:
-                self.finished.append(self._record(trial))
+                self.finished.append(self.entry(trial))
             self._read.add(trial.number)
         while self._n_settled in self._read:
             self._n_settled += 1
         self.running = self._alive(running, len(trials))
 
     def _alive(self, running: list[FrozenTrial], n_trials: int) -> list[FrozenTrial]:
-        """Counts decide, not clocks, so that a seed repeats a study."""
+        """Return the trials worth waiting for. Counts decide, so that a seed repeats a study."""
         ended = [n for n in range(self._n_settled, n_trials) if n in self._read]
         patience = _OVERTAKEN + 2 * len(running)
         return [t for t in running if len(ended) - bisect.bisect(ended, t.number) < patience]
 
-    def _record(self, trial: FrozenTrial) -> Record:
-        label: bool | None = trial.state == TrialState.COMPLETE
-        if self._feasibility is not None:
-            label = self._feasibility(trial)
-            if label is not None and not isinstance(label, bool | np.bool_):
-                raise TypeError(
-                    f"feasibility must return True, False or None; got {label!r} for trial "
-                    f"{trial.number}."
-                )
+    def entry(self, trial: FrozenTrial) -> Entry:
         # A pruned trial's value is only its last report.
         is_final = trial.state == TrialState.COMPLETE
-        values = list(trial.values) if is_final else [math.nan] * len(self.signs)
-        return Record(trial, label, values, constraints.read(trial))
+        values = self.signs * (trial.values if is_final else math.nan)
+        sign = float(self.signs[0])
+        return Entry(
+            trial,
+            _STATES[trial.state],
+            self._label(trial),
+            values.tolist(),
+            constraints.read(trial) if trial.state.is_finished() else {},
+            {step: sign * report for step, report in trial.intermediate_values.items()},
+        )
+
+    def _label(self, trial: FrozenTrial) -> Label:
+        if self._feasibility is None or not trial.state.is_finished():
+            return Label.NONE
+        answer = self._feasibility(trial)
+        if answer is None:
+            return Label.IGNORE
+        if not isinstance(answer, bool | np.bool_):
+            raise TypeError(
+                f"feasibility must return True, False or None; got {answer!r} for trial "
+                f"{trial.number}."
+            )
+        return Label.SUCCESS if answer else Label.FAILURE
 
     def column(self, name: str, distribution: BaseDistribution) -> Array:
         """The parameter's number in each finished trial, or NaN."""

@@ -4,53 +4,35 @@ from __future__ import annotations
 
 import time
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp.acquisition.base import Acquisition
-from optuna_adasamp.arrays import Array, nearest_distance
-from optuna_adasamp.candidates import Candidates
-from optuna_adasamp.domain import Domain
-from optuna_adasamp.exceptions import FallbackWarning
-from optuna_adasamp.study import lessons, plans, private
+from optuna_adasamp.basics.arrays import Array, nearest_distance
+from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.suggest import TooLargeError, check_size, suggest
+from optuna_adasamp.search.surrogate import Trainer
+from optuna_adasamp.space.domain import Domain
+from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.distributions import same_numbers, to_number
-from optuna_adasamp.study.history import Feasibility, History, read_history
+from optuna_adasamp.study.history import History, read_history
+from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
 from optuna_adasamp.study.space import Space
-from optuna_adasamp.suggest import TooLargeError, check_size, suggest
-from optuna_adasamp.surrogate import Trainer
 
 _MAX_ATTEMPTS = 12
 
 
-@dataclass(frozen=True)
-class Settings:
-    seed: int
-    n_startup_trials: int
-    reference_point: tuple[float, ...] | None
-    regressor: Any
-    classifier: Any
-    acquisition: Acquisition
-    feasibility: Feasibility | None
-    expects_constraints: bool
-
-
 class Planner:
-    """All that it holds is a cache. It is used by one thread at a time."""
+    """Turns a study into a trial's parameters. It holds only caches, for one thread at a time."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._history: History | None = None
-        self._trainer = Trainer(
-            settings.regressor,
-            settings.classifier,
-            seed=settings.seed % 2**32,
-            refine=settings.acquisition._refines_models,
-        )
+        self._trainer = Trainer(settings.make_regressor, settings.make_classifier)
 
     def read(self, study: Study) -> History:
         history = read_history(study, self._settings.feasibility, self._history)
@@ -75,17 +57,17 @@ class Planner:
 
             # Another process may have chosen the same point meanwhile. Whoever publishes second
             # sees that here. If both do, the pause lets one of them move away first.
-            seen, known = _activity(history, trial), snapshot.data.known
+            seen, known = _activity(history, trial), snapshot.occupied
             history = self.read(study)
             if _activity(history, trial) == seen:
                 break
             snapshot = self._snapshot(history, space, trial)
-            if not _is_taken(domain, point, known, snapshot.data.known):
+            if not _is_taken(domain, point, known, snapshot.occupied):
                 break
             time.sleep(rng.uniform(0, 0.02 * attempt))
             history = self.read(study)
             snapshot = self._snapshot(history, space, trial)
-            if not _is_taken(domain, point, known, snapshot.data.known):
+            if not _is_taken(domain, point, known, snapshot.occupied):
                 break
         return numbers
 
@@ -101,15 +83,13 @@ class Planner:
         self, snapshot: Snapshot, domain: Domain, history: History, rng: np.random.Generator
     ) -> Array:
         settings, signs = self._settings, history.signs
-        data = lessons.for_search(
-            snapshot, history, estimate_pruned=settings.acquisition._refines_models
-        )
-        candidates = Candidates(domain, data.known, rng, lessons.dead_ends(snapshot))
+        data = snapshot.for_search(estimates=settings.strategy.learns_from_curves)
+        candidates = Candidates(domain, data.known, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
-                return suggest(data, candidates, self._trainer, settings.acquisition, reference)
+                return suggest(data, candidates, self._trainer, settings.strategy, reference)
         except TooLargeError as error:
             warn(f"The models are not used: {error}. Suggestions are space-filling.")
         except Exception as error:

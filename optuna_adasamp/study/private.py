@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
-    """Fresh from storage, and whole even where Hyperband shows the sampler a single bracket."""
+    """Return all trials from storage, even where Hyperband shows the sampler a single bracket."""
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 

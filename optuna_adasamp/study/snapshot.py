@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_adasamp.arrays import Array
-from optuna_adasamp.conditions import Conditions
-from optuna_adasamp.domain import Domain
-from optuna_adasamp.observations import Observations, without_penalties
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes import readings
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.records import Records
+from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.outcomes.verdicts import Verdict
+from optuna_adasamp.space import limits
+from optuna_adasamp.space.conditions import Conditions
+from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans
-from optuna_adasamp.study.distributions import to_axis, to_number
-from optuna_adasamp.study.history import History, number_in
+from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
+from optuna_adasamp.study.history import Entry, History, number_in
 from optuna_adasamp.study.space import Space
 
 # Points from before a range was narrowed lie outside the cube. Further out they say nothing.
 _REACH = 5.0
+_MAX_DEPENDENT_RANGES = 5
 
 
 class Snapshot:
-    """For each row of `data`, `records` has the trial and `asked` the parameters that it got to."""
+    """A study at one moment.
+
+    Attributes:
+        outcomes: The verdict on each of `all_trials`.
+        occupied: The points of all of them.
+        trials: Those that the models learn from, in the order of the observations' rows.
+    """
 
     def __init__(
         self,
@@ -34,64 +47,85 @@ class Snapshot:
     ) -> None:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
+        self._dependent = history.space.dependent()
         running = [t for t in history.running if t.number != own_number]
-        trials = [record.trial for record in history.finished] + running
+        entries = history.finished + [history.entry(trial) for trial in running]
+        self.all_trials = [entry.trial for entry in entries]
         n_finished = len(history.finished)
-        numbers = np.empty((len(trials), len(space)))
+        numbers = np.empty((len(entries), len(space)))
         for j, (name, distribution) in enumerate(space.items()):
             numbers[:n_finished, j] = history.column(name, distribution)
             numbers[n_finished:, j] = [number_in(trial, name, distribution) for trial in running]
-        points = self._to_unit(numbers)
 
         self._conditions: Conditions | None = None
-        has_data: Array = ~np.all(np.isnan(points), axis=1)
-        asked = twins = points
-        if np.isnan(points).any():
-            points, twins = self._complete(points, trials, has_data)
-            has_data = ~np.all(np.isnan(points), axis=1)
+        asked = points = self._scattered = self._to_unit(numbers)
+        if np.isnan(asked).any():
+            points, self._scattered = self._complete(asked, self.all_trials)
+        self.records = _records(entries, points, len(history.signs), expects_constraints)
+        self.outcomes = judge(self.records)
+        rows = np.flatnonzero(self.outcomes.is_learnt)
+        self.trials = [self.all_trials[row] for row in rows]
+        self._asked, self._points = asked[rows], points[rows]
+        self.occupied = points[~np.isnan(points).all(axis=1)]
 
-        is_labelled = np.array([r.label is not None for r in history.finished], dtype=bool)
-        rows = np.flatnonzero(is_labelled & has_data[:n_finished])
-        self.records = [history.finished[row] for row in rows]
-        self.asked = asked[rows]
-        values, success = without_penalties(
-            np.reshape([r.values for r in self.records], (-1, len(history.signs))) * history.signs,
-            np.array([r.label for r in self.records], dtype=bool),
-            trust=history.has_own_labels,
+    def for_users(self) -> Observations:
+        """Return what `predict` and the figures learn from."""
+        return readings.for_users(self.records, self.outcomes, self._scattered)
+
+    def for_search(self, *, estimates: bool) -> Observations:
+        """Return what a strategy learns from, with the ends of dependent ranges as constraints."""
+        data = readings.for_search(
+            self.records, self.outcomes, self._scattered, estimates=estimates
         )
-        constraints = self._constraints()
-        admissible = ~np.any(constraints > 0, axis=1)
-        if expects_constraints and constraints.shape[1]:
-            admissible &= ~np.isnan(constraints).all(axis=1)
-        differs = np.any(np.abs(twins - points) > 0, axis=1)
-        self.data = Observations(
-            points=points[rows],
-            success=success,
-            values=values,
-            errors=np.zeros(len(rows)),
-            constraints=constraints,
-            admissible=admissible & ~np.isnan(values[:, 0]),
-            also_failing=twins[rows[~success & differs[rows]]],
-            pending=points[n_finished:][has_data[n_finished:]],
-            ignored=points[:n_finished][~is_labelled & has_data[:n_finished]],
+        # A best value that today's space cannot reach would hide all progress.
+        current = data.admissible & ~self._is_outdated()
+        ranges = self._dependent_ranges()[:_MAX_DEPENDENT_RANGES]
+        bounds = [column for each in ranges for column in each.as_constraints(self._asked)]
+        beyond = [each.points_beyond(self.domain(), data.points) for each in ranges]
+        return dataclasses.replace(
+            data,
+            admissible=current if current.any() else data.admissible,
+            constraints=np.column_stack([data.constraints, *bounds]),
+            n_bounds=len(bounds),
+            ignored=np.vstack([*beyond, data.ignored]),
         )
+
+    def dead_ends(self) -> Array:
+        """Return the partial points at which trials always fail; see `limits.dead_ends`."""
+        ended_early = self.outcomes.verdicts[self.outcomes.is_learnt] != Verdict.SUCCEEDED
+        is_partial = np.any(np.isnan(self._asked) & ~np.isnan(self._points), axis=1)
+        return limits.dead_ends(self._asked, ended_early & is_partial)
+
+    def _dependent_ranges(self) -> list[limits.DependentRange]:
+        ranges = []
+        for name in self._dependent:
+            if isinstance(widest := self.space.get(name), Numeric):
+                ends = np.full((2, len(self.trials)), np.nan)
+                for row, trial in enumerate(self.trials):
+                    own = trial.distributions.get(name)
+                    if isinstance(own, Numeric) and same_numbers(own, widest):
+                        pad = (own.step or 0) / 2
+                        ends[:, row] = own.low - pad, own.high + pad
+                low, high = to_axis(widest).to_unit(ends)
+                ranges.append(limits.DependentRange(list(self.space).index(name), low, high))
+        return ranges
 
     def domain(self, pinned: Mapping[str, float] | None = None) -> Domain:
         mask = self._conditions.mask if self._conditions else None
         return Domain(self._axes, self.point(pinned) if pinned else None, mask)
 
-    def is_outdated(self) -> Array:
+    def _is_outdated(self) -> Array:
         """Whether a row's trial lies outside today's ranges, or had other parameters than today."""
-        points = self.data.points
+        points = self._points
         outdated = np.any(np.abs(points - 0.5) > 0.5 + 1e-9, axis=1)
         if self._conditions is not None:
             whole = np.nan_to_num(points, nan=0.5)
-            then = self._conditions.mask(whole, np.array([r.trial.number for r in self.records]))
+            then = self._conditions.mask(whole, np.array([t.number for t in self.trials]))
             outdated |= np.any(np.isnan(then) != np.isnan(self._conditions.mask(whole)), axis=1)
         return outdated
 
     def point(self, numbers: Mapping[str, float]) -> Array:
-        """NaN for the names that are left out."""
+        """Return the point of these numbers, with NaN for the names that are left out."""
         return self._to_unit(np.array([[numbers.get(name, np.nan) for name in self.space]]))[0]
 
     def numbers(self, point: Array) -> dict[str, float]:
@@ -106,14 +140,13 @@ class Snapshot:
                 points[np.abs(points[:, j] - 0.5) > 0.5, j] = np.nan
         return points.clip(-_REACH, 1 + _REACH)
 
-    def _complete(
-        self, points: Array, trials: list[FrozenTrial], has_data: Array
-    ) -> tuple[Array, Array]:
+    def _complete(self, points: Array, trials: list[FrozenTrial]) -> tuple[Array, Array]:
         """Learn the branches, and fill in what failed and running trials were not yet asked for.
 
-        In the first result they get their planned values. A failed one would have failed with any
-        others too, so the second has scattered ones: those parameters were not to blame.
+        The first result fills in their planned values, and the second scattered ones. A trial that
+        failed early would have failed with those too, which shows that they were not to blame.
         """
+        has_data = ~np.isnan(points).all(axis=1)
         whole = np.array([trial.state == TrialState.COMPLETE for trial in trials])
         ages = np.array([trial.number for trial in trials], dtype=float)
         domain = Domain(self._axes)
@@ -137,10 +170,21 @@ class Snapshot:
 
         return completed(np.where(np.isnan(given), planned, given)), completed(given)
 
-    def _constraints(self) -> Array:
-        names = sorted({name for record in self.records for name in record.constraints})
-        columns = [[r.constraints.get(name, np.nan) for r in self.records] for name in names]
-        return np.reshape(columns, (len(names), len(self.records))).T
+
+def _records(
+    entries: list[Entry], points: Array, n_objectives: int, expects_constraints: bool
+) -> Records:
+    names = sorted({name for entry in entries for name in entry.constraints})
+    columns = [[entry.constraints.get(name, np.nan) for entry in entries] for name in names]
+    return Records(
+        points=points,
+        states=np.array([entry.state for entry in entries], dtype=int),
+        labels=np.array([entry.label for entry in entries], dtype=int),
+        values=np.reshape([entry.values for entry in entries], (-1, n_objectives)),
+        constraints=np.reshape(columns, (len(names), len(entries))).T,
+        curves=[entry.curve for entry in entries],
+        expects_constraints=expects_constraints,
+    )
 
 
 def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from optuna.trial import TrialState
 
-from optuna_adasamp import checks
-from optuna_adasamp.arrays import Array
-from optuna_adasamp.insight import StudyView
+from optuna_adasamp.basics import checks
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.view import StudyView
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -95,7 +95,9 @@ def outcome_groups(view: StudyView) -> dict[str, Array]:
     kinds[~data.success & [trial.state == TrialState.PRUNED for trial in view.trials]] = "Pruned"
     kinds[data.success & np.any(data.constraints > 0, axis=1)] = "Violates a constraint"
     best = {row.tobytes() for row in data.values[data.front]}
-    kinds[[row for row in data.contenders if data.values[row].tobytes() in best]] = "Pareto-optimal"
+    kinds[[row for row in data.front_candidates if data.values[row].tobytes() in best]] = (
+        "Pareto-optimal"
+    )
     return {kind: np.flatnonzero(kinds == kind) for kind in _MARKERS if np.any(kinds == kind)}
 
 

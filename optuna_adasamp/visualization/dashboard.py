@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from optuna.study import Study
 from optuna_dashboard import save_plotly_graph_object
 
-from optuna_adasamp.insight import StudyView
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import feasibility as feasibility_map
 from optuna_adasamp.visualization import front, importances, progress

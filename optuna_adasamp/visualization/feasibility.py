@@ -9,8 +9,8 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution
 from optuna.study import Study
 
-from optuna_adasamp.arrays import Array
-from optuna_adasamp.insight import StudyView
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.importances import failure_importances

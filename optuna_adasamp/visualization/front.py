@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from optuna.study import Study
 
-from optuna_adasamp.arrays import Array
-from optuna_adasamp.candidates import Candidates
-from optuna_adasamp.insight import StudyView
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.pareto.front import front_rows
-from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import common
 
@@ -105,7 +105,8 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
             features = view.domain.features(points)
             mean, std = surrogate.predict(features)
             chance = np.exp(
-                surrogate.log_soundness(features, mean) + surrogate.log_compliance(features)
+                surrogate.log_feasibility(features, mean)
+                + surrogate.log_constraint_probability(features)
             )
             mean, std = mean[:, shown], std[:, shown]
             likely = np.flatnonzero(chance >= _CHANCES[1])

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from optuna.study import Study
 
-from optuna_adasamp.arrays import Array
-from optuna_adasamp.insight import StudyView
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import common
 
@@ -77,7 +77,7 @@ def draw(
         "marker": {"color": common.BLUE},
     }
     note = f"{np.sum(~view.data.success)} of {len(view.trials)} trials did not succeed"
-    rate = view.surrogate.classifier.random_failure_rate() if view.surrogate.classifier else 0.0
+    rate = view.surrogate.chance_failure_rate
     if rate > 0:
         note += f"; about {rate:.0%} seem to fail whatever their parameters"
     return common.figure(

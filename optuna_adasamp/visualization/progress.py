@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from optuna.study import Study
 
-from optuna_adasamp.arrays import Array
-from optuna_adasamp.insight import StudyView
-from optuna_adasamp.progress import Progress
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.progress import Progress
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import common
 

@@ -1,1 +1,0 @@
-"""Strategies that choose the next point from what the models believe."""

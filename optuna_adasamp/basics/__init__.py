@@ -1,0 +1,1 @@
+"""What every room uses: array helpers, argument checks, the warning, numerical settings."""

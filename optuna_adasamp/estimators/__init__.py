@@ -1,0 +1,1 @@
+"""scikit-learn on the outside: our models as estimators, and users' estimators as models."""

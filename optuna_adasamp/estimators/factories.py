@@ -1,0 +1,69 @@
+"""From the `regressor=` and `classifier=` arguments to models. None needs no scikit-learn."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+from optuna_adasamp import models
+from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
+from optuna_adasamp.models.gp_regressor import GaussianProcess
+from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
+
+
+def regressor_factory(estimator: Any, seed: int) -> RegressorFactory:
+    """Check a `regressor=` argument, and return what builds its models."""
+    if estimator is None:
+        return GaussianProcess
+    from optuna_adasamp.estimators.wrapped import WrappedRegressor
+
+    _check("regressor", estimator, "predict", "return_std")
+    if _is_ours(estimator):
+        return estimator.build_model
+    return lambda groups: WrappedRegressor(estimator, seed)
+
+
+def classifier_factory(estimator: Any, seed: int) -> ClassifierFactory:
+    """Check a `classifier=` argument, and return what builds its models."""
+    if estimator is None:
+        return GaussianProcessClassifier
+    from optuna_adasamp.estimators.wrapped import WrappedClassifier
+
+    _check("classifier", estimator, "predict_proba")
+    if _is_ours(estimator):
+        return estimator.build_model
+    return lambda groups, n_hints: WrappedClassifier(estimator, seed)
+
+
+def _is_ours(estimator: Any) -> bool:
+    # Exact types: a subclass may override `fit`, and must then be fitted through it.
+    return any(type(estimator) is getattr(models, name) for name in models.__all__)
+
+
+def _check(name: str, value: Any, method: str, keyword: str | None = None) -> None:
+    from optuna_adasamp.estimators.base import Estimator
+
+    call = f"{method}(X, {keyword}=True)" if keyword else f"{method}(X)"
+    expected = f"{name} must be an estimator instance with fit(X, y) and {call}"
+    if isinstance(value, type):
+        raise TypeError(f"{expected}; got the class {value.__name__}.")
+    for needed in ("fit", method):
+        if not callable(getattr(value, needed, None)):
+            raise TypeError(f"{expected}; {type(value).__name__} has no {needed}.")
+    # A pipeline accepts any keyword, and passes it to its last step.
+    last = value.steps[-1][1] if hasattr(value, "steps") else value
+    if keyword and not _accepts(getattr(last, method), keyword):
+        raise TypeError(f"{expected}; {type(last).__name__}.{method} does not take {keyword}.")
+    if isinstance(last, Estimator):
+        try:
+            last.check_arguments()
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{name}: {error}") from None
+
+
+def _accepts(method: Any, keyword: str) -> bool:
+    try:
+        parameters = inspect.signature(method).parameters.values()
+    except (TypeError, ValueError):
+        return True
+    return any(p.name == keyword or p.kind is p.VAR_KEYWORD for p in parameters)

@@ -1,0 +1,138 @@
+"""The default regressor.
+
+theta   the log lengthscales, then the log amplitude and the log noise (both are variances)
+K       amplitude * (matern + OFFSET) + diag(noise + known), the targets' covariance
+known   each target's own extra variance, if it is only an estimate
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from optuna_adasamp.basics.arrays import Array, in_blocks
+from optuna_adasamp.models import kernel
+from optuna_adasamp.models.interfaces import Regressor
+
+# The variance of the unknown mean. Trials crowd where values are good, so their average is not it.
+OFFSET = 1.0
+# Relative to the amplitude: keeps K positive definite when points coincide.
+JITTER = 1e-10
+_AMPLITUDE_BOUNDS = (math.log(1e-2), math.log(1e4))
+_NOISE_BOUNDS = (math.log(1e-8), math.log(2.0))
+_MAX_TUNING_POINTS = 200
+
+
+def prior(n_groups: int) -> tuple[Array, Array]:
+    """The mean and deviation of theta. Distances in the unit cube grow as the root of its size."""
+    mean = [math.log(0.5 * math.sqrt(n_groups))] * n_groups + [0.0, math.log(1e-4)]
+    return np.array(mean), np.array([1.0] * n_groups + [2.0, 3.0])
+
+
+def _covariance(correlation: Array, theta: Array, known: Array | float) -> Array:
+    amplitude, noise = np.exp(theta[-2:])
+    K: Array = amplitude * (correlation + OFFSET)
+    K.flat[:: len(K) + 1] += noise + known + JITTER * amplitude
+    return K
+
+
+def negative_log_posterior(
+    theta: Array, X: Array, y: Array, groups: Array, known: Array | float = 0.0
+) -> tuple[float, Array]:
+    """Return the loss that tuning minimises, up to a constant, and its gradient."""
+    A = kernel.rescale(X, theta[:-2], groups)
+    correlation, slope = kernel.matern_with_slope(A)
+    inverse = kernel.inverse_factor(_covariance(correlation, theta, known))
+    white = inverse @ y
+    alpha = white @ inverse
+    W = np.outer(alpha, alpha) - inverse.T @ inverse
+
+    gradient = np.empty_like(theta)
+    gradient[:-2] = math.exp(theta[-2]) * kernel.lengthscale_gradient(A, W * slope, groups)
+    gradient[-1] = 0.5 * math.exp(theta[-1]) * np.trace(W)
+    # Scaling the amplitude and all noise together scales K, and that derivative is already at hand.
+    gradient[-2] = 0.5 * (white @ white - len(y) - np.sum(known * W.diagonal())) - gradient[-1]
+    mean, deviation = prior(len(theta) - 2)
+    z = (theta - mean) / deviation
+    value = 0.5 * (white @ white + z @ z) - np.log(inverse.diagonal()).sum()
+    return float(value), z / deviation - gradient
+
+
+class GaussianProcess(Regressor):
+    """A Gaussian process with a Matern 5/2 kernel, a lengthscale per feature and learnt noise.
+
+    The hyperparameters maximise the posterior under log-normal priors made for the unit cube.
+    The predicted deviation is that of the noise-free function.
+    """
+
+    def __init__(self, groups: Array) -> None:
+        self._groups = groups
+        self._theta = prior(groups.max() + 1)[0]
+        self._n_at_restart = 0
+
+    def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
+        known = np.broadcast_to(known_noise, len(y))
+        if tune:
+            self._tune(X, y, known)
+        self._points = kernel.rescale(X, self._theta[:-2], self._groups)
+        correlation = kernel.matern(self._points, self._points)
+        self._inverse = kernel.inverse_factor(_covariance(correlation, self._theta, known))
+        self._alpha = (self._inverse @ y) @ self._inverse
+
+    def _tune(self, X: Array, y: Array, known: Array) -> None:
+        if np.ptp(y) == 0:
+            # Constant data would teach that the function is flat, and so end all exploration.
+            return
+        if len(y) > _MAX_TUNING_POINTS:
+            rows = np.linspace(0, len(y) - 1, _MAX_TUNING_POINTS).astype(int)
+            X, y, known = X[rows], y[rows], known[rows]
+        n_groups = len(self._theta) - 2
+        starts = [self._theta] if self._n_at_restart else []
+        # A warm start alone would never leave an optimum that suited the first few points.
+        if len(y) >= 2 * self._n_at_restart:
+            starts.append(prior(n_groups)[0])
+            self._n_at_restart = len(y)
+        results = [
+            optimize.minimize(
+                negative_log_posterior,
+                start,
+                args=(X, y, self._groups, known),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * n_groups
+                + [_AMPLITUDE_BOUNDS, _NOISE_BOUNDS],
+                options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.1},
+            )
+            for start in starts
+        ]
+        self._theta = min(results, key=lambda result: result.fun).x
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        amplitude = math.exp(self._theta[-2])
+
+        def moments(X: Array) -> Array:
+            cross = kernel.matern(kernel.rescale(X, self._theta[:-2], self._groups), self._points)
+            cross += OFFSET
+            result = np.empty((len(X), 2))
+            result[:, 0] = cross @ self._alpha
+            result[:, 1] = kernel.explained_variance(self._inverse, cross)
+            return result
+
+        mean, explained = amplitude * in_blocks(moments, X, row_cost=len(self._points)).T
+        return mean, np.sqrt(amplitude * np.maximum(1 + OFFSET - explained, 1e-14))
+
+    @property
+    def noise_variance(self) -> float:
+        return math.exp(self._theta[-1])
+
+    def residuals(self) -> Array:
+        return np.asarray(self.noise_variance * self._alpha)
+
+    def log_evidence(self, X: Array, Y: Array) -> Array:
+        """Under the present kernel, at each column's best scale, and up to a constant."""
+        points = kernel.rescale(X, self._theta[:-2], self._groups)
+        inverse = kernel.inverse_factor(_covariance(kernel.matern(points, points), self._theta, 0))
+        misfit = np.sum((inverse @ (Y - Y.mean(axis=0))) ** 2, axis=0)
+        return np.asarray(-0.5 * (len(Y) - 1) * np.log(misfit))

@@ -1,0 +1,79 @@
+"""All that the search knows of a regressor or a classifier.
+
+X        features in the unit cube, of shape (n_points, n_features)
+groups   for each column of X, the parameter that it belongs to
+tune     whether to search the hyperparameters again. A model's first fit always does.
+"""
+
+from __future__ import annotations
+
+import abc
+import copy
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+
+_MIN_PROBABILITY = 1e-12
+
+
+class Regressor(abc.ABC):
+    """A model of one standardised output. `fit` replaces its arrays, so a shallow copy is safe."""
+
+    @abc.abstractmethod
+    def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
+        """Fit to `y`. `known_noise` is each target's own extra variance, and may be ignored."""
+
+    @abc.abstractmethod
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        """Return the mean and the deviation of the noise-free output."""
+
+    @property
+    def noise_variance(self) -> float:
+        """The variance of repeated trials at one point."""
+        return 0.0
+
+    def residuals(self) -> Array | float:
+        """Return the part of each training target that is put down to noise."""
+        return 0.0
+
+    def log_evidence(self, X: Array, Y: Array) -> Array | None:
+        """Return the log evidence of each column of `Y` as targets, or None if it is unknown."""
+        return None
+
+
+class Classifier(abc.ABC):
+    """A model of which trials succeed."""
+
+    # How many further columns, the predicted objectives, it expects after those of `groups`.
+    n_hints = 0
+
+    @abc.abstractmethod
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
+        """Fit to booleans."""
+
+    @abc.abstractmethod
+    def probability(self, X: Array) -> Array:
+        """Return the probability that each point succeeds."""
+
+    @property
+    def chance_failure_rate(self) -> float:
+        """The share of trials that fail whatever their parameters."""
+        return 0.0
+
+    def log_feasibility(self, X: Array) -> Array:
+        """Return the log probability that each point succeeds, chance failures aside."""
+        return np.log(np.clip(self.probability(X), _MIN_PROBABILITY, 1.0))
+
+    def refitted(self, X: Array, success: Array) -> Self:
+        """Return a copy that is fitted to other data with the same hyperparameters."""
+        other = copy.copy(self)
+        other.fit(X, success, tune=False)
+        return other
+
+
+# From `groups`, and for a classifier the number of hints on offer, to an unfitted model.
+RegressorFactory = Callable[[Array], Regressor]
+ClassifierFactory = Callable[[Array, int], Classifier]

@@ -1,0 +1,22 @@
+"""When a model searches its hyperparameters again."""
+
+from __future__ import annotations
+
+# Hyperparameters change slowly, so they are searched when the data have grown by this factor.
+RETUNE_GROWTH = 1.1
+
+
+class TuningSchedule:
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Make the next fit tune."""
+        self._n_at_tuning = 0
+
+    def take_turn(self, n_seen: int) -> bool:
+        """Return whether the fit that follows `n_seen` trials should tune, and note it if so."""
+        is_due = n_seen >= RETUNE_GROWTH * self._n_at_tuning
+        if is_due:
+            self._n_at_tuning = n_seen
+        return is_due

@@ -1,0 +1,1 @@
+"""What each trial teaches: one verdict, with its reason."""

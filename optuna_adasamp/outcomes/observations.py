@@ -1,0 +1,52 @@
+"""The arrays that models are fitted to."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.pareto.front import front_rows
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Finished trials, oldest first, and running ones. Points are masked; values are minimised."""
+
+    points: Array  # (n_trials, n_parameters)
+    success: Array  # (n_trials,)
+    values: Array  # (n_trials, n_objectives): finite, or a row of NaN
+    constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
+    admissible: Array  # (n_trials,): may be part of the front, if it has values
+    pending: Array  # (n_pending, n_parameters)
+    ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
+    imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
+    errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
+    n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
+
+    @functools.cached_property
+    def valued(self) -> Array:
+        """The indices of the trials that have values."""
+        return np.flatnonzero(~np.isnan(self.values[:, 0]))
+
+    @property
+    def has_blind_spots(self) -> bool:
+        """Whether some trials have no values, so that the regressors never learn of them."""
+        return len(self.valued) < len(self.points)
+
+    @functools.cached_property
+    def front_candidates(self) -> Array:
+        """The indices of the trials that may be part of the front."""
+        return self.valued[self.admissible[self.valued]]
+
+    @functools.cached_property
+    def front(self) -> Array:
+        """The indices of the trials on the front."""
+        return self.front_candidates[front_rows(self.values[self.front_candidates])]
+
+    @functools.cached_property
+    def known(self) -> Array:
+        """Every point that should not be proposed again."""
+        return np.vstack([self.ignored, self.points, self.pending])

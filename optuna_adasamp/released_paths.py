@@ -1,0 +1,32 @@
+"""Keeps the module paths inside released pickles importable, after their classes have moved."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+_ESTIMATORS = "optuna_adasamp.estimators.public"
+# The old module, and for each of its classes the module that holds it today.
+_MOVED = {
+    "optuna_adasamp.acquisition": {},
+    "optuna_adasamp.acquisition.weighted": {"WeightedUtility": "optuna_adasamp.search.weighted"},
+    "optuna_adasamp.models.gp": {"GPRegressor": _ESTIMATORS},
+    "optuna_adasamp.models.classifier": {"EPClassifier": _ESTIMATORS},
+    "optuna_adasamp.models.paper": dict.fromkeys(
+        ("MaternRegressor", "PolynomialRegressor", "PlattSVC"), _ESTIMATORS
+    ),
+}
+
+
+class _OldModule(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name not in _MOVED[self.__name__]:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_MOVED[self.__name__][name]), name)
+
+
+def register() -> None:
+    """Python imports a package before its modules, so a pickle always finds these in place."""
+    sys.modules.update({name: _OldModule(name) for name in _MOVED})

@@ -1,0 +1,1 @@
+"""One step of the loop: the strategies, their candidates and their maximisers."""

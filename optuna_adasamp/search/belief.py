@@ -1,0 +1,83 @@
+"""The fitted models, together with the front that the next trial should improve on."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.pareto.front import WORST_MARGIN, front_below, infer_reference
+from optuna_adasamp.pareto.region import Region, non_dominated_region
+from optuna_adasamp.search.surrogate import Surrogate
+from optuna_adasamp.space.domain import Domain
+
+# In standard deviations: no outcome gets this far, and yet the arithmetic stays finite.
+_NO_LIMIT = 1e9
+_MAX_PENDING = 256
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The models, and the outcomes to improve on, in the models' units."""
+
+    data: Observations
+    surrogate: Surrogate
+    outcomes: Array  # (n_outcomes, n_objectives): observed, or predicted for running trials
+    reference: Array
+
+    @functools.cached_property
+    def front(self) -> Array:
+        return front_below(self.outcomes, self.reference)
+
+    @functools.cached_property
+    def region(self) -> Region:
+        """Where an outcome adds volume."""
+        return non_dominated_region(self.front, self.reference)
+
+    @functools.cached_property
+    def open_region(self) -> Region:
+        """Where an outcome is not dominated, however far out it is."""
+        return non_dominated_region(self.outcomes, np.full(len(self.reference), _NO_LIMIT))
+
+    @functools.cached_property
+    def log_front_box(self) -> float:
+        """The paper's Gamma: the volume between the front's best values and the reference point."""
+        if len(self.front) == 0:
+            return 0.0
+        return float(np.log(self.reference - self.front.min(axis=0)).sum())
+
+
+def believe(
+    data: Observations,
+    domain: Domain,
+    surrogate: Surrogate,
+    values: Array,
+    reference: Array | None,
+    worst_margin: float = WORST_MARGIN,
+) -> Belief:
+    """Return the front to improve on, from the trials' `values` in the models' units.
+
+    A running trial that is likely to succeed is treated as if it had returned its predicted values.
+    """
+    outcomes = values[data.front_candidates]
+    if reference is None:
+        reference = infer_reference(
+            outcomes if len(outcomes) else values[data.valued], worst_margin
+        )
+    else:
+        reference = surrogate.standardise(reference[None])[0]
+    if len(data.pending):
+        features = pending_features(data, domain)
+        mean = surrogate.predict(features)[0]
+        log_p = surrogate.log_feasibility(features, mean)
+        log_p = log_p + surrogate.log_constraint_probability(features)
+        outcomes = np.vstack([outcomes, mean[log_p >= np.log(0.5)]])
+    return Belief(data, surrogate, outcomes, reference)
+
+
+def pending_features(data: Observations, domain: Domain) -> Array:
+    """Return the features of the latest running trials."""
+    return domain.encode(data.pending[-_MAX_PENDING:])

@@ -1,0 +1,104 @@
+"""Where a search may look: points that have not been tried, spread evenly or near good ones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, nearest_distance
+from optuna_adasamp.space.domain import Domain
+
+_MAX_LISTED_NUMBERS = 2**23
+_MAX_SPREAD_POINTS = 1000
+
+
+def _fingerprints(masked: Array) -> Array:
+    """Equal for points that agree to nine digits. The odd factor keeps cell centres off ties."""
+    cells = np.rint(np.where(np.isnan(masked), -9.0, masked) * 1_000_000_006.37).astype(np.int64)
+    return np.asarray(cells @ np.cumprod(np.full(masked.shape[1], 6364136223846793005)))
+
+
+class Candidates:
+    """`known` holds the masked points of all trials. In `dead_ends`, NaN matches any value."""
+
+    def __init__(
+        self, domain: Domain, known: Array, rng: np.random.Generator, dead_ends: Array | None = None
+    ) -> None:
+        self.domain, self.rng, self._known = domain, rng, known
+        self._tried = np.sort(_fingerprints(known))
+        self._dead_ends = known[:0] if dead_ends is None else dead_ends
+        self.is_used_up = False
+
+    def is_new(self, points: Array) -> Array:
+        if len(self._tried) == 0:
+            return np.ones(len(points), dtype=bool)
+        prints = _fingerprints(self.domain.mask(points))
+        new = self._tried.take(np.searchsorted(self._tried, prints), mode="clip") != prints
+        for end in self._dead_ends:
+            new &= np.any(np.abs(points - end) > 1e-9, axis=1)
+        return np.asarray(new)
+
+    def uniform(self, n_points: int) -> Array:
+        """Up to `n_points` untried points. Once there are none, every point counts as new again."""
+        domain = self.domain
+        points = domain.grid() if domain.size <= n_points else domain.sample(n_points, self.rng)
+        new = points[self.is_new(points)]
+        if len(new) == 0 and domain.size > n_points:
+            is_listable = domain.size * len(domain.groups) <= _MAX_LISTED_NUMBERS
+            more = domain.grid() if is_listable else domain.sample(32 * n_points, self.rng)
+            new = more[self.is_new(more)]
+        if len(new) == 0:
+            self._tried, new = self._tried[:0], points
+            self.is_used_up = True
+        return self.rng.permutation(new)[:n_points]
+
+    def around(self, centres: Array, radii: Array) -> Array:
+        """One random neighbour of each centre. About half move in a few parameters only."""
+        domain, rng = self.domain, self.rng
+        n_points, n_parameters = centres.shape
+        share = np.where(rng.random((n_points, 1)) < 0.5, 1.0, min(0.5, 2 / n_parameters))
+        chance = rng.random(centres.shape)
+        moves = (chance < share) | (chance == chance.min(axis=1, keepdims=True))
+        # A discrete parameter must now and then reach its next level, however small the radius.
+        widths = np.maximum(radii[:, None], 0.5 / domain.n_levels)
+        points = centres + moves * widths * rng.standard_normal(centres.shape)
+        if not domain.ordered.all():
+            redraw = rng.random(centres.shape) < min(0.3, 1 / np.sum(~domain.ordered))
+            choices = np.where(redraw, rng.random(centres.shape), centres)
+            points = np.where(domain.ordered, points, choices)
+        return domain.snap(points)
+
+    def filled(self, masked: Array) -> Array:
+        """Whole points, with random values for the parameters that were absent."""
+        return self.domain.snap(np.where(np.isnan(masked), self.rng.random(masked.shape), masked))
+
+    def most_even(self) -> Array:
+        """The point that adds least to the wrap-around discrepancy of the known ones.
+
+        Like a Sobol sequence this fills every projection evenly, and unlike one it takes account
+        of enqueued trials, other samplers' trials and rounding.
+        """
+        points = self.uniform(512)
+        known = self._known[-_MAX_SPREAD_POINTS:]
+        crowding = np.ones((len(points), len(known)))
+        for j in np.flatnonzero(self.domain.free):
+            gap = np.abs(points[:, j, None] - known[:, j].clip(0, 1))
+            if not self.domain.ordered[j]:
+                gap = np.minimum(gap * self.domain.n_levels[j], 0.5)
+            crowding *= np.where(np.isnan(gap), 1.0, (1.5 - gap * (1 - gap)) * 0.75)
+        return np.asarray(points[crowding.sum(axis=1).argmin()])
+
+    def clearance(self, points: Array) -> Array:
+        """The radius of the empty ball around each point."""
+        domain = self.domain
+        radius = nearest_distance(domain.features(points), domain.encode(self._known))
+        walled = domain.free & np.isinf(domain.n_levels)
+        if not walled.any():
+            return radius
+        # Mirror images beyond the walls keep the search out of the corners. In many dimensions
+        # nearly every point is close to some wall, so their weight has to fade.
+        to_wall = (0.5 - np.abs(points[:, walled] - 0.5)).min(axis=1)
+        return np.minimum(radius, max(2, walled.sum() ** 2 / 2) * to_wall)
+
+    def emptiest(self) -> Array:
+        points = self.uniform(512)
+        return np.asarray(points[self.clearance(points).argmax()])

@@ -1,0 +1,141 @@
+"""Maximisers of a score over a mixed space. They only ever score points that can be evaluated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.search.candidates import Candidates
+
+Score = Callable[[Array], Array]
+
+N_UNIFORM = 192
+N_LOCAL = 256
+N_CLIMBERS = 4
+_N_NEIGHBOURS = 12
+_PROBE = 1e-3
+_MAX_STEP = 0.25
+_STEP_LENGTHS = np.array([0.1, 0.3, 0.6, 1.0, 2.0, 4.0])
+
+
+def climb(
+    score: Score, candidates: Candidates, anchors: Array, n_rounds: int = 4
+) -> tuple[Array, float]:
+    """The default: score many points at once, then climb from the best few, all in step.
+
+    `anchors` are masked points near which the maximum is likely. Returns a point and its score.
+    """
+    domain, rng = candidates.domain, candidates.rng
+    points = candidates.uniform(N_UNIFORM + N_LOCAL)
+    if domain.size <= N_UNIFORM + N_LOCAL:
+        scores = score(points)
+        return points[scores.argmax()], float(scores.max())
+    if len(anchors):
+        near = _near_anchors(candidates, anchors)
+        points = np.vstack([points[:N_UNIFORM], near[candidates.is_new(near)]])
+    scores = score(points)
+    chosen = _best_apart(domain.features(points), scores)
+    points, scores = points[chosen], scores[chosen]
+
+    trail = [points, points]
+    for round_ in range(n_rounds):
+        shape = (len(points), -1, points.shape[1])
+        steps = np.stack([_newton_steps(score, candidates, points, scores), points - trail[-2]], 1)
+        # The second direction, across two rounds, runs along a ridge that the first zigzags over.
+        lines = points[:, None, None] + steps[:, :, None] * _STEP_LENGTHS[:, None]
+        radii = 0.1 * 0.5**round_ * 10 ** rng.uniform(-1, 0.3, len(points) * _N_NEIGHBOURS)
+        neighbours = candidates.around(np.repeat(points, _N_NEIGHBOURS, axis=0), radii)
+        tries = np.concatenate([lines.reshape(shape), neighbours.reshape(shape)], axis=1)
+        flat = domain.snap(tries.reshape(-1, points.shape[1]))
+        results = np.where(candidates.is_new(flat), score(flat), -np.inf).reshape(shape[:2])
+        best = np.arange(len(points)), results.argmax(axis=1)
+        points = np.where((results[best] > scores)[:, None], flat.reshape(shape)[best], points)
+        scores = np.fmax(scores, results[best])
+        trail.append(points)
+    return points[scores.argmax()], float(scores.max())
+
+
+def _near_anchors(candidates: Candidates, anchors: Array) -> Array:
+    """Neighbours of the anchors, and points on the lines through pairs of close anchors."""
+    rng = candidates.rng
+    centres = candidates.filled(anchors[rng.integers(len(anchors), size=N_LOCAL)])
+    near = candidates.around(centres, 10 ** rng.uniform(-2.3, 0.0, N_LOCAL))
+    if len(anchors) > 1:
+        starts, others = centres[: N_LOCAL // 2], candidates.filled(anchors)
+        nearest = np.argsort(squared_distances(starts, others), axis=1)
+        rank = rng.integers(1, min(len(anchors), 5), size=len(starts))
+        ends = others[nearest[np.arange(len(starts)), rank]]
+        along = rng.uniform(-0.5, 1.0, (len(starts), 1)) * candidates.domain.ordered
+        near[: len(starts)] = candidates.domain.snap(starts + along * (ends - starts))
+    return near
+
+
+def _best_apart(features: Array, scores: Array) -> list[int]:
+    """The best points, leaving out those that would climb the same peak."""
+    chosen: list[int] = []
+    left = np.argsort(-scores)
+    while len(left) and len(chosen) < N_CLIMBERS:
+        chosen.append(left[0])
+        left = left[np.sum((features[left] - features[left[0]]) ** 2, axis=1) > 0.05**2]
+    return chosen
+
+
+def _newton_steps(score: Score, candidates: Candidates, points: Array, scores: Array) -> Array:
+    """Along each numeric parameter, the step to the top of a parabola through three scores."""
+    domain = candidates.domain
+    columns = np.flatnonzero(domain.free & domain.ordered)
+    steps = np.zeros_like(points)
+    if len(columns) == 0:
+        return steps
+    here, width = points[:, columns], np.maximum(_PROBE, 1 / domain.n_levels[columns])
+    offsets = width * np.array([np.where(here < width, 2, -1), np.where(here > 1 - width, -2, 1)])
+    probes = points[:, None] + offsets[..., None] * np.eye(points.shape[1])[columns]
+    flat = domain.snap(probes.reshape(-1, points.shape[1]))
+    a, b = flat.reshape(probes.shape)[:, :, np.arange(len(columns)), columns] - here
+    rise_a, rise_b = score(flat).reshape(offsets.shape) - scores[:, None]
+    slope_a, slope_b = (
+        np.nan_to_num(rise_a / a, posinf=0, neginf=0),
+        np.nan_to_num(rise_b / b, posinf=0, neginf=0),
+    )
+    bend = np.nan_to_num((slope_b - slope_a) / (b - a), posinf=0, neginf=0)
+    slope = slope_a - bend * a
+    steps[:, columns] = slope / np.maximum(-2 * bend, np.abs(slope) / _MAX_STEP + 1e-12)
+    return steps
+
+
+def evolve(score: Score, candidates: Candidates) -> Array:
+    """The paper's: differential evolution, a generation per call, and then L-BFGS-B."""
+    domain = candidates.domain
+    start = candidates.uniform(min(15 * max(int(domain.free.sum()), 2), 300))
+    if len(start) < 5 or domain.size <= len(start):
+        return np.asarray(start[score(start).argmax()])
+
+    def losses(unit: Array) -> Array:
+        points = domain.snap(unit)
+        return np.where(candidates.is_new(points), -score(points), 1.0)
+
+    def loss_and_gradient(x: Array) -> tuple[float, Array]:
+        offsets = np.where(x > 0.5, -1e-6, 1e-6)
+        values = losses(np.vstack([x, x + np.diag(offsets)]))
+        return float(values[0]), (values[1:] - values[0]) / offsets
+
+    bounds = [(0.0, 1.0)] * len(domain.axes)
+    evolved = optimize.differential_evolution(
+        lambda population: losses(population.T),
+        bounds,
+        init=start.clip(0, 1),
+        maxiter=40,
+        tol=0.01,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        seed=candidates.rng,
+    )
+    polished = optimize.minimize(
+        loss_and_gradient, evolved.x, jac=True, bounds=bounds, options={"maxfun": 20}
+    )
+    finalists = np.vstack([polished.x, evolved.x, start[0]])
+    return np.asarray(domain.snap(finalists)[losses(finalists).argmin()])

@@ -1,0 +1,24 @@
+"""What a strategy must do."""
+
+from __future__ import annotations
+
+import abc
+from typing import ClassVar
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.surrogate import Trainer
+
+
+class Strategy(abc.ABC):
+    """Chooses the next point. It holds settings only, so the data alone decide."""
+
+    # Whether a pruned trial counts with the value that its curve points to, or as a failure.
+    learns_from_curves: ClassVar[bool]
+
+    @abc.abstractmethod
+    def propose(
+        self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
+    ) -> Array:
+        """Return the next point. `reference` is the user's, minimised. Some trial has values."""

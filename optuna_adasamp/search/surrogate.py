@@ -1,0 +1,175 @@
+"""All the models of one study, fitted together."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
+from optuna_adasamp.models.output import OutputModel
+from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
+from optuna_adasamp.models.success import SuccessModel
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.penalties import clip_extremes
+from optuna_adasamp.space.domain import Domain
+
+
+@dataclasses.dataclass(frozen=True)
+class Surrogate:
+    """The fitted models. Methods take features, and give objectives in standardised units."""
+
+    objectives: list[OutputModel]
+    constraints: list[tuple[OutputModel, float]]  # each with its limit in its model's units
+    classifier: SuccessModel | None  # None while all trials have ended alike
+    rows: Array  # the observations that the objectives' models were fitted to
+
+    def predict(self, features: Array) -> tuple[Array, Array]:
+        """Mean and deviation, each of shape (n_points, n_objectives)."""
+        return _predict(self.objectives, features)
+
+    def standardise(self, values: Array) -> Array:
+        pairs = zip(self.objectives, values.T, strict=True)
+        return np.column_stack([model.scale.forward(column) for model, column in pairs])
+
+    def log_feasibility(self, features: Array, mean: Array) -> Array:
+        """Return the log probability that each point succeeds, chance failures aside."""
+        if self.classifier is None:
+            return np.zeros(len(features))
+        return self.classifier.log_feasibility(features, mean)
+
+    def log_constraint_probability(self, features: Array) -> Array:
+        """The log probability that all numeric constraints are satisfied."""
+        total = np.zeros(len(features))
+        for model, limit in self.constraints:
+            mean, std = model.predict(features)
+            total += special.log_ndtr((limit - mean) / np.maximum(std, 1e-12))
+        return total
+
+    @property
+    def chance_failure_rate(self) -> float:
+        return self.classifier.classifier.chance_failure_rate if self.classifier else 0.0
+
+    @property
+    def noise_variances(self) -> Array:
+        return np.array([model.regressor.noise_variance for model in self.objectives])
+
+    def denoise(self, values: Array) -> Array:
+        """Return all trials' standardised values, less what the models put down to noise."""
+        denoised = self.standardise(values)
+        for column, model in zip(denoised.T, self.objectives, strict=True):
+            column[self.rows] -= model.regressor.residuals()
+        return denoised
+
+    def with_pending(self, features: Array) -> Surrogate:
+        """Return a copy, fitted as if the trials at `features` had ended as predicted."""
+        classifier, mean = self.classifier, self.predict(features)[0]
+        doomed = self.log_feasibility(features, mean) < np.log(0.5)
+        # Predicted successes are not passed on: each would push the boundary out on no data.
+        if classifier is not None and doomed.any():
+            classifier = classifier.with_failures_at(features[doomed], mean[doomed])
+        return Surrogate(
+            [model.with_predictions_at(features) for model in self.objectives],
+            [(model.with_predictions_at(features), limit) for model, limit in self.constraints],
+            classifier,
+            self.rows,
+        )
+
+
+class Trainer:
+    """Fits surrogates to a growing history, each time starting from the last fit."""
+
+    def __init__(
+        self, make_regressor: RegressorFactory, make_classifier: ClassifierFactory
+    ) -> None:
+        self._make_regressor, self._make_classifier = make_regressor, make_classifier
+        self.forget()
+
+    def forget(self) -> None:
+        self._layout: tuple[Any, ...] = ()
+
+    def fit(
+        self,
+        data: Observations,
+        domain: Domain,
+        *,
+        warps: bool = True,
+        hints: bool = True,
+        thoroughly: bool = False,
+    ) -> Surrogate:
+        """Return the models of `data`.
+
+        Args:
+            warps: Whether an output may be modelled on a logarithmic scale.
+            hints: Whether the classifier is offered the predicted objectives.
+            thoroughly: Search the hyperparameters twice, for a fit with no earlier one.
+        """
+        features = domain.encode(data.points)
+        imputed_failures = domain.encode(data.imputed_failures[-MAX_POINTS // 4 :])
+        n_objectives, n_constraints = data.values.shape[1], data.constraints.shape[1]
+        layout = (domain.groups.tobytes(), n_objectives, n_constraints, warps)
+        if layout != self._layout:
+            self._layout = layout
+            self._outputs = [
+                OutputModel(self._make_regressor(domain.groups), may_warp=warps)
+                for _ in range(n_objectives + n_constraints)
+            ]
+            self._classifiers: dict[int, SuccessModel] = {}
+        n_hints = n_objectives if hints and len(data.valued) else 0
+        if n_hints not in self._classifiers:
+            self._classifiers[n_hints] = SuccessModel(self._make_classifier(domain.groups, n_hints))
+        self._success = self._classifiers[n_hints]
+        if thoroughly:
+            self._fit(data, features, imputed_failures)
+            for schedule in (self._success.schedule, *(each.schedule for each in self._outputs)):
+                schedule.reset()
+        return self._fit(data, features, imputed_failures)
+
+    def _fit(self, data: Observations, features: Array, imputed_failures: Array) -> Surrogate:
+        def kept(rows: Array) -> Array:
+            return choose_rows(features, rows, data.front, np.flatnonzero(~data.success))
+
+        n_objectives = data.values.shape[1]
+        objective_rows = kept(data.valued)
+        objectives = self._outputs[:n_objectives] if len(objective_rows) else []
+        for model, column in zip(objectives, data.values.T, strict=False):
+            rows = objective_rows
+            model.fit(features[rows], column[rows], len(data.valued), data.errors[rows])
+
+        constraints = []
+        first_bound = data.constraints.shape[1] - data.n_bounds
+        for i, column in enumerate(data.constraints.T):
+            model = self._outputs[n_objectives + i]
+            reported = np.flatnonzero(~np.isnan(column))
+            # A constraint that has never been violated is no reason to stay away from anywhere.
+            if i >= first_bound or np.any(column[reported] > 0):
+                rows = kept(reported)
+                values = clip_extremes(column[rows])
+                model.fit(features[rows], values, len(reported))
+                constraints.append((model, float(model.scale.forward(_limit(values))[0])))
+
+        classifier = None
+        rows = kept(np.arange(len(features)))
+        if data.success[rows].any() and not data.success[rows].all():
+            classifier = self._success
+            X = np.vstack([features[rows], imputed_failures])
+            success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
+            classifier.fit(X, _predict(objectives, X)[0], success, len(features))
+        return Surrogate(objectives, constraints, classifier, objective_rows)
+
+
+def _predict(models: list[OutputModel], features: Array) -> tuple[Array, Array]:
+    mean, std = np.empty((2, len(features), len(models)))
+    for i, model in enumerate(models):
+        mean[:, i], std[:, i] = model.predict(features)
+    return mean, std
+
+
+def _limit(values: Array) -> Array:
+    """Return the level that parts satisfied from violated: above 0 if all satisfied ones are 0."""
+    satisfied, violated = values[values <= 0], values[values > 0]
+    is_flag = len(satisfied) > 0 and len(violated) > 0 and not satisfied.any()
+    return np.array([violated.min() / 2 if is_flag else 0.0])

@@ -1,0 +1,1 @@
+"""The unit cube, its branches, and what may be proposed in it."""

@@ -1,0 +1,106 @@
+"""Learns which parameters exist in which branch of a conditional search space.
+
+Optuna does not say, so a decision tree is fitted for each parameter that is sometimes absent. It
+reads the parameters that are always there when this one is, and the trial's number, which explains
+a parameter that was added or removed when the study was resumed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.space.domain import Domain
+
+if TYPE_CHECKING:
+    from sklearn.tree import DecisionTreeClassifier
+
+_MAX_EVIDENCE = 2000
+_ABSENT = -10.0
+_FUTURE = 1e9
+
+
+@dataclass
+class _Rule:
+    children: Array
+    columns: Array
+    tree: DecisionTreeClassifier
+
+    def holds(self, inputs: Array) -> Array:
+        chosen = np.ascontiguousarray(inputs[:, self.columns])
+        return np.asarray(self.tree.predict(chosen, check_input=False))
+
+
+class Conditions:
+    """`known` holds masked points. Those that are `whole` were not cut short by a failure."""
+
+    def __init__(self, domain: Domain, known: Array, whole: Array, numbers: Array) -> None:
+        self._domain = domain
+        self._rules: list[_Rule] = []
+        known, whole, numbers = (a[-_MAX_EVIDENCE:] for a in (known, whole, numbers))
+        present = ~np.isnan(known)
+        if present.all():
+            return
+        whole = whole | _could_not_go_on(present)
+        inputs = self._inputs(known, numbers)
+        patterns, family = np.unique(present.T, axis=0, return_inverse=True)
+        # A parent is present more often than its children, so this order settles it first.
+        for k in np.argsort(-patterns.sum(axis=1), kind="stable"):
+            exists, children = patterns[k], family.ravel() == k
+            rows = exists | whole
+            if not exists[rows].all():
+                parents = present[exists].all(axis=0) & ~children
+                columns, tree = self._simplest_tree(inputs[rows], exists[rows], parents)
+                self._rules.append(_Rule(np.flatnonzero(children), columns, tree))
+
+    def _inputs(self, masked: Array, numbers: Array | float) -> Array:
+        inputs = np.empty((len(masked), len(self._domain.groups) + 1), dtype=np.float32)
+        absent = np.isnan(masked)[:, self._domain.groups]
+        inputs[:, :-1] = np.where(absent, _ABSENT, self._domain.encode(masked))
+        inputs[:, -1] = numbers
+        return inputs
+
+    def _simplest_tree(
+        self, inputs: Array, exists: Array, parents: Array
+    ) -> tuple[Array, DecisionTreeClassifier]:
+        """Return the columns and the tree that explain `exists` most simply.
+
+        Few trials fit many rules. Branches hang on categoricals most often, then on integers.
+        """
+        from sklearn.tree import DecisionTreeClassifier  # slow to import
+
+        domain, best = self._domain, None
+        kinds = (~domain.ordered, np.isfinite(domain.n_levels), parents)
+        options = [np.append((parents & kind)[domain.groups], False) for kind in kinds]
+        options.insert(2, np.append(options[1][:-1], True))
+        for columns in (np.flatnonzero(option) for option in options if option.any()):
+            tree = DecisionTreeClassifier(max_leaf_nodes=32, random_state=0)
+            rule = _Rule(parents, columns, tree.fit(inputs[:, columns], exists))
+            cost = np.sum(rule.holds(inputs) != exists), tree.get_n_leaves()
+            if best is None or cost < best[0]:
+                best = cost, columns, tree
+            if cost <= (0, 2):
+                break
+        assert best is not None
+        return best[1:]
+
+    def mask(self, points: Array, numbers: Array | float = _FUTURE) -> Array:
+        """`points` with NaN for the parameters that a trial there would not be asked for."""
+        if not self._rules:
+            return points
+        masked, inputs = points.copy(), self._inputs(points, numbers)
+        for rule in self._rules:
+            rows = np.flatnonzero(~rule.holds(inputs))[:, None]
+            masked[rows, rule.children] = np.nan
+            inputs[rows, np.flatnonzero(np.isin(self._domain.groups, rule.children))] = _ABSENT
+        return masked
+
+
+def _could_not_go_on(present: Array) -> Array:
+    """Whether no other trial had the same parameters and more."""
+    patterns, index = np.unique(present, axis=0, return_inverse=True)
+    shared = patterns.astype(np.float32) @ patterns.T.astype(np.float32)
+    return np.asarray(((shared == shared.diagonal()[:, None]).sum(axis=1) == 1)[index.ravel()])

@@ -1,0 +1,124 @@
+"""The search space as a unit cube.
+
+point      one coordinate in [0, 1] per parameter. Each level of a discrete one is a cell's centre.
+masked     a point with NaN for each parameter that its branch does not have
+features   what the models see: masked points with categoricals one-hot and NaN filled in
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+
+# Two different choices are then a distance of 1 apart, like the ends of a numeric range.
+_HOT = math.sqrt(0.5)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Maps a parameter's numbers, which for a categorical are indices, to and from [0, 1]."""
+
+    low: float
+    high: float
+    step: float | None = None
+    log: bool = False
+    ordered: bool = True
+
+    @property
+    def n_levels(self) -> float:
+        return math.inf if self.step is None else round((self.high - self.low) / self.step) + 1
+
+    def _ends(self) -> tuple[float, float]:
+        """Halved, so that their difference cannot overflow."""
+        pad = (self.step or 0) / 2
+        low, high = self.low - pad, self.high + pad
+        return (math.log(low) / 2, math.log(high) / 2) if self.log else (low / 2, high / 2)
+
+    def to_unit(self, values: Array) -> Array:
+        low, high = self._ends()
+        return ((np.log(values) if self.log else values) / 2 - low) / ((high - low) or 1.0)
+
+    def from_unit(self, unit: Array) -> Array:
+        low, high = self._ends()
+        values = 2 * (low * (1 - unit) + high * unit)
+        if self.log:
+            values = np.exp(values)
+        if self.step is not None:
+            values = self.low + np.rint((values - self.low) / self.step) * self.step
+        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, values)).clip(
+            self.low, self.high
+        )
+
+    def levels(self) -> Array:
+        assert self.step is not None
+        return self.to_unit(self.low + self.step * np.arange(self.n_levels))
+
+
+class Domain:
+    """`pinned` has a coordinate for each parameter that is already decided, and NaN elsewhere."""
+
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        pinned: Array | None = None,
+        mask: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self.axes = tuple(axes)
+        self.pinned = np.full(len(axes), np.nan) if pinned is None else pinned
+        self.mask = mask or (lambda points: points)
+        self.free = np.isnan(self.pinned)
+        self.ordered = np.array([axis.ordered for axis in axes])
+        self.n_levels = np.array([axis.n_levels for axis in axes], dtype=float)
+        widths = np.where(self.ordered, 1, self.n_levels).astype(int)
+        self.groups = np.repeat(np.arange(len(axes)), widths)
+        self._first_column = np.cumsum(widths) - widths
+        self._discrete = np.flatnonzero(np.isfinite(self.n_levels))
+        is_log = np.array([axis.log for axis in axes], dtype=np.bool_)[self._discrete]
+        self._even, self._uneven = self._discrete[~is_log], self._discrete[is_log]
+
+    @property
+    def size(self) -> float:
+        """The number of points, counting each setting of an absent parameter."""
+        return math.prod(self.n_levels[self.free].tolist())
+
+    def snap(self, points: Array) -> Array:
+        """The nearest points that can really be evaluated."""
+        points = points.clip(0.0, 1.0)
+        if len(self._even):
+            counts = self.n_levels[self._even]
+            cells = np.minimum(np.floor(points[:, self._even] * counts), counts - 1)
+            points[:, self._even] = (cells + 0.5) / counts
+        for j in self._uneven:
+            points[:, j] = self.axes[j].to_unit(self.axes[j].from_unit(points[:, j]))
+        return np.where(self.free, points, self.pinned)
+
+    def sample(self, n_points: int, rng: np.random.Generator) -> Array:
+        return self.snap(rng.random((n_points, len(self.axes))))
+
+    def grid(self) -> Array:
+        """Every point of a finite domain."""
+        points = np.tile(self.pinned, (int(self.size), 1))
+        index = np.arange(len(points))
+        for j in np.flatnonzero(self.free):
+            index, level = np.divmod(index, int(self.n_levels[j]))
+            points[:, j] = self.axes[j].levels()[level]
+        return points
+
+    def encode(self, masked: Array) -> Array:
+        absent = np.isnan(masked)
+        if self.ordered.all():
+            return np.where(absent, 0.5, masked)
+        features, ordered = np.zeros((len(masked), len(self.groups))), self.ordered
+        features[:, self._first_column[ordered]] = np.where(absent, 0.5, masked)[:, ordered]
+        row, j = np.nonzero(~absent & ~ordered)
+        choice = (masked[row, j] * self.n_levels[j]).astype(int)
+        features[row, self._first_column[j] + choice] = _HOT
+        return features
+
+    def features(self, points: Array) -> Array:
+        return self.encode(self.mask(points))

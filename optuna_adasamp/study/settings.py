@@ -1,0 +1,21 @@
+"""The arguments of a sampler, once they are checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
+from optuna_adasamp.search.strategy import Strategy
+from optuna_adasamp.study.history import Feasibility
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    n_startup_trials: int
+    reference_point: tuple[float, ...] | None
+    make_regressor: RegressorFactory
+    make_classifier: ClassifierFactory
+    strategy: Strategy
+    feasibility: Feasibility | None
+    expects_constraints: bool

@@ -1,0 +1,50 @@
+"""Imports point down the rooms, and slow libraries load only when they are needed."""
+
+import ast
+import subprocess
+import sys
+
+from tests.workers import ROOT
+
+PACKAGE = ROOT / "optuna_adasamp"
+# From the top down. A room may import itself and those after it.
+ROOMS = [
+    *("__init__", "released_paths", "callbacks", "isolation", "visualization", "insight"),
+    *("sampler", "estimators", "study"),
+    *("search", "outcomes", "models", "space", "pareto", "basics"),
+]
+ARRAYS_ONLY = ROOMS[ROOMS.index("search") :]
+# The released path of the public estimators, which names them for type checkers.
+EXCEPTIONS = {("models/__init__.py", "estimators")}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down():
+    for path in PACKAGE.rglob("*.py"):
+        name = path.relative_to(PACKAGE).as_posix()
+        room = name.split("/")[0].removesuffix(".py")
+        for library, *rest in imports(path):
+            assert library != "torch", name
+            assert library != "optuna" or room not in ARRAYS_ONLY, name
+            if library == "sklearn" and room in ARRAYS_ONLY:
+                assert name == "space/conditions.py"
+            if library == "optuna_adasamp" and (name, rest[0]) not in EXCEPTIONS:
+                assert ROOMS.index(rest[0]) >= ROOMS.index(room), (name, rest)
+
+
+def test_the_default_search_and_predict_never_load_scikit_learn():
+    code = (
+        "import sys, optuna_adasamp; from tests.support import *\n"
+        "optuna_adasamp.predict(run(arc, 14, TWO), {'x': 0.5, 'y': 0.5})\n"
+        "print(sorted({'sklearn', 'plotly', 'scipy.stats'} & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
