@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import secrets
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,15 +18,12 @@ from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
 from optuna_adasamp.search.default import DefaultStrategy
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.study import constraints, first_sight, plans, private
+from optuna_adasamp.study import constraints, first_sight, plans, private, workers
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.history import Feasibility
-from optuna_adasamp.study.planner import Planner, warn
+from optuna_adasamp.study.planner import Planner, logger, warn
 from optuna_adasamp.study.settings import Settings
-
-# Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
-_logger = logging.getLogger("optuna.adasamp")
 
 
 class AdaptiveParetoSampler(BaseSampler):
@@ -129,6 +125,8 @@ class AdaptiveParetoSampler(BaseSampler):
         if self._settings.feasibility is not None:
             with numerical_section():
                 self._planner.read(study)
+        with _guarded():
+            workers.sign(study, trial)
         if self._independent_sampler is not None:
             self._independent_sampler.before_trial(study, trial)
 
@@ -175,7 +173,7 @@ class AdaptiveParetoSampler(BaseSampler):
             if self._warn_independent_sampling and n_finished >= max(
                 self._settings.n_startup_trials, 1
             ):
-                _logger.warning(
+                logger.warning(
                     f"Parameter {param_name!r} is new in trial {trial.number}, so it is sampled "
                     "independently this once. warn_independent_sampling=False hides this message."
                 )

@@ -35,15 +35,16 @@ _HINT_LENGTHSCALE = 0.5
 
 
 def tilted_moments(
-    success: Array, mean: Array, variance: Array, rate: float
+    success: Array, mean: Array, variance: Array, rate: Array | float
 ) -> tuple[Array, Array, Array]:
     """The log mass, mean and variance of a normal distribution times a label's likelihood."""
     sign = np.where(success, 1.0, -1.0)
     width = np.sqrt(variance + BLUR)
     z = sign * mean / width
-    log_mass = special.log_ndtr(z) + math.log1p(-rate)
-    if rate > 0:
-        log_mass = np.where(success, log_mass, np.logaddexp(log_mass, math.log(rate)))
+    log_mass = special.log_ndtr(z) + np.log1p(-rate)
+    if np.any(rate):
+        log_rate = np.log(rate, out=np.full(np.shape(rate), -np.inf), where=np.greater(rate, 0))
+        log_mass = np.where(success, log_mass, np.logaddexp(log_mass, log_rate))
     ratio = (1 - rate) * np.exp(-0.5 * z * z - LOG_SQRT_2PI - log_mass)
     step = variance / width
     return log_mass, mean + sign * step * ratio, variance - step**2 * ratio * (z + ratio)
@@ -66,9 +67,9 @@ class Posterior:
         self.log_evidence = 0.0
         self._sites: dict[bytes, tuple[float, float]] = {}
 
-    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
+    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
         keys = [row.tobytes() for row in np.column_stack([X[:, : self._n_steady], success])]
-        self._success = success
+        self._success, self._doubt = success, doubt
         self._tau, self._nu = np.array([self._sites.get(key, (_MIN_TAU, 0.0)) for key in keys]).T
         if tune:
             self._tune(X)
@@ -108,7 +109,7 @@ class Posterior:
             cavity_mean = mean - cavity_variance * self._alpha
 
             log_mass, new_mean, new_variance = tilted_moments(
-                self._success, cavity_mean, cavity_variance, self.rate
+                self._success, cavity_mean, cavity_variance, np.maximum(self.rate, self._doubt)
             )
             # A failure that may be random can widen the posterior. Its site then only moves it.
             new_tau = np.maximum(

@@ -29,21 +29,21 @@ class GaussianProcessClassifier(Classifier):
         self._hurdle = 0.0 if n_hints else _RANDOM_FAILURE_HURDLE
         self._chosen = self._posteriors[0]
 
-    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
+    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
         sharp, noisy = self._posteriors
         blamed_chance = self._chosen is noisy
-        sharp.fit(X, success, tune=tune)
+        sharp.fit(X, success, tune=tune, doubt=doubt)
         self._chosen = sharp
         # Wrongly blaming chance sends trial after trial into a crash, so that is checked each time.
         if (tune or blamed_chance) and success.any() and not success.all():
-            noisy.fit(X, success, tune=tune)
+            noisy.fit(X, success, tune=tune, doubt=doubt)
             if noisy.log_posterior() - self._hurdle > sharp.log_posterior():
                 self._chosen = noisy
 
-    def refitted(self, X: Array, success: Array) -> Self:
+    def refitted(self, X: Array, success: Array, doubt: Array) -> Self:
         other = copy.copy(self)
         other._chosen = copy.copy(self._chosen)
-        other._chosen.fit(X, success, tune=False)
+        other._chosen.fit(X, success, tune=False, doubt=doubt)
         return other
 
     @property

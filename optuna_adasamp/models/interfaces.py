@@ -51,8 +51,8 @@ class Classifier(abc.ABC):
     n_hints = 0
 
     @abc.abstractmethod
-    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
-        """Fit to booleans."""
+    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
+        """Fit to booleans. `doubt` is the chance that each failure is none, and may be ignored."""
 
     @abc.abstractmethod
     def probability(self, X: Array) -> Array:
@@ -67,10 +67,10 @@ class Classifier(abc.ABC):
         """Return the log probability that each point succeeds, chance failures aside."""
         return np.log(np.clip(self.probability(X), _MIN_PROBABILITY, 1.0))
 
-    def refitted(self, X: Array, success: Array) -> Self:
+    def refitted(self, X: Array, success: Array, doubt: Array) -> Self:
         """Return a copy that is fitted to other data with the same hyperparameters."""
         other = copy.copy(self)
-        other.fit(X, success, tune=False)
+        other.fit(X, success, tune=False, doubt=doubt)
         return other
 
 

@@ -22,12 +22,12 @@ class SuccessModel:
     def __init__(self, classifier: Classifier) -> None:
         self.classifier, self.schedule = classifier, TuningSchedule()
 
-    def fit(self, X: Array, means: Array, success: Array, n_seen: int) -> None:
+    def fit(self, X: Array, means: Array, success: Array, n_seen: int, doubt: Array) -> None:
         if self.classifier.n_hints:
             low, high = means[success].min(axis=0), means[success].max(axis=0)
             self._middle, self._width = (low + high) / 2, np.maximum(high - low, 1.0)
-        self._X, self._success = self._inputs(X, means), success
-        self.classifier.fit(self._X, success, tune=self.schedule.take_turn(n_seen))
+        self._X, self._success, self._doubt = self._inputs(X, means), success, doubt
+        self.classifier.fit(self._X, success, tune=self.schedule.take_turn(n_seen), doubt=doubt)
 
     def _inputs(self, X: Array, means: Array) -> Array:
         if not self.classifier.n_hints:
@@ -48,6 +48,7 @@ class SuccessModel:
         other.classifier = self.classifier.refitted(
             np.vstack([self._X, self._inputs(X, means)]),
             np.append(self._success, np.zeros(len(X), dtype=bool)),
+            np.append(self._doubt, np.zeros(len(X))),
         )
         return other
 

@@ -17,12 +17,18 @@ _MAX_COMPARISONS = 100
 
 
 def estimate_final_values(
-    curves: Sequence[Mapping[int, float]], is_pruned: Array, finals: Array
+    curves: Sequence[Mapping[int, float]],
+    is_pruned: Array,
+    finals: Array,
+    *,
+    instances: bool = False,
 ) -> tuple[Array, Array]:
     """Return each pruned trial's estimate and its error, or NaN. `finals` is NaN without a value.
 
     A report is as many deviations from the complete trials' reports at that step as the estimate
     is from their final values. So once a few are complete, the reports' units do not matter.
+    If the steps are `instances`, as with `WilcoxonPruner`, the estimate is the best trial's value
+    plus the mean difference from it.
     """
     complete = np.flatnonzero(~np.isnan(finals))[-_MAX_COMPARISONS:]
     estimates, errors = np.full((2, len(curves)), np.nan)
@@ -31,9 +37,16 @@ def estimate_final_values(
 
     known = finals[complete]
 
+    if instances or _have_holes(curves, is_pruned, curves[complete[-1]]):
+        best = complete[known.argmin()]
+        for row in np.flatnonzero(is_pruned).tolist():
+            difference, errors[row] = _paired_difference(curves[row], curves[best])
+            estimates[row] = finals[best] + difference
+        return estimates, errors
+
     @functools.cache
     def line(step: int) -> Array:
-        """The slope, the intercept and the error on the complete trials."""
+        """Return the slope, the intercept and the error on the complete trials."""
         reports = np.array([curves[row].get(step, np.nan) for row in complete])
         x, y = reports[np.isfinite(reports)], known[np.isfinite(reports)]
         if len(x) == 0:
@@ -46,7 +59,33 @@ def estimate_final_values(
             step, report = max(curves[row].items())
             slope, intercept, errors[row] = line(step)
             estimates[row] = slope * report + intercept
-    # A diverging curve says "bad", and its size says no more.
+    return estimates, errors
+
+
+def limit_estimates(estimates: Array, finals: Array) -> Array:
+    """Return the estimates, kept near the final values: a wild one says "bad" and no more."""
+    known = finals[~np.isnan(finals)][-_MAX_COMPARISONS:]
+    if len(known) == 0:
+        return estimates
     typical = np.quantile(np.append(estimates[np.isfinite(estimates)], known), 0.75)
     best, worst = known.min(), max(known.max(), typical)
-    return np.clip(estimates, best - (worst - best), worst + 3 * (worst - best)), errors
+    return np.clip(estimates, best - (worst - best), worst + 3 * (worst - best))
+
+
+def _have_holes(
+    curves: Sequence[Mapping[int, float]], is_pruned: Array, whole: Mapping[int, float]
+) -> bool:
+    """Whether most pruned trials skipped steps, which shuffled instances do and curves do not."""
+    latest = [curves[row] for row in np.flatnonzero(is_pruned)[-10:].tolist() if curves[row]]
+    steps = sorted(whole)
+    have_holes = [c.keys() <= whole.keys() and max(c) > steps[len(c) - 1] for c in latest]
+    return sum(have_holes) > len(latest) / 2
+
+
+def _paired_difference(own: Mapping[int, float], other: Mapping[int, float]) -> tuple[float, float]:
+    """Return the mean difference on the instances that both have, and its standard error."""
+    differences = np.array([own[step] - other[step] for step in own if step in other])
+    if len(differences) == 0:
+        return np.nan, np.nan
+    unseen = 1 - len(differences) / len(other)
+    return differences.mean(), differences.std() * np.sqrt(unseen / max(len(differences) - 1, 1))

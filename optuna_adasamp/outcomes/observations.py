@@ -24,6 +24,8 @@ class Observations:
     ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
+    doubt: Array  # (n_trials,): the probability that a failure is only a slow trial
+    unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
 
     @functools.cached_property

@@ -1,37 +1,118 @@
-"""Values that stand for "no result"."""
+"""Finds the values of one output that are failures in disguise, from their sizes alone.
+
+y          minimised values, NaN where a trial has none
+landmark   one of the first trials, which are spread over the space. Later ones crowd where values
+           are good, so only landmarks show how much real values vary.
+cut        the least value that is a failure; infinity if there is none
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, squared_distances
+
+_N_LANDMARKS = 10
+_MIN_LANDMARK_VALUES = 3
+# As a share of the cube's diagonal. A user's enqueued variants of one design are one landmark.
+_LANDMARK_DISTANCE = 0.05
+_MAX_SEARCHED = 300
+# A cliff is this many times as high as the range below it, and seldom left open by chance.
+_CLIFF = 1.5
+_CHANCE, _CHANCE_ON_LOG_SCALE = 1e-3, 1e-2
+# In ranges of the real values: further than any ordinary tail reaches.
+_FAR = 10.0
+# No real value is this many times the size of every better one.
+_ABSURD = 1e12
 
 
-def find_penalties(y: Array, *, recurring: bool = True) -> Array:
-    """Which values stand for "no result": plus infinity, and numbers far beyond all others.
-
-    A number must be 1e4 times the size of every better one if it recurs, as a constant returned
-    by an `except` clause does, and 1e12 times if it does not or if `recurring` is off.
-    """
-    values, counts = np.unique(y[np.isfinite(y)], return_counts=True)
-    limit = np.inf
-    for top in range(len(values) - 1, max(len(values) - 4, 0), -1):
-        size = max(abs(values[0]), abs(values[top - 1])) or 1.0
-        factor = 1e4 if recurring and counts[top] > 1 else 1e12
-        if values[top] / factor > size:
-            limit = values[top]
-        elif counts[top] == 1 and limit == np.inf:
-            break
-    return y >= limit
+def find_landmarks(features: Array, has_value: Array) -> Array:
+    """Return a mask of the landmarks that have values."""
+    early = features[:_MAX_SEARCHED]
+    is_close = squared_distances(early, early) < _LANDMARK_DISTANCE**2 * features.shape[1]
+    rows = np.flatnonzero(~np.tril(is_close, -1).any(axis=1))
+    n_values = max(has_value[rows[:_N_LANDMARKS]].sum(), _MIN_LANDMARK_VALUES)
+    is_landmark = np.zeros(len(features), dtype=bool)
+    is_landmark[rows[has_value[rows]][:n_values]] = True
+    return is_landmark
 
 
-def clip_extremes(y: Array) -> Array:
-    """Move penalties and infinities to just outside the range of the other values."""
-    is_high, is_low = find_penalties(y), np.isneginf(y)
+def find_cut(y: Array, is_landmark: Array) -> float:
+    """Return the least value that is a failure in disguise."""
+    cut = absurd_cut(y)
+    for find in (_explosion, _cliff):
+        below = np.isfinite(y) & (y < cut)
+        if np.any(below & is_landmark):
+            # Halved, so that differences cannot overflow.
+            cut = min(cut, 2 * find(np.sort(y[below]) / 2, np.sort(y[below & is_landmark]) / 2))
+    return cut
+
+
+def absurd_cut(y: Array) -> float:
+    """Return the least value that cannot be real, whatever the user's rule says."""
+    values = np.unique(y[np.isfinite(y)])
+    sizes = np.maximum(np.abs(values[:1]), np.abs(values[:-1]))
+    is_absurd = values[1:] / _ABSURD > np.where(sizes > 0, sizes, 1.0)
+    # Near the best value, such a ratio is a search that has converged to zero.
+    return float(values[1:][-3:][is_absurd[-3:]].min(initial=np.inf))
+
+
+def _explosion(values: Array, landmarks: Array) -> float:
+    """Return where a tail begins that runs away even on a logarithmic scale. It needs no gap."""
+    if len(landmarks) < 6:
+        return np.inf
+    best, low, middle, worst = values[0], landmarks[0], np.median(landmarks), values[-1]
+    if low > 0:
+        explodes = np.log(worst / middle) > max(_FAR * np.log(middle / low), np.log(_FAR**2))
+    else:
+        explodes = worst / _FAR**4 > max(abs(best), abs(middle))
+    # On a plateau the better half shows no spread, and the values' own size stands in for it.
+    start = middle + _FAR * max(middle - best, abs(middle))
+    return (
+        float(values[values > start].min(initial=np.inf)) if explodes and middle > low else np.inf
+    )
+
+
+def _cliff(values: Array, landmarks: Array) -> float:
+    """Return the value above the first gap that no smooth function would have left."""
+    gaps, ranges = np.diff(values), values[:-1] - values[0]
+    for k in np.flatnonzero((gaps / _CLIFF > ranges) & (ranges > 0)):
+        below, above = landmarks[landmarks <= values[k]], values[k + 1 :]
+        is_far = (np.median(above) - values[k]) / _FAR > ranges[k]
+        is_level = len(above) > 1 and np.ptp(above) < ranges[k] / 2
+        # A step to values that vary like those below is a real one, say between two choices.
+        if len(below) == 0 or not (is_far or is_level):
+            continue
+        # Each landmark could have fallen into the gap, and its side's range says how likely.
+        chance_above = _chance(
+            np.ptp(above), gaps[k], min(len(landmarks) - len(below), len(above)) - 1
+        )
+        chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), k))
+        if chance < _CHANCE and not _is_geometric(below, values[k], above, chance_above):
+            return float(above[0])
+    return np.inf
+
+
+def _chance(spread: float, gap: float, n_values: int) -> float:
+    """Return the probability that `n_values` evenly spread ones all miss the gap."""
+    return float((spread / (spread + gap)) ** max(n_values, 0))
+
+
+def _is_geometric(below: Array, top: float, above: Array, chance_above: float) -> bool:
+    """Whether a gap is an ordinary one on a logarithmic scale."""
+    if below[0] <= 0:
+        return False
+    chance = _chance(np.log(top / below[0]), np.log(above[0] / top), len(below) - 1)
+    return chance * chance_above > _CHANCE_ON_LOG_SCALE
+
+
+def clip_extremes(y: Array, cut: float | None = None) -> Array:
+    """Move infinities, and values from `cut` on, to just outside the range of the others."""
+    is_high, is_low = y >= (absurd_cut(y) if cut is None else cut), np.isneginf(y)
     if not (is_high.any() or is_low.any()):
         return y
     # With zero in the range, no value changes its sign, which for a constraint is its meaning.
-    rest = np.append(y[~(is_high | is_low)], 0.0)
+    rest = np.append(y[~(is_high | is_low | np.isnan(y))], 0.0)
     margin = (rest.max() / 2 - rest.min() / 2) or 1.0
     clipped = np.where(is_high, rest.max() + margin, np.where(is_low, rest.min() - margin, y))
-    return np.nan_to_num(clipped)
+    return np.nan_to_num(clipped, nan=np.nan)

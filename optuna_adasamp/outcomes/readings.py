@@ -21,8 +21,6 @@ def for_search(
     """
     if not estimates:
         outcomes = _without_estimates(outcomes)
-    is_penalty = outcomes.reasons == Reason.FLAG_AND_PENALTY
-    outcomes = outcomes.with_reason(is_penalty, Reason.PENALTY)
     numeric = np.where(outcomes.is_flag, np.nan, outcomes.constraints)
     return _observations(records, replace(outcomes, constraints=numeric), scattered)
 
@@ -34,7 +32,7 @@ def for_users(records: Records, outcomes: Outcomes, scattered: Array) -> Observa
     constraint did, which leaves the violation to `Prediction.constraint_probability`.
     """
     outcomes = _without_estimates(outcomes)
-    is_flagged = np.isin(outcomes.reasons, [Reason.FLAG, Reason.FLAG_AND_PENALTY])
+    is_flagged = outcomes.reasons == Reason.FLAG
     outcomes = outcomes.with_reason(is_flagged, Reason.COMPLETED, keep_values=True)
     return _observations(records, outcomes, scattered)
 
@@ -54,7 +52,9 @@ def _observations(records: Records, outcomes: Outcomes, scattered: Array) -> Obs
     if records.expects_constraints and not np.isnan(records.constraints[rows]).all():
         admissible &= ~np.isnan(records.constraints).all(axis=1)
     was_cut_short = (
-        rows & (verdicts != Verdict.SUCCEEDED) & np.any(np.abs(scattered - points) > 0, axis=1)
+        (verdicts == Verdict.FAILED)
+        & (outcomes.doubt == 0)
+        & np.any(np.abs(scattered - points) > 0, axis=1)
     )
     return Observations(
         points=points[rows],
@@ -63,6 +63,8 @@ def _observations(records: Records, outcomes: Outcomes, scattered: Array) -> Obs
         errors=outcomes.errors[rows],
         constraints=outcomes.constraints[rows],
         admissible=admissible[rows],
+        doubt=outcomes.doubt[rows],
+        unchecked=points[admissible & (outcomes.reasons == Reason.UNCHECKED)],
         imputed_failures=scattered[was_cut_short],
         pending=points[verdicts == Verdict.PENDING],
         ignored=points[(verdicts == Verdict.IGNORED) & (outcomes.reasons != Reason.NO_PARAMETERS)],

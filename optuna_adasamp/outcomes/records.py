@@ -14,6 +14,8 @@ class State(enum.IntEnum):
     FAILED = 1
     PRUNED = 2
     RUNNING = 3
+    ORPHANED = 4  # stored as running, but its worker is gone
+    INTERRUPTED = 5  # stored as failed, after Ctrl-C
 
 
 class Label(enum.IntEnum):
@@ -30,9 +32,17 @@ class Records:
     """One row per trial: the finished ones in the order of reading, then the running ones."""
 
     points: Array  # (n_trials, n_parameters), masked; all NaN if the trial has no parameter
+    features: Array  # (n_trials, n_features): the points as the models see them
     states: Array  # (n_trials,) of State
     labels: Array  # (n_trials,) of Label
     values: Array  # (n_trials, n_objectives), minimised; NaN unless complete
     constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
     curves: Sequence[Mapping[int, float]]  # each trial's reports by step, minimised
+    suspicion: Array  # (n_trials,): the probability that a running trial will never end
     expects_constraints: bool = False  # a trial that reports none may then have violated any
+    steps_are_instances: bool = False  # of a problem set, and no learning curve
+
+    @property
+    def has_labels(self) -> bool:
+        """Whether the user has a rule of their own, which then has the last word."""
+        return bool((self.labels != Label.NONE).any())

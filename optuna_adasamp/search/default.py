@@ -18,6 +18,7 @@ from optuna_adasamp.pareto.front import WORST_MARGIN
 from optuna_adasamp.search import parts
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.checking import check_point
 from optuna_adasamp.search.gaps import widest_gap
 from optuna_adasamp.search.maximize import Score, climb
 from optuna_adasamp.search.strategy import Strategy
@@ -70,6 +71,8 @@ class DefaultStrategy(Strategy):
     def propose(
         self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
     ) -> Array:
+        if (check := check_point(data, candidates)) is not None:
+            return check
         domain, turn = candidates.domain, self.timetable[len(data.known) % len(self.timetable)]
         surrogate = trainer.fit(data, domain, warps=self.warps, hints=turn.hints)
         # A lucky draw of the noise would set a mark that no true value can reach.

@@ -72,7 +72,7 @@ class Domain:
         self.pinned = np.full(len(axes), np.nan) if pinned is None else pinned
         self.mask = mask or (lambda points: points)
         self.free = np.isnan(self.pinned)
-        self.ordered = np.array([axis.ordered for axis in axes])
+        self.ordered = np.array([axis.ordered for axis in axes], dtype=bool)
         self.n_levels = np.array([axis.n_levels for axis in axes], dtype=float)
         widths = np.where(self.ordered, 1, self.n_levels).astype(int)
         self.groups = np.repeat(np.arange(len(axes)), widths)

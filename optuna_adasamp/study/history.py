@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import bisect
+import datetime
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.pruners import WilcoxonPruner
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes import overdue
 from optuna_adasamp.outcomes.records import Label, State
-from optuna_adasamp.study import constraints, plans, private
+from optuna_adasamp.study import constraints, plans, private, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.space import SpaceTracker
 
 Feasibility = Callable[[FrozenTrial], bool | None]
 
-# A running trial is presumed dead when this many later ones have finished, plus two per worker.
-_OVERTAKEN = 20
+_N_COMPARED = 200
 _STATES = {
     TrialState.COMPLETE: State.COMPLETE,
     TrialState.FAIL: State.FAILED,
@@ -52,6 +54,7 @@ class History:
 
     def __init__(self, study: Study, feasibility: Feasibility | None) -> None:
         self.signs = signs(study)
+        self.steps_are_instances = isinstance(study.pruner, WilcoxonPruner)
         self.space = SpaceTracker()
         self.finished: list[Entry] = []
         self.running: list[FrozenTrial] = []
@@ -87,13 +90,20 @@ class History:
             self._read.add(trial.number)
         while self._n_settled in self._read:
             self._n_settled += 1
-        self.running = self._alive(running, len(trials))
+        self.running = running
 
-    def _alive(self, running: list[FrozenTrial], n_trials: int) -> list[FrozenTrial]:
-        """Return the trials worth waiting for. Counts decide, so that a seed repeats a study."""
-        ended = [n for n in range(self._n_settled, n_trials) if n in self._read]
-        patience = _OVERTAKEN + 2 * len(running)
-        return [t for t in running if len(ended) - bisect.bisect(ended, t.number) < patience]
+    def suspicion(self, running: list[FrozenTrial]) -> Array:
+        """Return the probability that each of these running trials will never end."""
+        # A trial from `add_trial` ends at the moment that it starts, and overtakes nothing.
+        latest = (entry.trial for entry in self.finished[-_N_COMPARED:] if running)
+        trials = [t for t in latest if t.datetime_start != t.datetime_complete] + running
+        times = np.reshape(
+            [[_seconds(t.datetime_start), _seconds(t.datetime_complete)] for t in trials], (-1, 2)
+        )
+        is_unwatched = np.zeros(len(trials), dtype=bool)
+        first = len(trials) - len(running)
+        is_unwatched[first:] = [workers.find(t) is workers.Worker.ELSEWHERE for t in running]
+        return overdue.suspicion(times[:, 0], times[:, 1], is_unwatched)[first:]
 
     def entry(self, trial: FrozenTrial) -> Entry:
         # A pruned trial's value is only its last report.
@@ -102,7 +112,7 @@ class History:
         sign = float(self.signs[0])
         return Entry(
             trial,
-            _STATES[trial.state],
+            _state(trial),
             self._label(trial),
             values.tolist(),
             constraints.read(trial) if trial.state.is_finished() else {},
@@ -132,6 +142,18 @@ class History:
             numbers = np.append(numbers, new)
         self._columns[name] = distribution, numbers
         return numbers
+
+
+def _state(trial: FrozenTrial) -> State:
+    if trial.state == TrialState.RUNNING and workers.find(trial) is workers.Worker.GONE:
+        return State.ORPHANED
+    if trial.state == TrialState.FAIL and trial.user_attrs.get(causes.KEY) == causes.INTERRUPTED:
+        return State.INTERRUPTED
+    return _STATES[trial.state]
+
+
+def _seconds(moment: datetime.datetime | None) -> float:
+    return math.inf if moment is None else moment.timestamp()
 
 
 def read_history(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 import warnings
 from typing import Any
@@ -23,6 +24,9 @@ from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
 from optuna_adasamp.study.space import Space
 
+# Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
+logger = logging.getLogger("optuna.adasamp")
+
 _MAX_ATTEMPTS = 12
 
 
@@ -32,12 +36,13 @@ class Planner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._history: History | None = None
+        self._has_reported = False
         self._trainer = Trainer(settings.make_regressor, settings.make_classifier)
 
     def read(self, study: Study) -> History:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
-            self._history = history
+            self._history, self._has_reported = history, False
             self._trainer.forget()
         return history
 
@@ -79,11 +84,26 @@ class Planner:
             expects_constraints=self._settings.expects_constraints,
         )
 
+    def _report_disguised(self, snapshot: Snapshot) -> None:
+        """Say once that values are being set aside."""
+        rows = np.flatnonzero(snapshot.outcomes.is_disguised)
+        if self._has_reported or len(rows) == 0:
+            return
+        self._has_reported = True
+        trial = snapshot.all_trials[rows[0]]
+        logger.warning(
+            f"Trial {trial.number} returned {', '.join(f'{v:.6g}' for v in trial.values)}, which "
+            "looks like a failure and not a result. Such values are set aside in the search; the "
+            "stored trials are unchanged. If they are real, pass "
+            "feasibility=lambda trial: trial.state.name == 'COMPLETE' to the sampler."
+        )
+
     def _choose(
         self, snapshot: Snapshot, domain: Domain, history: History, rng: np.random.Generator
     ) -> Array:
         settings, signs = self._settings, history.signs
         data = snapshot.for_search(estimates=settings.strategy.learns_from_curves)
+        self._report_disguised(snapshot)
         candidates = Candidates(domain, data.known, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
+from optuna.storages import InMemoryStorage
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
@@ -17,6 +19,21 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def is_shared(study: Study) -> bool:
+    """Whether the study's storage can outlive this process."""
+    return not isinstance(study._storage, InMemoryStorage)
+
+
+def is_asked_by_optimize() -> bool:
+    """Whether the `ask` under way is that of `optimize`, and not one in a user's callback."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not Study.ask.__code__:
+        frame = frame.f_back
+    while frame is not None and frame.f_code.co_name == "ask":
+        frame = frame.f_back
+    return frame is not None and frame.f_globals.get("__name__") == "optuna.study._optimize"
 
 
 def contains(distribution: BaseDistribution, number: float) -> bool:

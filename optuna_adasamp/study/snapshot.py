@@ -61,7 +61,18 @@ class Snapshot:
         asked = points = self._scattered = self._to_unit(numbers)
         if np.isnan(asked).any():
             points, self._scattered = self._complete(asked, self.all_trials)
-        self.records = _records(entries, points, len(history.signs), expects_constraints)
+        self.records = Records(
+            points=points,
+            features=self.domain().encode(points),
+            states=np.array([entry.state for entry in entries], dtype=int),
+            labels=np.array([entry.label for entry in entries], dtype=int),
+            values=np.reshape([entry.values for entry in entries], (-1, len(history.signs))),
+            constraints=_constraints(entries),
+            curves=[entry.curve for entry in entries],
+            suspicion=np.append(np.zeros(n_finished), history.suspicion(running)),
+            expects_constraints=expects_constraints,
+            steps_are_instances=history.steps_are_instances,
+        )
         self.outcomes = judge(self.records)
         rows = np.flatnonzero(self.outcomes.is_learnt)
         self.trials = [self.all_trials[row] for row in rows]
@@ -171,20 +182,10 @@ class Snapshot:
         return completed(np.where(np.isnan(given), planned, given)), completed(given)
 
 
-def _records(
-    entries: list[Entry], points: Array, n_objectives: int, expects_constraints: bool
-) -> Records:
+def _constraints(entries: list[Entry]) -> Array:
     names = sorted({name for entry in entries for name in entry.constraints})
     columns = [[entry.constraints.get(name, np.nan) for entry in entries] for name in names]
-    return Records(
-        points=points,
-        states=np.array([entry.state for entry in entries], dtype=int),
-        labels=np.array([entry.label for entry in entries], dtype=int),
-        values=np.reshape([entry.values for entry in entries], (-1, n_objectives)),
-        constraints=np.reshape(columns, (len(names), len(entries))).T,
-        curves=[entry.curve for entry in entries],
-        expects_constraints=expects_constraints,
-    )
+    return np.reshape(columns, (len(names), len(entries))).T
 
 
 def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:

@@ -1,0 +1,2 @@
+KEY = "failure_cause"
+INTERRUPTED = "interrupted"
