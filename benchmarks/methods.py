@@ -55,9 +55,14 @@ def _run_paper(n_seq: int, problem: Problem, seed: int) -> Run:
     return Session(problem, _paper_sampler(problem, seed), seed).in_sequences(problem.budget, n_seq)
 
 
-def _run_default(n_seq: int, problem: Problem, seed: int) -> Run:
+def _run_default(problem: Problem, seed: int) -> Run:
     session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
-    return session.in_sequences(problem.budget, n_seq)
+    return session.in_sequences(problem.budget, at_least=problem.checkpoints[-1])
+
+
+def _run_in_fives(problem: Problem, seed: int) -> Run:
+    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+    return session.in_sequences(problem.budget, n_seq=5)
 
 
 def _run_workers(problem: Problem, seed: int) -> Run:
@@ -71,8 +76,8 @@ def _run_ablation(name: str, problem: Problem, seed: int) -> Run:
 
 
 METHODS: dict[str, Method] = {
-    "default": functools.partial(_run_default, 1),
-    "default-seq5": functools.partial(_run_default, 5),
+    "default": _run_default,
+    "default-seq5": _run_in_fives,
     "default-8-workers": _run_workers,
     "paper": functools.partial(_run_paper, 1),
     "paper-seq5": functools.partial(_run_paper, 5),

@@ -21,10 +21,14 @@ OnCrash = Literal["fail", "penalty", "constraint"]
 
 @dataclass
 class Run:
-    """Per evaluation, in order of finishing: noise-free values (None: crash) and sampler time."""
+    """Per evaluation, in order of finishing: the noise-free values and the sampler's time.
+
+    An evaluation without values has crashed, unless its index is in `pruned`.
+    """
 
     values: list[list[float] | None] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
+    pruned: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._volumes = np.empty(0)
@@ -45,12 +49,13 @@ class Run:
             volumes.append(volume)
         return np.array(volumes)
 
-    def is_done(self, problem: Problem, budget: int) -> bool:
+    def is_done(self, problem: Problem, budget: int, at_least: int = 0) -> bool:
+        """Whether the budget is spent, or `at_least` evaluations are and 95 % is reached."""
         if len(self.values) >= budget:
             return True
-        if problem.true_volume is None or not self.values or self.values[-1] is None:
-            return False
         successes = [values for values in self.values if values is not None]
+        if problem.true_volume is None or not successes or len(self.values) < at_least:
+            return False
         volume = moocore.hypervolume(successes, ref=problem.reference)
         return bool(volume >= LEVELS[-1] * problem.true_volume())
 
@@ -69,7 +74,8 @@ class Session:
         self.rng = np.random.default_rng(seed)
         self.run = Run()
         directions = [optuna.study.StudyDirection.MINIMIZE] * len(problem.reference)
-        self.study = optuna.create_study(directions=directions, sampler=sampler)
+        pruner = optuna.pruners.MedianPruner() if problem.learning_curve else None
+        self.study = optuna.create_study(directions=directions, sampler=sampler, pruner=pruner)
         for params in problem.starting_points(seed):
             self.study.enqueue_trial(params)
             trial, params, _ = self.ask()
@@ -84,9 +90,15 @@ class Session:
         return trial, self.problem.suggest(trial), time.process_time() - started
 
     def tell(self, trial: optuna.Trial, params: Params, seconds: float) -> None:
-        values = self.problem.evaluate(params)
-        self.run.values.append(None if values is None else [float(v) for v in values])
         self.run.seconds.append(seconds)
+        try:
+            values = self._evaluate(trial, params)
+        except optuna.TrialPruned:
+            self.run.pruned.append(len(self.run.values))
+            self.run.values.append(None)
+            self.study.tell(trial, state=TrialState.PRUNED)
+            return
+        self.run.values.append(None if values is None else [float(v) for v in values])
         if self.on_crash == "constraint":
             trial.set_constraint("crash", float(values is None))
         if values is not None:
@@ -96,16 +108,25 @@ class Session:
         else:
             self.study.tell(trial, self.problem.reference)
 
+    def _evaluate(self, trial: optuna.Trial, params: Params) -> Sequence[float] | None:
+        if self.problem.learning_curve is None:
+            return self.problem.evaluate(params)
+        for step, loss in enumerate(self.problem.learning_curve(params)):
+            trial.report(loss, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return [loss]
+
     def _with_noise(self, values: Sequence[float]) -> list[float]:
         return [float(v + self.problem.noise * self.rng.standard_normal()) for v in values]
 
-    def in_sequences(self, budget: int, n_seq: int = 1) -> Run:
+    def in_sequences(self, budget: int, n_seq: int = 1, *, at_least: int = 0) -> Run:
         """The paper's loop: ask for `n_seq` points, then evaluate them all."""
-        done = self.run.is_done(self.problem, budget)
+        done = self.run.is_done(self.problem, budget, at_least)
         while not done:
             for asked in [self.ask() for _ in range(n_seq)]:
                 self.tell(*asked)
-                done = done or self.run.is_done(self.problem, budget)
+                done = done or self.run.is_done(self.problem, budget, at_least)
         return self.run
 
     def asynchronously(self, budget: int, n_workers: int) -> Run:

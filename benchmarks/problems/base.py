@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,14 @@ class Problem:
     crashes: bool = True
     # Parameter -> (parent, the parent's value for which the parameter exists).
     conditions: Mapping[str, tuple[str, Any]] | None = None
+    # The numbers of evaluations at which methods are compared.
+    checkpoints: tuple[int, ...] = (50, 100)
+    # With one objective, the lowest value known from the formula or the literature.
+    optimum: float | None = None
+    # Where to look for a working design, if uniform points almost never succeed.
+    working_space: Mapping[str, BaseDistribution] | None = None
+    # The loss after each step of training. A problem that has it runs under `MedianPruner`.
+    learning_curve: Callable[[Params], Iterable[float]] | None = None
 
     def is_active(self, name: str, params: Params) -> bool:
         if not self.conditions or name not in self.conditions:
@@ -52,9 +61,13 @@ class Problem:
         return params
 
     def random_points(self, n_points: int, seed: int, *, start: bool = False) -> list[Params]:
+        points = self._draw(self.start_space if start else None, seed)
+        return list(itertools.islice(points, n_points))
+
+    def _draw(self, space: Mapping[str, BaseDistribution] | None, seed: int) -> Iterator[Params]:
         study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
-        space = self.start_space if start else None
-        return [self.suggest(study.ask(), space) for _ in range(n_points)]
+        while True:
+            yield self.suggest(study.ask(), space)
 
     def starting_points(self, seed: int) -> list[Params]:
         """The paper's protocol where there is a starting domain.
@@ -65,7 +78,7 @@ class Problem:
         points = self.random_points(self.n_start, seed, start=True)
         if self.start_space is not None or any(self.evaluate(p) is not None for p in points):
             return points
-        spare = self.random_points(10_000, seed + 2**20)
+        spare = itertools.islice(self._draw(self.working_space, seed + 2**20), 10_000)
         return [*points[:-1], next(p for p in spare if self.evaluate(p) is not None)]
 
 

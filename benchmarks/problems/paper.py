@@ -85,6 +85,7 @@ def _problem(
     *,
     n_start: int = 10,
     budget: int = 250,
+    checkpoints: tuple[int, ...] = (50, 100),
     dense_points: Callable[[Bounds], np.ndarray] = _grid,
 ) -> Problem:
     return Problem(
@@ -96,6 +97,7 @@ def _problem(
         start_space=box(start),
         n_start=n_start,
         budget=budget,
+        checkpoints=checkpoints,
     )
 
 
@@ -114,6 +116,7 @@ PAPER = {
             (0, 80),
             n_start=100,
             budget=750,
+            checkpoints=(150, 200),
             dense_points=_osy_pareto_set,
         ),
     )

@@ -10,25 +10,8 @@ from typing import Any
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
+from benchmarks.problems import constrained, real, rough
 from benchmarks.problems.base import Params, Problem, box, on_vector
-
-
-def _botorch(name: str, class_name: str, reference: tuple[float, ...]) -> Problem:
-    import torch
-    from botorch.test_functions import multi_objective, synthetic
-
-    source = (getattr(multi_objective, class_name, None) or getattr(synthetic, class_name))()
-
-    def function(x: np.ndarray) -> tuple[Any, Any]:
-        point = torch.tensor(x, dtype=torch.float64)[None]
-        values = source.evaluate_true(point).numpy().ravel()
-        slack = source.evaluate_slack_true(point).numpy().ravel()
-        if class_name == "SpeedReducer":
-            # The usual second objective is the first shaft's stress, which BoTorch caps at 1100.
-            values = np.append(values, 1100 - slack[4])
-        return values, -slack
-
-    return Problem(name, box(source.bounds.T.tolist()), on_vector(function), reference)
 
 
 def _pymoo(
@@ -56,17 +39,6 @@ def _pymoo(
 def _wedge(x: np.ndarray) -> float:
     """A crash region that removes 0.3 < x0 < 0.5 from ZDT's front and widens away from it."""
     return float(0.1 + 0.3 * x[1] - abs(x[0] - 0.4))
-
-
-def _townsend(name: str) -> Problem:
-    def function(x: np.ndarray) -> tuple[Any, Any]:
-        a, b = x
-        t = math.atan2(a, b)
-        heart = 2 * np.cos(t) - np.cos(2 * t) / 2 - np.cos(3 * t) / 4 - np.cos(4 * t) / 8
-        value = -(np.cos((a - 0.1) * b) ** 2) - a * np.sin(3 * a + b)
-        return value, a**2 + b**2 - heart**2 - (2 * np.sin(t)) ** 2
-
-    return Problem(name, box([(-2.25, 2.25), (-2.5, 1.75)]), on_vector(function), (0.0,))
 
 
 def _conditional(name: str) -> Problem:
@@ -141,10 +113,21 @@ def _model_size(name: str) -> Problem:
     return Problem(name, space, evaluate, (0.3, 3000.0))
 
 
+def _dtlz2_off_centre(name: str) -> Problem:
+    """DTLZ2 without the favour that it does to samplers that lean to the middle of the box."""
+
+    def function(x: np.ndarray) -> tuple[Any, Any]:
+        radius = 1 + np.sum((x[2:] - (0.2, 0.7, 0.85, 0.35)) ** 2)
+        cos, sin = np.cos(np.pi / 2 * x[:2]), np.sin(np.pi / 2 * x[:2])
+        return radius * np.array([cos[0] * cos[1], cos[0] * sin[1], sin[0]]), []
+
+    return Problem(name, box([(0, 1)] * 6), on_vector(function), (1.2,) * 3, crashes=False)
+
+
 _with = functools.partial
 TUNING: dict[str, Callable[[str], Problem]] = {
-    "branin-currin": _with(_botorch, class_name="ConstrainedBraninCurrin", reference=(80, 12)),
-    "speed-reducer": _with(_botorch, class_name="SpeedReducer", reference=(6000, 1100)),
+    "branin-currin": constrained.branin_currin,
+    "speed-reducer": constrained.speed_reducer,
     "mw7": _with(_pymoo, source_name="mw7", reference=(1.2, 1.2), n_var=4),
     "zdt1-10-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=10),
     "c2dtlz2-4obj": _with(_pymoo, source_name="c2dtlz2", reference=(1.2,) * 4, n_var=6, n_obj=4),
@@ -152,16 +135,35 @@ TUNING: dict[str, Callable[[str], Problem]] = {
         _pymoo, source_name="zdt2", reference=(1.1, 2), crash=_wedge, noise=0.05, n_var=4
     ),
     "conditional": _conditional,
-    "lsq": _with(_botorch, class_name="ConstrainedGramacy", reference=(1.0,)),
+    "lsq": constrained.lsq,
     "combustor": _combustor,
     "zdt1": _with(_pymoo, source_name="zdt1", reference=(1.1, 2), n_var=6),
     "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, n_var=6, n_obj=3),
+    "dtlz2-off-centre": _dtlz2_off_centre,
+    "pressure-vessel": constrained.pressure_vessel,
+    "keane-10": constrained.keane,
+    "ackley-10": constrained.ackley,
+    "rastrigin-5": _with(rough.rastrigin, n_parameters=5),
+    "rastrigin-5-crash": _with(rough.rastrigin, n_parameters=5, crashes=True),
+    "rastrigin-20": _with(rough.rastrigin, n_parameters=20),
+    "schaffer-5": _with(rough.schaffer, n_parameters=5),
+    "griewank-20": _with(rough.griewank, n_parameters=20),
+    "lightgbm-cancer": real.lightgbm_cancer,
+    "lightgbm-cancer-pruned": _with(real.lightgbm_cancer, pruned=True),
+    "mlp-digits": real.mlp_digits,
+    "mlp-digits-pruned": _with(real.mlp_digits, pruned=True),
 }
 # No default was chosen by looking at these.
 HELD_OUT: dict[str, Callable[[str], Problem]] = {
-    "disc-brake": _with(_botorch, class_name="DiscBrake", reference=(5.7771, 3.9651)),
+    "disc-brake": constrained.disc_brake,
     "zdt1-20-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=20),
-    "townsend": _townsend,
+    "townsend": constrained.townsend,
     "model-size": _model_size,
     "zdt3": _with(_pymoo, source_name="zdt3", reference=(1.1, 2), n_var=6),
+    "tension-spring": constrained.tension_spring,
+    "griewank-5": _with(rough.griewank, n_parameters=5),
+    "schaffer-20": _with(rough.schaffer, n_parameters=20),
+    "griewank-20-crash": _with(rough.griewank, n_parameters=20, crashes=True),
+    "boosting-diabetes": real.boosting_diabetes,
+    "boosting-diabetes-pruned": _with(real.boosting_diabetes, pruned=True),
 }

@@ -1,0 +1,63 @@
+"""Ripples on a broad trend. Each function is shifted and rotated, and its minimum is zero."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks.problems.base import Problem, box, on_vector
+
+
+def _rastrigin(z: np.ndarray) -> float:
+    return np.sum(z**2 + 10 * (1 - np.cos(2 * np.pi * z)))
+
+
+def _schaffer(z: np.ndarray) -> float:
+    """Schaffer's F7."""
+    radii = np.hypot(z[:-1], z[1:])
+    return np.mean(np.sqrt(radii) * (1 + np.sin(50 * radii**0.2) ** 2)) ** 2
+
+
+def _griewank(z: np.ndarray) -> float:
+    return 1 + np.sum(z**2) / 4000 - np.prod(np.cos(z / np.sqrt(np.arange(1, len(z) + 1))))
+
+
+def _problem(
+    formula: Callable[[np.ndarray], float],
+    half_width: float,
+    seed: int,
+    name: str,
+    *,
+    n_parameters: int,
+    crashes: bool = False,
+) -> Problem:
+    # NumPy promises never to change this generator's numbers, on which the kept curves depend.
+    rng = np.random.RandomState(seed + n_parameters)
+    best = half_width * rng.uniform(-0.6, 0.6, n_parameters)
+    q, r = np.linalg.qr(rng.standard_normal((n_parameters, n_parameters)))
+    rotation = q * np.sign(np.diag(r))
+
+    def function(x: np.ndarray) -> tuple[Any, Any]:
+        z = rotation @ (x - best)
+        # Everything crashes beyond a slanted wall that passes close to the optimum.
+        return formula(z), z[0] - 0.05 * half_width if crashes else []
+
+    uniform = rng.uniform(-half_width, half_width, (1000, n_parameters))
+    return Problem(
+        name,
+        box([(-half_width, half_width)] * n_parameters),
+        on_vector(function),
+        reference=(float(np.ceil(max(function(x)[0] for x in uniform))),),
+        budget=500,
+        crashes=crashes,
+        checkpoints=(50, 100, 500),
+        optimum=0.0,
+    )
+
+
+rastrigin = functools.partial(_problem, _rastrigin, 5.12, 100)
+schaffer = functools.partial(_problem, _schaffer, 100.0, 200)
+griewank = functools.partial(_problem, _griewank, 100.0, 300)
