@@ -65,6 +65,12 @@ def _run_in_fives(problem: Problem, seed: int) -> Run:
     return session.in_sequences(problem.budget, n_seq=5)
 
 
+def _run_with_cost(failure_cost: float, problem: Problem, seed: int) -> Run:
+    settings: dict[str, Any] = {"seed": seed, "failure_cost": failure_cost}
+    session = Session(problem, AdaptiveParetoSampler(**settings), seed)
+    return session.in_sequences(FAILURE_COST_BUDGET, at_least=FAILURE_COST_BUDGET)
+
+
 def _run_workers(problem: Problem, seed: int) -> Run:
     session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
     return session.asynchronously(problem.budget, n_workers=8)
@@ -75,10 +81,17 @@ def _run_ablation(name: str, problem: Problem, seed: int) -> Run:
     return session.in_sequences(problem.budget if problem.true_volume else 50)
 
 
+# The default sampler of version 0.1.0. Its curves are kept; this code cannot run it.
+RELEASE = "release-0.1"
+# A cost of 1 is the default.
+FAILURE_COSTS = {f"cost-{cost:g}": cost for cost in (0.1, 3.0, 10.0)}
+FAILURE_COST_BUDGET = 80
+
 METHODS: dict[str, Method] = {
     "default": _run_default,
     "default-seq5": _run_in_fives,
     "default-8-workers": _run_workers,
+    **{name: functools.partial(_run_with_cost, cost) for name, cost in FAILURE_COSTS.items()},
     "paper": functools.partial(_run_paper, 1),
     "paper-seq5": functools.partial(_run_paper, 5),
     **{name: functools.partial(_run_ablation, name) for name in ABLATIONS},

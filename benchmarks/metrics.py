@@ -3,42 +3,37 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
+from benchmarks.curves import Curve
 from benchmarks.problems import Problem
-from benchmarks.protocol import Run
 
 
-def evaluations(problem: Problem, runs: list[Run], level: float) -> tuple[np.ndarray, np.ndarray]:
+def evaluations(
+    problem: Problem, curves: Collection[Curve], level: float
+) -> tuple[np.ndarray, np.ndarray]:
     """For each run, the evaluations to that share of the true volume, and whether it got there."""
     assert problem.true_volume is not None
-    above = [run.volumes(problem) >= level * problem.true_volume() for run in runs]
+    above = [curve.volumes >= level * problem.true_volume() for curve in curves]
     counts = [each.argmax() + 1 if each.any() else len(each) for each in above]
     return np.array(counts), np.array([each.any() for each in above])
 
 
-def volumes_after(problem: Problem, runs: list[Run], count: int) -> np.ndarray:
-    """A run that ended earlier keeps its last volume."""
-    return np.array([run.volumes(problem)[:count][-1] for run in runs])
+def failed_share(problem: Problem, curves: Collection[Curve], count: int | None = None) -> float:
+    """The share of crashes among the first `count` evaluations, the starting points aside."""
+    return float(np.concatenate([curve.failed[problem.n_start : count] for curve in curves]).mean())
 
 
-def failed_share(problem: Problem, runs: list[Run]) -> float:
-    """Of the evaluations that the method chose itself."""
-    return float(np.mean([v is None for run in runs for v in run.values[problem.n_start :]]))
-
-
-def seconds_per_suggestion(problem: Problem, runs: list[Run]) -> float:
-    return float(np.mean([s for run in runs for s in run.seconds[problem.n_start :]]))
-
-
-def cost(problem: Problem, runs: list[Run], level: float, n_seq: int) -> tuple[float, float]:
+def cost(
+    problem: Problem, curves: Collection[Curve], level: float, n_seq: int
+) -> tuple[float, float]:
     """The mean number of sequences to `level` after the start, and the seconds spent choosing."""
-    counts = evaluations(problem, runs, level)[0]
+    counts = evaluations(problem, curves, level)[0]
     n_iterations = np.ceil(np.maximum(counts - problem.n_start, 0) / n_seq)
-    ends = (problem.n_start + n_seq * n_iterations).astype(int)
-    seconds = [sum(run.seconds[:end]) for run, end in zip(runs, ends, strict=True)]
-    return float(n_iterations.mean()), float(np.mean(seconds))
+    seconds = n_seq * n_iterations * [curve.seconds for curve in curves]
+    return float(n_iterations.mean()), float(seconds.mean())
 
 
 def effective_runtime(

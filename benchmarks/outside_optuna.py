@@ -36,7 +36,9 @@ class _Recorder:
 
     def to_row(self, params: Params) -> list[float]:
         space: Any = self.problem.space
-        return [_to_number(d, params[n] if n in params else d.low) for n, d in space.items()]
+        # A parameter that is not active stands at its lower bound.
+        absent = {name: each.low for name, each in space.items() if name not in params}
+        return [_to_number(each, (params | absent)[name]) for name, each in space.items()]
 
     def to_params(self, row: np.ndarray) -> Params:
         space = self.problem.space
@@ -119,4 +121,5 @@ def run_egobox(problem: Problem, seed: int, budget: int) -> Run:
         else egobox.Belfegor(variables, n_objectives, **settings)
     )
     optimizer.minimize(recorder.evaluate, max_iters=budget - problem.n_start)
+    recorder.run.gave_up = len(recorder.run.values) < budget
     return recorder.run

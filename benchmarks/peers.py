@@ -41,8 +41,15 @@ def _budget(peer: str, problem: Problem) -> int:
     """Slow peers stop early. NSGA-II runs on, since the break-even time needs it at each level."""
     if peer == "nsga2" and problem.true_volume:
         return problem.n_start + 2000
-    limits = {"gp": max(problem.checkpoints[:2]), "egobox": problem.checkpoints[0]}
-    return min(problem.budget, limits.get("egobox" if peer == "sbarchopt" else peer, 10**9))
+    if peer not in ("gp", "egobox", "sbarchopt"):
+        return problem.budget
+    # The kept curves were cut short in this way.
+    is_slow = {
+        "gp": len(problem.reference) > 1,
+        "egobox": len(problem.space) >= 10,
+        "sbarchopt": True,
+    }[peer]
+    return max(problem.checkpoints[: 1 if is_slow else 2])
 
 
 def _run_sampler(peer: str, on_crash: OnCrash, problem: Problem, seed: int) -> Run:

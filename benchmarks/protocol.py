@@ -29,6 +29,8 @@ class Run:
     values: list[list[float] | None] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     pruned: list[int] = field(default_factory=list)
+    # The method ended the run by itself, with evaluations to spare.
+    gave_up: bool = False
 
     def __post_init__(self) -> None:
         self._volumes = np.empty(0)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from benchmarks import metrics, plots, tables
-from benchmarks.methods import ABLATIONS
-from benchmarks.peers import PEERS, POPULATION
-from benchmarks.problems import HELD_OUT, PAPER, PUBLISHED, TUNING, Problem, get_problem
-from benchmarks.protocol import LEVELS, Run
+from benchmarks import metrics, plots, tables, wide_tables
+from benchmarks.comparison import Scale, best_variants, volumes_after
+from benchmarks.curves import Curve
+from benchmarks.methods import ABLATIONS, RELEASE
+from benchmarks.peers import POPULATION, family
+from benchmarks.problems import PAPER, PUBLISHED, Problem, get_problem
+from benchmarks.protocol import LEVELS
 from benchmarks.store import Results
+from benchmarks.tables import Row
 
-Row = list[str]
 _N_SEQ = {"default": 1, "default-seq5": 5, "paper": 1, "paper-seq5": 5}
 
 
-def _count(problem: Problem, runs: list[Run], level: float = 0.95, *, spread: bool = True) -> str:
+def _count(
+    problem: Problem, runs: Collection[Curve], level: float = 0.95, *, spread: bool = True
+) -> str:
     counts, reached = metrics.evaluations(problem, runs, level)
     if not reached.all():
         return f"> {counts.mean():.0f} ({reached.sum()}/{len(runs)})"
@@ -25,37 +29,22 @@ def _count(problem: Problem, runs: list[Run], level: float = 0.95, *, spread: bo
     return f"{counts.mean():.1f}" + (f" ± {counts.std(ddof=1):.0f}" if with_spread else "")
 
 
-def _mean_and_spread(volumes: np.ndarray) -> str:
-    return f"{volumes.mean():.4g}" + (f" ± {volumes.std(ddof=1):.2g}" if len(volumes) > 1 else "")
-
-
-def best_variants(problem: Problem, methods: dict[str, list[Run]]) -> list[str]:
-    """Of each peer, the work-around with the most volume summed over the run."""
-    steps = range(problem.n_start, problem.budget + 1, 10)
-    area = {
-        method: sum(metrics.volumes_after(problem, runs, step).mean() for step in steps)
-        for method, runs in methods.items()
-        if method in PEERS
-    }
-    ascending = sorted(area, key=area.__getitem__)
-    return sorted({method.partition("+")[0]: method for method in ascending}.values())
-
-
 def headline(results: Results, names: list[str]) -> Iterator[Row]:
     published = (PUBLISHED[name][-1] for name in names)
     yield ["The paper, tuned per problem", *(f"{p[0]:.0f}" if p else "> 750" for p in published)]
-    for label, family in (
+    for label, wanted in (
         ("**Our default**", "default"),
         ("GPSampler", "gp"),
+        ("EGObox", "egobox"),
         ("TPE", "tpe"),
         ("NSGA-II", "nsga2"),
     ):
         cells = []
         for name in names:
             options = ["default", *best_variants(PAPER[name], results[name])]
-            method = next((m for m in options if m.partition("+")[0] == family), "")
+            method = next((m for m in options if family(m) == wanted), "")
             runs = results[name].get(method)
-            cells.append(_count(PAPER[name], runs, spread=False) if runs else "")
+            cells.append(_count(PAPER[name], runs.values(), spread=False) if runs else "")
         if any(cells):
             yield [label, *cells]
 
@@ -65,11 +54,12 @@ def levels(results: Results, names: list[str]) -> Iterator[Row]:
         problem, methods = PAPER[name], results[name]
         cells = [f"{p[0]:.0f} ± {p[1]:.0f}" if p else "> 750" for p in PUBLISHED[name]]
         yield [f"**{name}**", "published", "50", *cells, "", ""]
-        for method in [m for m in _N_SEQ if m in methods] + best_variants(problem, methods):
-            runs = methods[method]
+        ours = [method for method in (*_N_SEQ, RELEASE) if method in methods]
+        for method in ours + best_variants(problem, methods):
+            runs = methods[method].values()
             cells = [_count(problem, runs, level) for level in LEVELS]
             cells.append(f"{metrics.failed_share(problem, runs):.0%}")
-            cells.append(f"{1000 * metrics.seconds_per_suggestion(problem, runs):.0f}")
+            cells.append(f"{1000 * np.mean([run.seconds for run in runs]):.0f}")
             yield ["", method, str(len(runs)), *cells]
 
 
@@ -79,15 +69,16 @@ def runtimes(results: Results, names: list[str], n_sim: int, t_sim: float) -> It
         rivals = [m for m in best_variants(problem, methods) if m.startswith("nsga2")]
         if not rivals:
             continue
-        their_rounds, their_seconds = metrics.cost(problem, methods[rivals[0]], level, POPULATION)
+        their_runs = methods[rivals[0]].values()
+        their_rounds, their_seconds = metrics.cost(problem, their_runs, level, POPULATION)
         row = [name]
         for method, n_seq in {**_N_SEQ, rivals[0]: POPULATION}.items():
             if method not in methods:
                 row.append("")
                 continue
-            rounds, seconds = metrics.cost(problem, methods[method], level, n_seq)
+            rounds, seconds = metrics.cost(problem, methods[method].values(), level, n_seq)
             minutes = metrics.effective_runtime(rounds, seconds, n_seq, n_sim, t_sim) / 60
-            reached = metrics.evaluations(problem, methods[method], level)[1].all()
+            reached = metrics.evaluations(problem, methods[method].values(), level)[1].all()
             cell = f"{'' if reached else '> '}{minutes:.0f} min"
             if method in _N_SEQ:
                 theirs = their_rounds * POPULATION, their_seconds
@@ -97,70 +88,62 @@ def runtimes(results: Results, names: list[str], n_sim: int, t_sim: float) -> It
         yield row
 
 
-def wide(results: Results, names: list[str]) -> Iterator[Row]:
-    """The best peer is the one against which our ratio, on the peer's own seeds, is lowest."""
-    for name in names:
-        problem, methods = get_problem(name), results[name]
-        if "default" not in methods or not methods.keys() & PEERS.keys():
-            continue
-        row = [name, f"{metrics.failed_share(problem, methods['default']):.0%}"]
-        for count in (50, 100):
-            ours = metrics.volumes_after(problem, methods["default"], count)
-            peers = {
-                method: metrics.volumes_after(problem, runs, count)[: len(ours)]
-                for method, runs in methods.items()
-                if method in PEERS
-            }
-            shares = {m: v.mean() / max(ours[: len(v)].mean(), 1e-300) for m, v in peers.items()}
-            best = max(shares, key=shares.__getitem__)
-            peer = f"{_mean_and_spread(peers[best])} ({best}, {len(peers[best])})"
-            row += [_mean_and_spread(ours), peer, f"{1 / max(shares[best], 1e-3):.3f}"]
-        yield row
-
-
 def workers(results: Results, names: list[str]) -> Iterator[Row]:
     for name in names:
-        many, one = (results[name].get(m) for m in ("default-8-workers", "default"))
-        if many and one:
-            pair = one[: len(many)], many
+        one, many = (results[name].get(m, {}) for m in ("default", "default-8-workers"))
+        if seeds := one.keys() & many.keys():
+            pair = [[curves[seed] for seed in seeds] for curves in (one, many)]
             means = [metrics.evaluations(PAPER[name], runs, 0.95)[0].mean() for runs in pair]
-            yield [name, *(_count(PAPER[name], r) for r in pair), f"{means[1] / means[0]:.2f}"]
+            cells = (_count(PAPER[name], runs) for runs in pair)
+            yield [name, str(len(seeds)), *cells, f"{means[1] / means[0]:.2f}"]
 
 
 def ablation(results: Results) -> Iterator[Row]:
     for name, methods in results.items():
-        n_seeds = min((len(methods[m]) for m in ABLATIONS if m in methods), default=0)
-        if n_seeds == 0 or "default" not in methods:
+        shown = {m: methods[m] for m in ("default", *ABLATIONS) if m in methods}
+        if "default" not in shown or len(shown) == 1:
             continue
-        problem, row = get_problem(name), [name]
-        for runs in (methods.get(m, [])[:n_seeds] for m in ("default", *ABLATIONS)):
-            if not runs:
-                row.append("")
-            elif name in PAPER:
-                row.append(_count(problem, runs, spread=False))
-            else:
-                row.append(f"{metrics.volumes_after(problem, runs, 50).mean():.4g}")
-        yield row
+        if not (seeds := sorted(set.intersection(*map(set, shown.values())))):
+            continue
+        scale = Scale.of(get_problem(name), methods)
+        cells = {
+            method: _count(scale.problem, [curves[seed] for seed in seeds])
+            if name in PAPER
+            else scale.text(volumes_after(curves, 50, seeds), spread=True)
+            for method, curves in shown.items()
+        }
+        measure = "trials to 95 %" if name in PAPER else f"{scale.label} after 50"
+        yield [name, measure, str(len(seeds)), *(cells.get(m, "") for m in ("default", *ABLATIONS))]
 
 
 def publish(results: Results, n_sim: int, t_sim: float, *, write_docs: bool) -> None:
-    paper, tuning, held_out = ([n for n in g if n in results] for g in (PAPER, TUNING, HELD_OUT))
-    wide_header = ["Problem", "Ours failed"]
-    wide_header += [f"{c} at {n}" for n in (50, 100) for c in ("Ours", "Best peer", "Ratio")]
+    """Print each table that the results have rows for. The summary comes last."""
+    paper = [name for name in results if name in PAPER]
+    standings, trade_offs = list(wide_tables.standings(results)), wide_tables.trade_offs(results)
     level_header = ["Problem", "Method", "Seeds", *(f"{x:.0%}" for x in LEVELS), "Failed", "ms"]
     for name, header, rows in (
+        ("all-peers", *wide_tables.all_peers(results)),
         ("headline", ["Evaluations to 95 %", *paper], headline(results, paper) if paper else []),
         ("levels", level_header, levels(results, paper)),
         ("runtime", ["Problem", *_N_SEQ, "NSGA-II"], runtimes(results, paper, n_sim, t_sim)),
-        ("tuning", wide_header, wide(results, tuning)),
-        ("held-out", wide_header, wide(results, held_out)),
-        ("workers", ["Problem", "1 worker", "8 workers", "Ratio"], workers(results, paper)),
-        ("ablation", ["Problem", "default", *ABLATIONS], ablation(results)),
+        (
+            "workers",
+            ["Problem", "Seeds", "1 worker", "8 workers", "Ratio"],
+            workers(results, paper),
+        ),
+        ("ablation", ["Problem", "Measure", "Seeds", "default", *ABLATIONS], ablation(results)),
+        ("failure-cost", *wide_tables.failure_cost(trade_offs)),
+        ("release", *wide_tables.against_release(results)),
+        ("paper", *wide_tables.verdicts(standings, "paper")),
+        ("tuning", *wide_tables.verdicts(standings, "tuning")),
+        ("held-out", *wide_tables.verdicts(standings, "held-out")),
+        ("summary", *wide_tables.summary(standings)),
     ):
         tables.publish(name, header, list(rows), write_docs=write_docs)
     if write_docs:
-        for file_name, names in (("convergence", paper), ("wide", tuning + held_out)):
-            shown = {
-                n: ["default", "paper", *best_variants(get_problem(n), results[n])] for n in names
-            }
-            plots.convergence(results, shown, tables.ROOT / "docs" / "images" / f"{file_name}.png")
+        images = tables.ROOT / "docs" / "images"
+        wider = [name for name in results if name not in PAPER]
+        plots.convergence(results, paper, 3, images / "convergence.png")
+        plots.convergence(results, wider, 5, images / "wide.png")
+        plots.summary(standings, images / "summary.png")
+        plots.failure_cost(trade_offs, images / "failure-cost.png")

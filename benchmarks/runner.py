@@ -9,7 +9,8 @@ from typing import NamedTuple
 import optuna
 from tqdm import tqdm
 
-from benchmarks.methods import ABLATIONS, METHODS
+from benchmarks import peers
+from benchmarks.methods import ABLATIONS, FAILURE_COSTS, METHODS, RELEASE
 from benchmarks.problems import GROUPS, get_problem
 from benchmarks.store import Store
 from optuna_adasamp import FallbackWarning
@@ -21,32 +22,35 @@ class Job(NamedTuple):
     method: str
 
 
-_WIDE = GROUPS["tuning"] + GROUPS["held-out"]
-_ALL = GROUPS["paper"] + _WIDE
-ABLATED = [*GROUPS["paper-2d"], "branin-currin", "mw7", "zdt1-10-crash", "c2dtlz2-4obj"]
+# Rows of problems, methods and the number of seeds.
+Plan = list[tuple[list[str], list[str], int]]
 
+ALL = GROUPS["paper"] + GROUPS["tuning"] + GROUPS["held-out"]
+MOST_SEEDS = 20
+_ABLATED = ["SRN", "FFF", "CIR", "branin-currin", "zdt1-10-crash", "c2dtlz2-4obj"]
+_ABLATED += ["rastrigin-5-crash", "lightgbm-cancer-pruned"]
 
-def _with_work_arounds(*peers: str) -> list[str]:
-    return [peer + suffix for peer in peers for suffix in ("", "+penalty", "+constraint")]
-
-
-# Problems, methods and the number of seeds. Slow methods get fewer.
-FULL = [
-    (GROUPS["paper"], ["default"], 20),
-    (_WIDE, ["default"], 8),
-    (GROUPS["paper-2d"], ["default-8-workers"], 20),
-    (GROUPS["paper-2d"], ["default-seq5", "paper"], 10),
-    (GROUPS["paper-2d"], ["paper-seq5"], 3),
-    (["OSY"], ["paper"], 3),
-    (ABLATED, list(ABLATIONS), 6),
-    (["combustor"], ["no-warps"], 6),
-    (_ALL, ["random", *_with_work_arounds("nsga2", "tpe")], 3),
-    (_ALL, _with_work_arounds("gp"), 1),
-    (["zdt1", "dtlz2"], ["gp"], 5),
-    (["zdt3"], ["gp"], 3),
-    (GROUPS["paper-2d"], ["sbarchopt"], 1),
+# What changes with our code: about 100,000 suggestions.
+OURS: Plan = [
+    (GROUPS["paper"], ["default"], MOST_SEEDS),
+    (GROUPS["rough"], ["default"], 5),
+    ([name for name in ALL if name not in GROUPS["rough"]], ["default"], 8),
+    (GROUPS["real"], ["default"], 10),
+    ([*GROUPS["paper-2d"], "branin-currin", "mw7", "lsq"], list(FAILURE_COSTS), 8),
+    (GROUPS["paper-2d"], ["default-8-workers", "default-seq5"], 10),
+    (_ABLATED, ["default", *ABLATIONS], 10),
 ]
-QUICK = [(["BNH"], ["default", "default-8-workers", "paper", "random", "nsga2", "no-gaps"], 2)]
+# What does not, and runs only if asked for by name. The kept curves are a part of this.
+OTHERS: Plan = [
+    (ALL, list(peers.PEERS), 5),
+    (GROUPS["paper-2d"], ["paper", "paper-seq5"], 3),
+    (["OSY"], ["paper"], 3),
+]
+KEPT_METHODS = {RELEASE, *(method for _, methods, _ in OTHERS for method in methods)}
+QUICK: Plan = [
+    (["BNH"], ["default", "default-8-workers", "random", "nsga2", next(iter(ABLATIONS))], 3),
+    (["BNH"], ["paper"], 1),
+]
 
 
 def jobs_for(plan: Iterable[tuple[list[str], list[str], int]], first_seed: int) -> list[Job]:
@@ -57,6 +61,7 @@ def jobs_for(plan: Iterable[tuple[list[str], list[str], int]], first_seed: int) 
         for i in range(n_seeds)
         for problem in problems
         for method in methods
+        if method not in peers.PEERS or peers.applies(method, get_problem(problem))
     ]
     return sorted(dict.fromkeys(jobs), key=lambda job: job.seed)
 
@@ -68,12 +73,12 @@ def be_quiet_and_strict() -> None:
 
 
 def run_missing(jobs: list[Job], store: Store) -> None:
-    bar = tqdm(jobs, unit="run")
-    for seed, name, method in bar:
-        # Checked late, so that a second process on the same folder shares the work.
-        if store.path(name, method, seed).exists():
-            continue
-        problem = get_problem(name)
-        if problem.crashes or "+" not in method:
-            bar.set_description(f"{name} {method} {seed}")
-            store.save(name, method, seed, METHODS[method](problem, seed))
+    """Run each job that no other process has taken, then wait for those that one has."""
+    for wait in (False, True):
+        missing = [job for job in jobs if not store.has(job.problem, job.method, job.seed)]
+        bar = tqdm(missing, unit="run", disable=not missing)
+        for seed, name, method in bar:
+            with store.claim(name, method, seed, wait=wait) as claimed:
+                if claimed and not store.has(name, method, seed):
+                    bar.set_description(f"{name} {method} {seed}")
+                    store.save(name, method, seed, METHODS[method](get_problem(name), seed))

@@ -9,6 +9,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 
+Row = list[str]
+# The header and the rows.
+Table = tuple[Row, list[Row]]
+
 
 def asked_to_write_docs(description: str | None) -> bool:
     parser = argparse.ArgumentParser(description=description)

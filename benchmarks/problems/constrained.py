@@ -41,7 +41,7 @@ def speed_reducer(name: str) -> Problem:
             pitch - 40,
             5 - width / module,
             width / module - 12,
-            *(((1.5, 1.1) * diameters + 1.9) / lengths - 1),
+            *((diameters * (1.5, 1.1) + 1.9) / lengths - 1),
         ]
 
     bounds = [(2.6, 3.6), (0.7, 0.8), (17, 28), (7.3, 8.3), (7.8, 8.3), (2.9, 3.9), (5, 5.5)]
