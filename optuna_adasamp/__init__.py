@@ -8,6 +8,7 @@ from optuna_adasamp import models, released_paths, visualization
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.callbacks import DashboardCallback, StallCallback
 from optuna_adasamp.insight import Prediction, predict
+from optuna_adasamp.isolation.objective import isolated
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.weighted import WeightedUtility
 
@@ -18,6 +19,7 @@ __all__ = [
     "Prediction",
     "StallCallback",
     "WeightedUtility",
+    "isolated",
     "models",
     "predict",
     "visualization",

@@ -1,0 +1,180 @@
+"""The process that starts one worker at a time, measures its memory, and cleans up after it."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import importlib
+import math
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from optuna_adasamp.isolation import processes, worker
+from optuna_adasamp.isolation.calls import HUNG_UP, Address
+
+# Seconds between two looks at the worker, and for its programs to end once they were asked to.
+_INTERVAL = 0.02
+_GRACE = 1.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """One trial, as the parent orders it."""
+
+    address: Address
+    memory: float
+    fork: bool
+    preload: list[str]
+    parent: int
+    mark: str
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a worker ended."""
+
+    code: int | None
+    excess_memory: int | None = None  # The bytes in use, if they passed the limit.
+    traceback: str = ""  # The lines of Python at which it crashed.
+
+
+def main() -> None:
+    jobs = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    adopts = processes.adopt_orphans()
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    while True:
+        try:
+            job = pickle.load(jobs)
+            if job is None:
+                return
+            parent = psutil.Process(job.parent)
+            line = job.address.connect()
+            # The answer comes when the parent wants the worker to end.
+            line.send(("watching", None))
+        except (*HUNG_UP, psutil.Error):
+            return
+        family = processes.Family(psutil.Process(), None if adopts else job.mark)
+        descriptor, crash_report = tempfile.mkstemp(prefix="optuna-adasamp-")
+        child = _fork(job) if job.fork else _spawn(job, crash_report)
+        if child is None:
+            jobs.close()
+            line.close()
+            processes.die_with_parent()
+            # The worker leaves as any program does, so files are flushed and exit handlers run.
+            return worker.work(job.address, crash_report)
+        try:
+            excess_memory = _watch(child, family, job.memory, line, parent)
+            code = child.poll()
+            if excess_memory is None:
+                _ask_to_end(child, family)
+        finally:
+            family.kill()
+            child.poll()
+            traceback = _take_traceback(descriptor, crash_report)
+        _reap_orphans(child)
+        with line, contextlib.suppress(*HUNG_UP), job.address.connect() as report:
+            report.send(("ended", Ending(code, excess_memory, traceback)))
+        if family.members() or not processes.is_alive(parent):
+            return
+
+
+class _Fork:
+    """The part of `Popen` that we use, for a forked process."""
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+        self._code: int | None = None
+
+    def poll(self) -> int | None:
+        if self._code is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            self._code = os.waitstatus_to_exitcode(status) if pid else None
+        return self._code
+
+
+def _fork(job: Job) -> _Fork | None:
+    """Return the worker, or None in the worker itself."""
+    with warnings.catch_warnings(action="ignore"):
+        for module in job.preload:
+            if module not in sys.modules:
+                with contextlib.suppress(Exception):
+                    importlib.import_module(module)
+    # The worker's collector would otherwise touch, and so copy, every page that it inherits.
+    gc.freeze()
+    pid = os.fork()
+    return _Fork(pid) if pid else None
+
+
+def _spawn(job: Job, crash_report: str) -> Any:
+    child = processes.start_python("worker")
+    assert child.stdin is not None
+    with contextlib.suppress(OSError), child.stdin:
+        pickle.dump((job.address, crash_report), child.stdin)
+    return child
+
+
+def _watch(
+    child: Any, family: processes.Family, memory: float, line: Any, parent: psutil.Process
+) -> int | None:
+    """Wait until the worker ends or has to. Return the bytes in use if they are the reason."""
+    next_look = 0.0
+    while child.poll() is None and processes.is_alive(parent):
+        if (now := time.monotonic()) >= next_look:
+            started = time.process_time()
+            _reap_orphans(child)
+            members = family.members()
+            if math.isfinite(memory) and (held := processes.memory_over(memory, members)):
+                return held
+            # Looking takes at most a twentieth of a core, however many processes there are.
+            next_look = now + 20 * (time.process_time() - started) if memory < math.inf else now + 1
+        try:
+            if line.poll(_INTERVAL):
+                _wait_until(lambda: child.poll() is not None, seconds=line.recv())
+                break
+        except HUNG_UP:
+            break
+    return None
+
+
+def _ask_to_end(child: Any, family: processes.Family) -> None:
+    """Let the objective's `finally` blocks run, and its programs give back their licences."""
+    if child.poll() is None:
+        os.kill(child.pid, signal.SIGTERM if sys.platform == "win32" else signal.SIGINT)
+    family.terminate(spare=child.pid)
+    _wait_until(lambda: not family.members(), seconds=_GRACE)
+
+
+def _take_traceback(descriptor: int, crash_report: str) -> str:
+    """What `faulthandler` wrote, without its long list of extension modules."""
+    with open(descriptor, errors="replace") as file:
+        text = file.read()
+    with contextlib.suppress(OSError):
+        os.unlink(crash_report)
+    return text.partition("Extension modules:")[0].strip()
+
+
+def _wait_until(condition: Callable[[], bool], *, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.002)
+
+
+def _reap_orphans(child: Any) -> None:
+    """Clear away adopted processes that have ended, but leave the worker's exit code to `poll`."""
+    if sys.platform == "linux":
+        with contextlib.suppress(ChildProcessError):
+            peek = os.WEXITED | os.WNOHANG | os.WNOWAIT
+            while (ended := os.waitid(os.P_ALL, 0, peek)) and ended.si_pid != child.pid:
+                os.waitpid(ended.si_pid, 0)

@@ -1,0 +1,111 @@
+"""`isolated`: the wrapped objective, and what it writes on a trial."""
+
+from __future__ import annotations
+
+import functools
+import logging
+import math
+import weakref
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from optuna.trial import BaseTrial, Trial
+
+from optuna_adasamp.basics import causes, checks
+from optuna_adasamp.isolation.deaths import TrialDied
+
+_logger = logging.getLogger("optuna.adasamp")
+_Values = TypeVar("_Values")
+# Python with Optuna loaded needs more, so a smaller number was meant in another unit.
+_LEAST_MEMORY = 10_000_000
+
+
+def isolated(
+    objective: Callable[[Trial], _Values],
+    *,
+    timeout: float | None = None,
+    memory: float | None = None,
+) -> Callable[[Trial], _Values | float]:
+    """Return an objective that runs each trial of `objective` in a child process.
+
+    A trial whose process crashes, is killed or passes a limit fails, and the study goes on. The
+    user attribute `failure_cause` says what happened. The objective's own exceptions are raised
+    in the study's process, where `catch=` applies to them as usual.
+
+    Args:
+        objective: A function of a trial. Closures and lambdas work. Each trial gets its own copy
+            of the variables that it uses.
+        timeout: The seconds that a trial may take, or None for no limit.
+        memory: The bytes that a trial may hold, together with the programs that it starts, or
+            None for no limit.
+
+    Example:
+        study.optimize(isolated(objective, timeout=600, memory=8e9), n_trials=100)
+    """
+    if not callable(objective):
+        raise TypeError(f"objective must be a function of a trial; got {objective!r}.")
+    if timeout is not None:
+        checks.number("timeout (in seconds)", timeout)
+    if memory is not None:
+        checks.number("memory (in bytes)", memory)
+        if memory < _LEAST_MEMORY:
+            raise ValueError(
+                f"memory is in bytes, and Python alone needs more than {memory!r}. "
+                "For 4 GB, write memory=4e9."
+            )
+    # Imported late, here and below, so that only those who isolate load psutil and cloudpickle.
+    from optuna_adasamp.isolation import packing
+
+    packing.check_objective(objective)
+    return IsolatedObjective(objective, float(timeout or math.inf), float(memory or math.inf))
+
+
+class IsolatedObjective:
+    """What `isolated` returns. Its idle keepers end when it is dropped."""
+
+    def __init__(self, objective: Callable[[Trial], Any], timeout: float, memory: float) -> None:
+        from optuna_adasamp.isolation.pool import KeeperPool
+
+        functools.update_wrapper(self, objective, updated=())
+        self._objective = objective
+        self._timeout = timeout
+        self._memory = memory
+        self._keepers = KeeperPool()
+        weakref.finalize(self, self._keepers.close)
+
+    def __call__(self, trial: BaseTrial) -> Any:
+        from optuna_adasamp.isolation.supervision import Supervision
+
+        if not isinstance(trial, BaseTrial):
+            raise TypeError(f"An isolated objective takes an Optuna trial; got {trial!r}.")
+        supervision = Supervision(self._objective, trial, self._timeout, self._memory)
+        try:
+            values = self._keepers.lend(supervision.run)
+        except TrialDied as death:
+            trial.set_user_attr(causes.KEY, death.cause)
+            _logger.warning(f"Trial {trial.number} died ({death.cause}): {death.detail}")
+            # Optuna fails a trial that returns NaN, and goes on without `catch=`.
+            return math.nan
+        except KeyboardInterrupt:
+            trial.set_user_attr(causes.KEY, causes.INTERRUPTED)
+            raise
+        except Exception as error:
+            if not supervision.objective_gave_cause:
+                trial.set_user_attr(causes.KEY, type(error).__name__)
+            raise
+        # A retried trial inherits the attributes of the one that failed.
+        if not supervision.objective_gave_cause and trial.user_attrs.get(causes.KEY):
+            trial.set_user_attr(causes.KEY, None)
+        return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return _restore, (cloudpickle.dumps(self._objective), self._timeout, self._memory)
+
+
+def _restore(objective: bytes, timeout: float, memory: float) -> IsolatedObjective:
+    """Pickles name this function, so it keeps its place and its arguments."""
+    import cloudpickle
+
+    return IsolatedObjective(cloudpickle.loads(objective), timeout, memory)

@@ -1,0 +1,182 @@
+"""The parent's side of one trial: answers the worker's calls, and keeps the time."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from optuna.trial import BaseTrial
+
+from optuna_adasamp.basics import causes
+from optuna_adasamp.isolation.calls import Call, Switchboard
+from optuna_adasamp.isolation.deaths import TrialDied, cause_of
+from optuna_adasamp.isolation.errors import PackedError
+from optuna_adasamp.isolation.keeper import Ending
+from optuna_adasamp.isolation.packing import Packer
+from optuna_adasamp.isolation.pool import Keeper
+from optuna_adasamp.isolation.settings import Settings
+
+# In seconds: between two looks at the clock; for a worker's imports, which a short timeout must not
+# cut off; for its exit handlers after the objective has ended; and for the keeper to clean up.
+_INTERVAL = 0.05
+_TO_START = 600.0
+_TO_EXIT = 5.0
+_TO_CLEAN_UP = 30.0
+
+
+class Supervision:
+    """One trial in a worker. It runs in the thread that Optuna gave the trial."""
+
+    def __init__(
+        self, objective: Callable[..., Any], trial: BaseTrial, timeout: float, memory: float
+    ) -> None:
+        self._objective = objective
+        self._trial = trial
+        self._timeout = timeout
+        self._memory = memory
+        self._deadline = time.monotonic() + max(timeout, _TO_START)
+        self._started = False
+        # The keeper's standing question when to end the worker.
+        self._watch: Call | None = None
+        # What settled the trial first: the worker's last message, or the clock.
+        self._outcome: tuple[str, Any] | None = None
+        self.objective_gave_cause = False
+
+    def run(self, keeper: Keeper) -> Any:
+        """Return the objective's values, or raise its exception or `TrialDied`."""
+        with contextlib.closing(Switchboard()) as switchboard:
+            self._packer = Packer(switchboard.address)
+            self._load = self._pack()
+            keeper.start_worker(switchboard.address, self._memory)
+            ending = self._serve(switchboard, keeper)
+        return self._conclude(ending)
+
+    def _pack(self) -> tuple[bytes, bytes] | None:
+        objective = io.BytesIO()
+        self._packer.dump_objective(self._objective, getattr(self._trial, "study", None), objective)
+        self._packer.share(self._trial)
+        context = self._packer.dumps((self._trial, Settings(self._packer.share)))
+        return context, objective.getvalue()
+
+    def _serve(self, switchboard: Switchboard, keeper: Keeper) -> Ending:
+        while True:
+            call = switchboard.next_call(_INTERVAL)
+            if call is None:
+                if keeper.exit_code is not None:
+                    return Ending(None if keeper.is_watching else keeper.exit_code)
+            elif call.topic == "ended":
+                keeper.is_busy = keeper.is_watching = False
+                return call.content
+            else:
+                self._answer(call, keeper)
+            if self._outcome is None and _optimize_was_interrupted():
+                raise KeyboardInterrupt
+            if time.monotonic() > self._deadline:
+                if self._outcome is not None:
+                    return Ending(None)
+                self._settle("timeout", None, seconds_to_exit=0)
+            if self._outcome is not None and self._watch is not None:
+                self._watch.answer(self._seconds_to_exit)
+                self._watch = None
+
+    def _answer(self, call: Call, keeper: Keeper) -> None:
+        if call.topic == "watching":
+            self._watch = call
+            keeper.is_watching = True
+        elif call.topic == "load":
+            call.answer(self._load)
+            self._load = None
+        elif call.topic == "method":
+            call.answer(self._call_method(call.content))
+        else:
+            if self._outcome is None and call.topic == "started":
+                keeper.preload(call.content)
+                self._started = True
+                self._deadline = time.monotonic() + self._timeout
+            elif self._outcome is None:
+                self._settle(call.topic, call.content, seconds_to_exit=_TO_EXIT)
+            call.answer()
+
+    def _settle(self, kind: str, content: Any, *, seconds_to_exit: float) -> None:
+        self._outcome = kind, content
+        self._seconds_to_exit = seconds_to_exit
+        self._deadline = time.monotonic() + _TO_CLEAN_UP
+
+    def _call_method(self, pickled: bytes) -> bytes | PackedError:
+        try:
+            target, name, args, kwargs = self._packer.loads(pickled)
+            is_new = name.startswith("suggest_") and _first(args, kwargs) not in self._trial.params
+            began = time.monotonic()
+            result = getattr(target, name)(*args, **kwargs)
+            # The time that the sampler takes is not the trial's fault.
+            if is_new:
+                self._deadline += time.monotonic() - began
+            if target is self._trial and name == "set_user_attr":
+                self.objective_gave_cause |= _first(args, kwargs) == causes.KEY
+            return self._packer.dumps(result)
+        except Exception as error:
+            return PackedError.of(error, self._packer.dumps)
+
+    def _conclude(self, ending: Ending) -> Any:
+        outcome: tuple[str, Any] = self._outcome or ("died", None)
+        kind, content = outcome
+        if kind == "returned":
+            try:
+                return self._packer.loads(content)
+            except Exception as error:
+                raise TrialDied(causes.INVALID_VALUE, f"its value is no number: {error}") from None
+        if kind == "returned no number":
+            raise TrialDied(causes.INVALID_VALUE, f"it returned {content}, which is no number.")
+        if kind == "raised":
+            raised = content.unpack(self._packer.loads)
+            if self._started or isinstance(raised, KeyboardInterrupt):
+                raise raised
+            raise RuntimeError(
+                f"A child process could not load the objective: {raised}"
+            ) from raised
+        death = self._death(kind == "timeout", ending)
+        # What happens before the objective is called would happen to every trial, a kill aside.
+        if self._started or death.cause == causes.KILLED:
+            raise death
+        raise RuntimeError(
+            f"A child process died before it could call the objective ({death.cause}): "
+            f"{death.detail} Python, the objective's libraries and its data count towards `memory`."
+            if death.cause == causes.OUT_OF_MEMORY
+            else f"A child process could not load the objective ({death.cause})."
+        )
+
+    def _death(self, timed_out: bool, ending: Ending) -> TrialDied:
+        if timed_out:
+            return TrialDied(causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds.")
+        if ending.excess_memory is not None:
+            held, limit = math.ceil(ending.excess_memory / 1e6), self._memory / 1e6
+            detail = f"it held {held:,} MB, and the limit is {limit:,.0f} MB."
+            return TrialDied(causes.OUT_OF_MEMORY, detail)
+        detail = f"its process ended without a result.\n{ending.traceback}"
+        return TrialDied(cause_of(ending.code), detail.strip())
+
+
+def _first(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """The name of the parameter or attribute that a method of a trial was called with."""
+    return args[0] if args else kwargs.get("name", kwargs.get("key"))
+
+
+def _optimize_was_interrupted() -> bool:
+    """Whether the main thread has met Ctrl-C inside Optuna, and now waits for the trials' threads.
+
+    With `n_jobs`, those threads get no signal. Looking is gentler than replacing a user's handler.
+    """
+    main = threading.main_thread()
+    if threading.current_thread() is main:
+        return False
+    handled: Any = sys._current_exceptions().get(main.ident or 0)
+    error = handled[1] if isinstance(handled, tuple) else handled  # A tuple before Python 3.12.
+    if not isinstance(error, KeyboardInterrupt) or error.__traceback__ is None:
+        return False
+    return bool(error.__traceback__.tb_frame.f_globals.get("__name__", "").startswith("optuna."))

@@ -1,0 +1,13 @@
+import runpy
+import sys
+
+from tests.isolation.support import ROOT, cause
+
+
+def test_some_trials_of_the_example_really_die(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["isolated_tuning.py", "--trials", "6"])
+    study = runpy.run_path(str(ROOT / "examples" / "isolated_tuning.py"))["study"]
+    causes = set(map(cause, study.trials))
+    # Which limit a large model meets first depends on the machine.
+    assert None in causes and len(causes) > 1 and causes <= {None, "timeout", "out of memory"}
+    assert f"accuracy {study.best_value:.3f}" in capsys.readouterr().out
