@@ -39,7 +39,7 @@ class Case:
     real: Callable[[np.ndarray], Any]
     junk: Callable[[np.ndarray, np.random.Generator], Any] = lambda x, rng: None
     best: float = 0.0  # with two objectives, the front's volume below (1, 1)
-    directions: tuple[str, ...] = ("minimize",)
+    directions: tuple[Any, ...] = ("minimize",)
 
 
 def _where(is_junk: Any, junk: Any) -> Any:

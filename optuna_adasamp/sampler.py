@@ -19,6 +19,7 @@ from optuna_adasamp.estimators.factories import classifier_factory, regressor_fa
 from optuna_adasamp.search.default import DefaultStrategy
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study import constraints, first_sight, plans, private, workers
+from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.history import Feasibility
@@ -41,6 +42,8 @@ class AdaptiveParetoSampler(BaseSampler):
         acquisition: None for the default strategy, or a `WeightedUtility` for the paper's.
         feasibility: Says of a finished trial whether it succeeded, or returns None to ignore it.
             By default complete trials succeeded, and failed and pruned ones did not.
+        allowed: A cheap rule that you already know, from a dictionary of parameters to a bool.
+            No point that it refuses is proposed.
         constraints_func: Gives a finished trial's constraint values. At most 0 is satisfied.
         independent_sampler: Draws a parameter the first time that it appears. The default draws
             it uniformly.
@@ -57,6 +60,7 @@ class AdaptiveParetoSampler(BaseSampler):
         classifier: Any = None,
         acquisition: Strategy | None = None,
         feasibility: Feasibility | None = None,
+        allowed: Allowed | None = None,
         constraints_func: ConstraintsFunc | None = None,
         independent_sampler: BaseSampler | None = None,
         warn_independent_sampling: bool = True,
@@ -65,19 +69,21 @@ class AdaptiveParetoSampler(BaseSampler):
             checks.count("seed", seed)
         checks.count("n_startup_trials", n_startup_trials)
         checks.function("feasibility", feasibility)
+        checks.function("allowed", allowed)
         checks.function("constraints_func", constraints_func)
         checks.instance("acquisition", acquisition, Strategy, "a WeightedUtility")
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
-        seed = secrets.randbits(63) if seed is None else int(seed)
+        model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
         self._regressor, self._classifier = regressor, classifier
         self._settings = Settings(
-            seed=seed,
+            seed=None if seed is None else int(seed),
             n_startup_trials=int(n_startup_trials),
             reference_point=checks.reference_point(reference_point),
-            make_regressor=regressor_factory(regressor, seed % 2**32),
-            make_classifier=classifier_factory(classifier, seed % 2**32),
+            make_regressor=regressor_factory(regressor, model_seed),
+            make_classifier=classifier_factory(classifier, model_seed),
             strategy=acquisition or DefaultStrategy(),
             feasibility=feasibility,
+            allowed=allowed,
             expects_constraints=constraints_func is not None,
         )
         self._constraints_func = constraints_func
@@ -97,6 +103,7 @@ class AdaptiveParetoSampler(BaseSampler):
             "classifier": self._classifier,
             "acquisition": None if is_default else settings.strategy,
             "feasibility": settings.feasibility,
+            "allowed": settings.allowed,
             "constraints_func": self._constraints_func,
             "independent_sampler": self._independent_sampler,
             "warn_independent_sampling": self._warn_independent_sampling,
@@ -104,7 +111,7 @@ class AdaptiveParetoSampler(BaseSampler):
         # Attributes that a subclass has added.
         own = ("_settings", "_planner", *(f"_{name}" for name in arguments))
         extra = {name: value for name, value in vars(self).items() if name not in own}
-        return {"version": 1, "arguments": arguments, "extra": extra}
+        return {"version": 2, "arguments": arguments, "extra": extra}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         AdaptiveParetoSampler.__init__(self, **state["arguments"])
@@ -115,20 +122,26 @@ class AdaptiveParetoSampler(BaseSampler):
         return self._settings
 
     def reseed_rng(self) -> None:
-        # Our own random numbers depend on the trial's number, so workers never share them.
+        # With a seed, our random numbers depend on the trial's number, so workers never share them.
+        self._planner.reseed()
         if self._independent_sampler is not None:
             self._independent_sampler.reseed_rng()
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         # An error from here reaches the user. From a suggestion, `catch=` would hide it.
-        checks.reference_point(self._settings.reference_point, len(study.directions))
-        if self._settings.feasibility is not None:
-            with numerical_section():
-                self._planner.read(study)
+        try:
+            checks.reference_point(self._settings.reference_point, len(study.directions))
+            if self._settings.feasibility or self._settings.allowed:
+                with numerical_section():
+                    self._planner.check_rules(study, trial)
+            if self._independent_sampler is not None:
+                self._independent_sampler.before_trial(study, trial)
+        except BaseException:
+            # Optuna has marked the trial as running, and would leave it so.
+            private.put_back(study, trial)
+            raise
         with _guarded():
             workers.sign(study, trial)
-        if self._independent_sampler is not None:
-            self._independent_sampler.before_trial(study, trial)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -140,7 +153,10 @@ class AdaptiveParetoSampler(BaseSampler):
             return {
                 name: each
                 for name, each in space.current().items()
-                if not each.single() and survives_storage(each) and space.was_suggested(name)
+                if not each.single()
+                and survives_storage(each)
+                and space.was_suggested(name)
+                and private.is_range_kind_fixed(study, name)
             }
         return {}
 
@@ -177,13 +193,18 @@ class AdaptiveParetoSampler(BaseSampler):
                     f"Parameter {param_name!r} is new in trial {trial.number}, so it is sampled "
                     "independently this once. warn_independent_sampling=False hides this message."
                 )
+        seed, allowed = self._planner.seed, self._settings.allowed
         if self._independent_sampler is not None:
-            return self._independent_sampler.sample_independent(
+            value = self._independent_sampler.sample_independent(
                 study, trial, param_name, param_distribution
             )
         with numerical_section():
-            return first_sight.draw(
-                self._settings.seed, trial, param_name, param_distribution, others
+            if self._independent_sampler is None:
+                value = first_sight.draw(seed, trial, param_name, param_distribution, others)
+            if allowed is None:
+                return value
+            return first_sight.draw_allowed(
+                allowed, value, trial, param_name, param_distribution, seed
             )
 
     def _replan(
@@ -199,7 +220,7 @@ class AdaptiveParetoSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if state in (TrialState.COMPLETE, TrialState.PRUNED):
+        if self._constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             constraints.store(study, trial, self._constraints_func)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)

@@ -41,6 +41,8 @@ def _is_ours(estimator: Any) -> bool:
 
 
 def _check(name: str, value: Any, method: str, keyword: str | None = None) -> None:
+    from sklearn.pipeline import Pipeline
+
     from optuna_adasamp.estimators.base import Estimator
 
     call = f"{method}(X, {keyword}=True)" if keyword else f"{method}(X)"
@@ -51,7 +53,9 @@ def _check(name: str, value: Any, method: str, keyword: str | None = None) -> No
         if not callable(getattr(value, needed, None)):
             raise TypeError(f"{expected}; {type(value).__name__} has no {needed}.")
     # A pipeline accepts any keyword, and passes it to its last step.
-    last = value.steps[-1][1] if hasattr(value, "steps") else value
+    last = value
+    while isinstance(last, Pipeline):
+        last = last.steps[-1][1]
     if keyword and not _accepts(getattr(last, method), keyword):
         raise TypeError(f"{expected}; {type(last).__name__}.{method} does not take {keyword}.")
     if isinstance(last, Estimator):

@@ -17,6 +17,7 @@ from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.suggest import check_size
 from optuna_adasamp.search.surrogate import Surrogate, Trainer
 from optuna_adasamp.study import private
+from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import to_number
 from optuna_adasamp.study.history import Feasibility, read_history
 from optuna_adasamp.study.snapshot import Snapshot
@@ -28,9 +29,12 @@ class StudyView:
     If the study's sampler is ours, its models, `feasibility` and reference point apply.
     """
 
-    def __init__(self, study: Study, feasibility: Feasibility | None = None) -> None:
+    def __init__(
+        self, study: Study, feasibility: Feasibility | None = None, allowed: Allowed | None = None
+    ) -> None:
         checks.study(study)
         checks.function("feasibility", feasibility)
+        checks.function("allowed", allowed)
         sampler = private.unwrap(study.sampler)[0]
         if not isinstance(sampler, AdaptiveParetoSampler):
             sampler = AdaptiveParetoSampler(seed=0)
@@ -41,8 +45,12 @@ class StudyView:
             self.constants = {name: d for name, d in everything.items() if d.single()}
             self.space = {name: d for name, d in everything.items() if not d.single()}
             self.snapshot = Snapshot(
-                history, self.space, expects_constraints=settings.expects_constraints
+                history,
+                self.space,
+                expects_constraints=settings.expects_constraints,
+                allowed=allowed or settings.allowed,
             )
+        self._logged = history.space.logged()
         self.study, self.signs = study, history.signs
         self.data, self.domain = self.snapshot.for_users(), self.snapshot.domain()
         self.trials = self.snapshot.trials
@@ -79,6 +87,7 @@ class StudyView:
             for row, params in enumerate(parameter_sets):
                 if not isinstance(params, Mapping):
                     raise TypeError(f"params must be a dictionary or several; got {params!r}.")
+                params = {name: v for name, v in params.items() if name not in self._logged}
                 for name in params.keys() - known.keys():
                     raise ValueError(f"Unknown parameter {name!r}. The study has {sorted(known)}.")
                 numbers = {name: _checked(name, known[name], v) for name, v in params.items()}

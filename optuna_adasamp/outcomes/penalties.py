@@ -87,7 +87,7 @@ def _cliff(values: Array, landmarks: Array) -> float:
         chance_above = _chance(
             np.ptp(above), gaps[k], min(len(landmarks) - len(below), len(above)) - 1
         )
-        chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), k))
+        chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), int(k)))
         if chance < _CHANCE and not _is_geometric(below, values[k], above, chance_above):
             return float(above[0])
     return np.inf

@@ -52,4 +52,4 @@ def _is_own_choice(points: Array, other_points: Array) -> Array:
 
 def _rank_correlation(a: Array, b: Array) -> float:
     ranks = np.argsort(np.argsort([a, b], axis=1), axis=1)
-    return float(np.corrcoef(ranks)[0, 1]) if len(a) > 1 else 0.0
+    return float(np.asarray(np.corrcoef(ranks))[0, 1]) if len(a) > 1 else 0.0

@@ -9,6 +9,13 @@ from optuna_adasamp.space.domain import Domain
 
 _MAX_LISTED_NUMBERS = 2**23
 _MAX_SPREAD_POINTS = 1000
+# A rule that allows few points is searched in batches, until there are enough to choose from.
+_BATCH, _MAX_BATCHES, _MIN_ALLOWED = 2048, 48, 24
+_N_BISECTIONS = 5
+
+
+class NothingAllowedError(ValueError):
+    """No point was found that the user's rule allows."""
 
 
 def _fingerprints(masked: Array) -> Array:
@@ -18,7 +25,12 @@ def _fingerprints(masked: Array) -> Array:
 
 
 class Candidates:
-    """`known` holds the masked points of all trials. In `dead_ends`, NaN matches any value."""
+    """Draws points to score.
+
+    Args:
+        known: The masked points of all trials.
+        dead_ends: Partial points to avoid, in which NaN matches any value.
+    """
 
     def __init__(
         self, domain: Domain, known: Array, rng: np.random.Generator, dead_ends: Array | None = None
@@ -29,27 +41,68 @@ class Candidates:
         self.is_used_up = False
 
     def is_new(self, points: Array) -> Array:
-        if len(self._tried) == 0:
-            return np.ones(len(points), dtype=bool)
-        prints = _fingerprints(self.domain.mask(points))
-        new = self._tried.take(np.searchsorted(self._tried, prints), mode="clip") != prints
-        for end in self._dead_ends:
-            new &= np.any(np.abs(points - end) > 1e-9, axis=1)
-        return np.asarray(new)
+        """Whether each point is untried and allowed."""
+        new = np.ones(len(points), dtype=bool)
+        if len(self._tried):
+            prints = _fingerprints(self.domain.mask(points))
+            new = self._tried.take(np.searchsorted(self._tried, prints), mode="clip") != prints
+            for end in self._dead_ends:
+                new &= np.any(np.abs(points - end) > 1e-9, axis=1)
+        new[new] = self.domain.allows(points[new])
+        return new
 
     def uniform(self, n_points: int) -> Array:
-        """Up to `n_points` untried points. Once there are none, every point counts as new again."""
+        """Return up to `n_points` new points. Once there are none, tried ones count as new again.
+
+        Raises:
+            NothingAllowedError: If the user's rule refuses every point that was looked at.
+        """
+        new = self._search(n_points)
+        if len(new) == 0 and len(self._tried):
+            self._tried, self.is_used_up = self._tried[:0], True
+            new = self._search(n_points)
+        if len(new) == 0:
+            raise NothingAllowedError(
+                "allowed refused every point that it was shown. It must allow at least about one in 10,000."
+            )
+        return self.rng.permutation(new)[:n_points]
+
+    def _search(self, n_points: int) -> Array:
         domain = self.domain
         points = domain.grid() if domain.size <= n_points else domain.sample(n_points, self.rng)
         new = points[self.is_new(points)]
-        if len(new) == 0 and domain.size > n_points:
-            is_listable = domain.size * len(domain.groups) <= _MAX_LISTED_NUMBERS
-            more = domain.grid() if is_listable else domain.sample(32 * n_points, self.rng)
-            new = more[self.is_new(more)]
-        if len(new) == 0:
-            self._tried, new = self._tried[:0], points
-            self.is_used_up = True
-        return self.rng.permutation(new)[:n_points]
+        if domain.size <= n_points or len(new) >= (_MIN_ALLOWED if domain.rule else 1):
+            return new
+        if domain.size * len(domain.groups) <= _MAX_LISTED_NUMBERS:
+            pool = self.rng.permutation(domain.grid())
+            batches = (pool[i : i + _BATCH] for i in range(0, len(pool), _BATCH))
+        else:
+            batches = (domain.sample(_BATCH, self.rng) for _ in range(_MAX_BATCHES))
+        for n_batches, batch in enumerate(batches):
+            # Where few points are allowed, the likeliest place for more is beside known ones.
+            if domain.rule and len(seeds := np.vstack([new, self.filled(self._known)])):
+                centres = self.rng.choice(seeds, n_points)
+                near = self.around(centres, 10 ** self.rng.uniform(-2, -0.5, n_points))
+                batch = np.vstack([batch, near])
+            new = np.vstack([new, batch[self.is_new(batch)]])
+            if len(new) >= (_MIN_ALLOWED if n_batches < _MAX_BATCHES // 8 else 1):
+                break
+        return new
+
+    def pulled_inside(self, points: Array, origins: Array) -> Array:
+        """Return `points`, with each refused one moved towards its origin up to the rule's edge."""
+        refused = np.flatnonzero(~self.domain.allows(points))
+        if len(refused) == 0:
+            return points
+        inside, outside, points = origins[refused], points[refused], points.copy()
+        for _ in range(_N_BISECTIONS):
+            halfway = np.where(self.domain.ordered, (inside + outside) / 2, outside)
+            halfway = self.domain.snap(halfway)
+            is_allowed = self.domain.allows(halfway)[:, None]
+            inside = np.where(is_allowed, halfway, inside)
+            outside = np.where(is_allowed, outside, halfway)
+        points[refused] = inside
+        return points
 
     def around(self, centres: Array, radii: Array) -> Array:
         """One random neighbour of each centre. About half move in a few parameters only."""

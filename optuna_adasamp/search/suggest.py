@@ -45,7 +45,8 @@ def suggest(
     point = strategy.propose(data, candidates, trainer, reference)
     if candidates.is_used_up and len(data.front):
         # Nothing is left to learn, and a repeat of the front at least does not crash.
-        point = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])[0]
+        repeat = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])
+        point = repeat[0] if candidates.domain.allows(repeat)[0] else point
     if not np.isfinite(point).all():
         raise FloatingPointError("the maximiser returned a point that is not finite")
     return point

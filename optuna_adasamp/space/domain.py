@@ -60,17 +60,26 @@ class Axis:
 
 
 class Domain:
-    """`pinned` has a coordinate for each parameter that is already decided, and NaN elsewhere."""
+    """The points that may be proposed.
+
+    Args:
+        axes: One for each parameter.
+        pinned: A coordinate for each parameter that is already decided, and NaN elsewhere.
+        mask: From points to masked points.
+        rule: From masked points to whether the user allows each.
+    """
 
     def __init__(
         self,
         axes: Sequence[Axis],
         pinned: Array | None = None,
         mask: Callable[[Array], Array] | None = None,
+        rule: Callable[[Array], Array] | None = None,
     ) -> None:
         self.axes = tuple(axes)
         self.pinned = np.full(len(axes), np.nan) if pinned is None else pinned
         self.mask = mask or (lambda points: points)
+        self.rule = rule
         self.free = np.isnan(self.pinned)
         self.ordered = np.array([axis.ordered for axis in axes], dtype=bool)
         self.n_levels = np.array([axis.n_levels for axis in axes], dtype=float)
@@ -85,6 +94,12 @@ class Domain:
     def size(self) -> float:
         """The number of points, counting each setting of an absent parameter."""
         return math.prod(self.n_levels[self.free].tolist())
+
+    def allows(self, points: Array) -> Array:
+        """Whether the user's rule allows each point."""
+        if self.rule is None or len(points) == 0:
+            return np.ones(len(points), dtype=bool)
+        return self.rule(self.mask(points))
 
     def snap(self, points: Array) -> Array:
         """The nearest points that can really be evaluated."""

@@ -31,7 +31,7 @@ def _storable(value: float) -> float:
 
 
 def _listed(trial: FrozenTrial, named: dict[str, float]) -> list[float]:
-    """The list, without the copy of the named constraints that `store` puts at its end."""
+    """Return the list, without the copy of the named constraints that 0.1.0 put at its end."""
     listed = [_storable(value) for value in trial.system_attrs.get(_LIST_KEY) or ()]
     return listed[: -len(named)] if named and listed[-len(named) :] == [*named.values()] else listed
 
@@ -41,19 +41,15 @@ def read(trial: FrozenTrial) -> dict[str, float]:
     return {**{str(i): value for i, value in enumerate(_listed(trial, named))}, **named}
 
 
-def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc | None) -> None:
-    """Write the list that Optuna 4 and the dashboard read. Named constraints are copied to it."""
-    named = _named(trial)
-    listed = _listed(trial, named)
-    if function is not None:
-        result = function(trial)
-        try:
-            listed = [float(value) for value in result]
-        except (TypeError, ValueError):
-            message = f"constraints_func must return a sequence of numbers; got {result!r}."
-            raise TypeError(message) from None
+def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
+    """Write the list that Optuna and its dashboard read."""
+    result = function(trial)
+    try:
+        listed = [float(value) for value in result]
+    except (TypeError, ValueError):
+        message = f"constraints_func must return a sequence of numbers; got {result!r}."
+        raise TypeError(message) from None
+    private.set_system_attr(study, trial, _LIST_KEY, [*map(_storable, listed)])
     if any(math.isnan(value) for value in listed):
         message = f"constraints_func gave NaN for trial {trial.number}, which counts as violated."
         warnings.warn(message, FallbackWarning, stacklevel=2)
-    if function is not None or named:
-        private.set_system_attr(study, trial, _LIST_KEY, [*map(_storable, listed), *named.values()])

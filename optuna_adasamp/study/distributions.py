@@ -13,6 +13,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 
+from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.space.domain import Axis
 
 Numeric = FloatDistribution | IntDistribution
@@ -48,6 +49,14 @@ def to_value(distribution: BaseDistribution, number: float) -> Any:
         number = low + round((number - low) / step) * step
     clipped = min(max(number, low), high)
     return int(clipped) if isinstance(distribution, IntDistribution) else float(clipped)
+
+
+def to_values(distribution: BaseDistribution, numbers: Array) -> list[Any]:
+    """Return `to_value` of many numbers that `Axis.from_unit` has already rounded."""
+    if isinstance(distribution, CategoricalDistribution):
+        return [distribution.choices[index] for index in numbers.astype(int).tolist()]
+    values = numbers.tolist()
+    return list(map(round, values)) if isinstance(distribution, IntDistribution) else values
 
 
 def same_numbers(a: BaseDistribution, b: BaseDistribution) -> bool:

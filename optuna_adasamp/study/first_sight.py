@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import math
 import zlib
 from typing import Any
@@ -11,9 +12,30 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp.study.distributions import to_axis, to_number, to_value
+from optuna_adasamp.study.allowed import Allowed, RuleError, ask
+from optuna_adasamp.study.distributions import to_axis, to_number, to_value, to_values
 
 _MAX_LEVELS = 1024
+_MAX_DRAWS = 10_000
+
+
+def draw_allowed(
+    allowed: Allowed,
+    first: Any,
+    trial: FrozenTrial,
+    name: str,
+    distribution: BaseDistribution,
+    seed: int,
+) -> Any:
+    """Return `first`, or another value if the rule already refuses it with the trial's others."""
+    units = np.random.default_rng([seed, trial.number, len(trial.params)]).random(_MAX_DRAWS)
+    others = to_values(distribution, to_axis(distribution).from_unit(units))
+    # The rule was written for whole parameter sets, so an error here only means "too early".
+    with contextlib.suppress(RuleError):
+        for value in (first, *others):
+            if ask(allowed, {**trial.params, name: value}):
+                return value
+    return first
 
 
 def draw(

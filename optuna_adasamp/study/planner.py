@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import logging
+import secrets
 import time
 import warnings
 from typing import Any
 
 import numpy as np
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.suggest import TooLargeError, check_size, suggest
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans, private
+from optuna_adasamp.study.allowed import RuleError, ask
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.settings import Settings
@@ -37,6 +39,9 @@ class Planner:
         self._settings = settings
         self._history: History | None = None
         self._has_reported = False
+        self._rule_error: RuleError | None = None
+        self._last_planned: int | None = None
+        self.seed = 0
         self._trainer = Trainer(settings.make_regressor, settings.make_classifier)
 
     def read(self, study: Study) -> History:
@@ -44,7 +49,31 @@ class Planner:
         if history is not self._history:
             self._history, self._has_reported = history, False
             self._trainer.forget()
+            self._last_planned = None
+            self.reseed()
         return history
+
+    def reseed(self) -> None:
+        """Draw a new seed, unless the user gave one. Each study gets its own."""
+        self.seed = secrets.randbits(63) if self._settings.seed is None else self._settings.seed
+
+    def check_rules(self, study: Study, trial: FrozenTrial) -> None:
+        """Raise what is wrong with the user's `feasibility` and `allowed`, before a trial runs."""
+        history, allowed = self.read(study), self._settings.allowed
+        error, self._rule_error = self._rule_error, None
+        if error is not None:
+            raise error
+        if allowed is None or not history.finished:
+            return
+        last, planned = history.finished[-1].trial, self._last_planned
+        self._last_planned = trial.number
+        # An older trial may lack a parameter that has been added since.
+        is_whole = last.number == planned and last.state == TrialState.COMPLETE
+        if ask(allowed, dict(last.params), whole=is_whole):
+            return
+        snapshot = self._snapshot(history, _space_and_pins(study, trial, history, {}, {})[0], trial)
+        if snapshot.space:
+            Candidates(snapshot.domain(), snapshot.occupied, np.random.default_rng(0)).uniform(256)
 
     def plan(
         self, study: Study, trial: FrozenTrial, asked: Space, keep: dict[str, float] | None = None
@@ -52,11 +81,20 @@ class Planner:
         """A number for each parameter. Those in `keep` stay; `asked` overrides inferred ranges."""
         history = self.read(study)
         space, pinned = _space_and_pins(study, trial, history, asked, keep or {})
-        rng = np.random.default_rng([self._settings.seed, trial.number, len(trial.params)])
+        rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
         snapshot = self._snapshot(history, space, trial)
         for attempt in range(_MAX_ATTEMPTS):
             domain = snapshot.domain(pinned)
-            point = self._choose(snapshot, domain, history, rng)
+            try:
+                point = self._choose(snapshot, domain, history, rng)
+            except (RuleError, NothingAllowedError) as error:
+                # This trial has begun and must get its parameters. The next one raises the error.
+                if isinstance(error, RuleError):
+                    self._rule_error = error
+                if isinstance(error, RuleError) or not pinned:
+                    warn(f"Trial {trial.number} may break the rule: {error}")
+                domain = Domain(domain.axes, domain.pinned, domain.mask)
+                point = Candidates(domain, snapshot.occupied, rng).most_even()
             numbers = {**snapshot.numbers(point), **pinned}
             plans.publish(study, trial, numbers)
 
@@ -82,6 +120,7 @@ class Planner:
             space,
             own_number=trial.number,
             expects_constraints=self._settings.expects_constraints,
+            allowed=self._settings.allowed,
         )
 
     def _report_disguised(self, snapshot: Snapshot) -> None:
@@ -110,6 +149,8 @@ class Planner:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
                 return suggest(data, candidates, self._trainer, settings.strategy, reference)
+        except (RuleError, NothingAllowedError):
+            raise
         except TooLargeError as error:
             warn(f"The models are not used: {error}. Suggestions are space-filling.")
         except Exception as error:

@@ -9,7 +9,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import InMemoryStorage
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -34,6 +34,25 @@ def is_asked_by_optimize() -> bool:
     while frame is not None and frame.f_code.co_name == "ask":
         frame = frame.f_back
     return frame is not None and frame.f_globals.get("__name__") == "optuna.study._optimize"
+
+
+def is_range_kind_fixed(study: Study, name: str) -> bool:
+    """Whether the storage itself refuses another kind of range for `name`, whoever samples it.
+
+    In memory it does so only once a trial has asked for the name: added trials do not count.
+    """
+    storage = study._storage
+    if not isinstance(storage, InMemoryStorage):
+        return True
+    return name in storage._studies[study._study_id].param_distribution
+
+
+def put_back(study: Study, trial: FrozenTrial) -> None:
+    """Return a trial that has not run to the queue, so that the next `ask` takes it."""
+    storage = study._storage
+    storage.set_trial_state_values(trial._trial_id, TrialState.WAITING)
+    # In memory, Optuna remembers from which number on trials may be waiting.
+    getattr(storage, "_prev_waiting_trial_number", {})[study._study_id] = 0
 
 
 def contains(distribution: BaseDistribution, number: float) -> bool:

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.search.strategy import Strategy
+from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.history import Feasibility
 
 
 @dataclass(frozen=True)
 class Settings:
-    seed: int
+    seed: int | None
     n_startup_trials: int
     reference_point: tuple[float, ...] | None
     make_regressor: RegressorFactory
     make_classifier: ClassifierFactory
     strategy: Strategy
     feasibility: Feasibility | None
+    allowed: Allowed | None
     expects_constraints: bool

@@ -19,6 +19,7 @@ from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans
+from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
 from optuna_adasamp.study.history import Entry, History, number_in
 from optuna_adasamp.study.space import Space
@@ -44,9 +45,12 @@ class Snapshot:
         *,
         own_number: int | None = None,
         expects_constraints: bool = False,
+        allowed: Allowed | None = None,
     ) -> None:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
+        constants = {n: v for n, v in history.space.constants().items() if n not in space}
+        self._rule = None if allowed is None else on_points(allowed, space, constants)
         self._dependent = history.space.dependent()
         running = [t for t in history.running if t.number != own_number]
         entries = history.finished + [history.entry(trial) for trial in running]
@@ -90,6 +94,8 @@ class Snapshot:
         )
         # A best value that today's space cannot reach would hide all progress.
         current = data.admissible & ~self._is_outdated()
+        if self._rule is not None and current.any():
+            current[current] = self._rule(data.points[current])
         ranges = self._dependent_ranges()[:_MAX_DEPENDENT_RANGES]
         bounds = [column for each in ranges for column in each.as_constraints(self._asked)]
         beyond = [each.points_beyond(self.domain(), data.points) for each in ranges]
@@ -123,7 +129,7 @@ class Snapshot:
 
     def domain(self, pinned: Mapping[str, float] | None = None) -> Domain:
         mask = self._conditions.mask if self._conditions else None
-        return Domain(self._axes, self.point(pinned) if pinned else None, mask)
+        return Domain(self._axes, self.point(pinned) if pinned else None, mask, self._rule)
 
     def _is_outdated(self) -> Array:
         """Whether a row's trial lies outside today's ranges, or had other parameters than today."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp.study.distributions import hull
+from optuna_adasamp.study.distributions import hull, to_axis, to_value
 
 Space = dict[str, BaseDistribution]
 
@@ -24,16 +25,23 @@ class _Ranges:
     has_varied: bool = False
     is_dependent: bool = False  # on other parameters: it changes more often than by an edit
     was_suggested: bool = False
+    has_had_width: bool = False
 
     def add(self, number: int, distribution: BaseDistribution) -> None:
         if distribution != self.widest:
             self.widest, self.has_varied = hull([self.widest, distribution]), True
         self.recent[number] = distribution
+        self.has_had_width |= not distribution.single()
         if len(self.recent) > _WINDOW:
             del self.recent[min(self.recent)]
         if self.has_varied and not self.is_dependent:
             recent = [self.recent[number] for number in sorted(self.recent)]
             self.is_dependent = sum(a != b for a, b in pairwise(recent)) > 1
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether the objective only records a computed value, as in `suggest_float(name, v, v)`."""
+        return self.is_dependent and not self.has_had_width
 
     def current(self) -> BaseDistribution:
         """The latest range after an edit, and the widest if it depends on other parameters."""
@@ -64,8 +72,21 @@ class SpaceTracker:
         return self._ranges[name].was_suggested
 
     def current(self) -> Space:
-        """Sorted by name, since not every storage keeps the order."""
-        return {name: self._ranges[name].current() for name in sorted(self._ranges)}
+        """Return the ranges that the next trial is expected to have."""
+        return {name: ranges.current() for name, ranges in self._parameters()}
 
     def widest(self) -> Space:
-        return {name: self._ranges[name].widest for name in sorted(self._ranges)}
+        """Return the ranges that cover all trials."""
+        return {name: ranges.widest for name, ranges in self._parameters()}
+
+    def constants(self) -> dict[str, Any]:
+        """Return the value of each parameter whose range is a single one."""
+        return {n: to_value(d, to_axis(d).low) for n, d in self.current().items() if d.single()}
+
+    def logged(self) -> set[str]:
+        """Return the names that are results of the objective, and no parameters."""
+        return {name for name, ranges in self._ranges.items() if ranges.is_logged}
+
+    def _parameters(self) -> list[tuple[str, _Ranges]]:
+        # Sorted by name, since not every storage keeps the order.
+        return [(n, self._ranges[n]) for n in sorted(self._ranges) if not self._ranges[n].is_logged]
