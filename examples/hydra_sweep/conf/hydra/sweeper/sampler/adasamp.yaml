@@ -1,0 +1,2 @@
+_target_: optuna_adasamp.AdaptiveParetoSampler
+seed: 0
