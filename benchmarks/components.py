@@ -61,7 +61,7 @@ def maximiser(name: str) -> list[str]:
         return point, log_score
 
     problem, seed = get_problem(name), FIRST_REPORT_SEED
-    with mock.patch("optuna_adasamp.search.default.climb", checked):
+    with mock.patch("optuna_adasamp.search.front.climb", checked):
         Session(problem, AdaptiveParetoSampler(seed=seed), seed).in_sequences(problem.n_start + 48)
     return [name, str(len(shares)), f"{np.median(shares):.0%}", f"{np.min(shares):.0%}"]
 

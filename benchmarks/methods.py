@@ -12,7 +12,10 @@ from benchmarks.peers import PEERS, Method
 from benchmarks.problems import Problem
 from benchmarks.protocol import Run, Session
 from optuna_adasamp import AdaptiveParetoSampler, WeightedUtility, models
+from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
+from optuna_adasamp.models.gp_regressor import GaussianProcess
 from optuna_adasamp.search.default import DefaultStrategy
+from optuna_adasamp.search.surrogate import Trainer
 
 # Weights of optimisation, constraint finding and exploration; gamma, sigma_ref, epsilon; regressor.
 _PAPER_SETTINGS = {
@@ -24,14 +27,31 @@ _PAPER_SETTINGS = {
     "CIR": (1, 1, 1, 1, 1, 1, models.MaternRegressor()),
 }
 
+
+def _on_every_turn(**changes: Any) -> DefaultStrategy:
+    return DefaultStrategy(
+        timetable=tuple(replace(t, **changes) for t in DefaultStrategy().timetable)
+    )
+
+
+class _WithoutTrend(DefaultStrategy):
+    @functools.cached_property
+    def _trainer(self) -> Trainer:
+        return Trainer(
+            functools.partial(GaussianProcess, has_trend=False), GaussianProcessClassifier
+        )
+
+    def propose(self, data: Any, candidates: Any, trainer: Trainer, reference: Any) -> Any:
+        return super().propose(data, candidates, self._trainer, reference)
+
+
 # The default, with one part switched off in each.
 ABLATIONS = {
-    "no-knee": DefaultStrategy(steepness=0.0),
-    "no-long-shots": DefaultStrategy(long_shot_gain=1e-300),
-    "no-gaps": DefaultStrategy(gap_value=0.0),
-    "no-hints": DefaultStrategy(
-        timetable=tuple(replace(turn, hints=False) for turn in DefaultStrategy().timetable)
-    ),
+    "no-feedback": DefaultStrategy(failure_share=1.0),
+    "no-gaps": _on_every_turn(gap=None),
+    "no-hints": _on_every_turn(hints=False),
+    "no-descent": _on_every_turn(descends=False),
+    "no-trend": _WithoutTrend(),
     "no-warps": DefaultStrategy(warps=False),
     "no-climbing": DefaultStrategy(climbing_rounds=0),
     "no-wide-reference": DefaultStrategy(worst_margin=-np.inf),
@@ -77,7 +97,9 @@ def _run_workers(problem: Problem, seed: int) -> Run:
 
 
 def _run_ablation(name: str, problem: Problem, seed: int) -> Run:
-    session = Session(problem, AdaptiveParetoSampler(seed=seed, acquisition=ABLATIONS[name]), seed)
+    session = Session(
+        problem, AdaptiveParetoSampler(seed=seed, acquisition=replace(ABLATIONS[name])), seed
+    )
     return session.in_sequences(problem.budget if problem.true_volume else 50)
 
 

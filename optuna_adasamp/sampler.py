@@ -35,6 +35,8 @@ class AdaptiveParetoSampler(BaseSampler):
         n_startup_trials: How many finished trials, failed ones too, come before the models.
         reference_point: The worst value of interest for each objective, in the study's own units
             and directions. By default it is inferred from the front.
+        failure_cost: What a failed trial costs, counted in successful ones. Above 1 the search
+            crashes less, and below 1 it crosses the edge of a crash region more boldly.
         regressor: An estimator with `fit(X, y)` and `predict(X, return_std=True)`. It is cloned
             for each objective and numeric constraint. The default is `models.GPRegressor`.
         classifier: An estimator with `fit(X, y)` and `predict_proba(X)`, where 1 is success. It is
@@ -56,6 +58,7 @@ class AdaptiveParetoSampler(BaseSampler):
         seed: int | None = None,
         n_startup_trials: int = 10,
         reference_point: Sequence[float] | None = None,
+        failure_cost: float = 1.0,
         regressor: Any = None,
         classifier: Any = None,
         acquisition: Strategy | None = None,
@@ -72,16 +75,23 @@ class AdaptiveParetoSampler(BaseSampler):
         checks.function("allowed", allowed)
         checks.function("constraints_func", constraints_func)
         checks.instance("acquisition", acquisition, Strategy, "a WeightedUtility")
+        checks.number("failure_cost", failure_cost)
+        if acquisition is not None and failure_cost != 1:
+            raise ValueError(
+                f"failure_cost must be 1 with {type(acquisition).__name__}, whose own settings say "
+                f"how failures count; got {failure_cost!r}."
+            )
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
         self._regressor, self._classifier = regressor, classifier
+        self._acquisition, self._failure_cost = acquisition, failure_cost
         self._settings = Settings(
             seed=None if seed is None else int(seed),
             n_startup_trials=int(n_startup_trials),
             reference_point=checks.reference_point(reference_point),
             make_regressor=regressor_factory(regressor, model_seed),
             make_classifier=classifier_factory(classifier, model_seed),
-            strategy=acquisition or DefaultStrategy(),
+            strategy=acquisition or DefaultStrategy(failure_cost=float(failure_cost)),
             feasibility=feasibility,
             allowed=allowed,
             expects_constraints=constraints_func is not None,
@@ -94,14 +104,14 @@ class AdaptiveParetoSampler(BaseSampler):
     def __getstate__(self) -> dict[str, Any]:
         """The constructor's arguments alone, so that later releases can open the pickle."""
         settings = self._settings
-        is_default = settings.strategy == DefaultStrategy()
         arguments = {
             "seed": settings.seed,
             "n_startup_trials": settings.n_startup_trials,
             "reference_point": settings.reference_point,
+            "failure_cost": self._failure_cost,
             "regressor": self._regressor,
             "classifier": self._classifier,
-            "acquisition": None if is_default else settings.strategy,
+            "acquisition": self._acquisition,
             "feasibility": settings.feasibility,
             "allowed": settings.allowed,
             "constraints_func": self._constraints_func,

@@ -73,8 +73,7 @@ def main(place, n_trials, hang=None):
     study.optimize(slow_arc, int(n_trials), catch=(Crash,))
     if hang:
         square(study.ask())
-        print("hanging", flush=True)
-        sys.stdin.read()
+        study.optimize(lambda t: (square(t), print("hanging", flush=True), sys.stdin.read()), 1)
 
 
 if __name__ == "__main__":

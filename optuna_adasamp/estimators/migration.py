@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from optuna_adasamp.estimators.paper import MaternModel, PlattModel, PolynomialModel
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 from optuna_adasamp.models.gp_regressor import GaussianProcess
@@ -33,6 +35,11 @@ def upgraded(estimator: object, state: dict[str, Any]) -> dict[str, Any]:
         return state
     kind, names = next(_MOVED[c.__name__] for c in type(estimator).mro() if c.__name__ in _MOVED)
     if names[0] in state:
+        if kind is GaussianProcess:
+            # It had no trend, and keeps its answers.
+            state["_theta"] = np.insert(state["_theta"], -2, -np.inf)
+            state |= {"_has_trend": False, "_basis": state["_points"][:, :0]}
+            names = [*names, "_has_trend", "_basis"]
         model = state["model_"] = kind.__new__(kind)
         vars(model).update({name: state.pop(name) for name in names if name in state})
     return {name: value for name, value in state.items() if name not in _DROPPED}

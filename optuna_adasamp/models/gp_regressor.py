@@ -1,7 +1,8 @@
 """The default regressor.
 
-theta   the log lengthscales, then the log amplitude and the log noise (both are variances)
-K       amplitude * (matern + OFFSET) + diag(noise + known), the targets' covariance
+theta   the log lengthscales, then the logs of three variances: trend, amplitude and noise
+K       amplitude * (matern + OFFSET) + trend * Q Q' + diag(noise + known), the targets' covariance
+Q       the trend's basis: each feature, its square, and the sum of the squares
 known   each target's own extra variance, if it is only an estimate
 """
 
@@ -20,55 +21,70 @@ from optuna_adasamp.models.interfaces import Regressor
 OFFSET = 1.0
 # Relative to the amplitude: keeps K positive definite when points coincide.
 JITTER = 1e-10
-_AMPLITUDE_BOUNDS = (math.log(1e-2), math.log(1e4))
-_NOISE_BOUNDS = (math.log(1e-8), math.log(2.0))
+_BOUNDS = [
+    (math.log(1e-6), math.log(1e2)),
+    (math.log(1e-3), math.log(1e4)),
+    (math.log(1e-8), math.log(2.0)),
+]
 _MAX_TUNING_POINTS = 200
 
 
 def prior(n_groups: int) -> tuple[Array, Array]:
     """The mean and deviation of theta. Distances in the unit cube grow as the root of its size."""
-    mean = [math.log(0.5 * math.sqrt(n_groups))] * n_groups + [0.0, math.log(1e-4)]
-    return np.array(mean), np.array([1.0] * n_groups + [2.0, 3.0])
+    mean = [math.log(0.5 * math.sqrt(n_groups))] * n_groups + [math.log(0.1), 0.0, math.log(1e-4)]
+    return np.array(mean), np.array([1.0] * n_groups + [2.0, 2.0, 3.0])
 
 
-def _covariance(correlation: Array, theta: Array, known: Array | float) -> Array:
-    amplitude, noise = np.exp(theta[-2:])
-    K: Array = amplitude * (correlation + OFFSET)
-    K.flat[:: len(K) + 1] += noise + known + JITTER * amplitude
+def trend_basis(X: Array) -> Array:
+    """Return Q. Each column has mean 0 over the cube, and together they have a variance near 2."""
+    centred = (X - 0.5) * math.sqrt(12)
+    squares = centred**2 - 1
+    return np.column_stack([centred, squares / 2, squares.sum(axis=1)]) / math.sqrt(X.shape[1])
+
+
+def _covariance(correlation: Array, Q: Array, theta: Array, known: Array | float) -> Array:
+    trend, amplitude, noise = np.exp(theta[-3:])
+    K: Array = amplitude * (correlation + OFFSET) + (trend * Q) @ Q.T
+    K.flat[:: len(K) + 1] += noise + known + JITTER * (amplitude + trend)
     return K
 
 
 def negative_log_posterior(
-    theta: Array, X: Array, y: Array, groups: Array, known: Array | float = 0.0
+    theta: Array, X: Array, Q: Array, y: Array, groups: Array, known: Array | float = 0.0
 ) -> tuple[float, Array]:
     """Return the loss that tuning minimises, up to a constant, and its gradient."""
-    A = kernel.rescale(X, theta[:-2], groups)
+    A = kernel.rescale(X, theta[:-3], groups)
     correlation, slope = kernel.matern_with_slope(A)
-    inverse = kernel.inverse_factor(_covariance(correlation, theta, known))
+    inverse = kernel.inverse_factor(_covariance(correlation, Q, theta, known))
     white = inverse @ y
     alpha = white @ inverse
     W = np.outer(alpha, alpha) - inverse.T @ inverse
 
+    trend, amplitude, noise = np.exp(theta[-3:])
     gradient = np.empty_like(theta)
-    gradient[:-2] = math.exp(theta[-2]) * kernel.lengthscale_gradient(A, W * slope, groups)
-    gradient[-1] = 0.5 * math.exp(theta[-1]) * np.trace(W)
-    # Scaling the amplitude and all noise together scales K, and that derivative is already at hand.
-    gradient[-2] = 0.5 * (white @ white - len(y) - np.sum(known * W.diagonal())) - gradient[-1]
-    mean, deviation = prior(len(theta) - 2)
+    gradient[:-3] = amplitude * kernel.lengthscale_gradient(A, W * slope, groups)
+    gradient[-3] = 0.5 * trend * np.vdot(W @ Q, Q)
+    gradient[-1] = 0.5 * noise * np.trace(W)
+    # Scaling all variances together scales K, and that derivative is already at hand.
+    gradient[-2] = (
+        0.5 * (white @ white - len(y) - np.sum(known * W.diagonal())) - gradient[-1] - gradient[-3]
+    )
+    mean, deviation = prior(len(theta) - 3)
     z = (theta - mean) / deviation
     value = 0.5 * (white @ white + z @ z) - np.log(inverse.diagonal()).sum()
     return float(value), z / deviation - gradient
 
 
 class GaussianProcess(Regressor):
-    """A Gaussian process with a Matern 5/2 kernel, a lengthscale per feature and learnt noise.
+    """A Gaussian process with a Matern 5/2 kernel, a lengthscale per parameter and learnt noise.
 
-    The hyperparameters maximise the posterior under log-normal priors made for the unit cube.
-    The predicted deviation is that of the noise-free function.
+    A quadratic trend carries the broad shape, so that ripples cannot hide it and the walls of a
+    bowl are expected to be poor. The hyperparameters maximise the posterior under log-normal
+    priors made for the unit cube.
     """
 
-    def __init__(self, groups: Array) -> None:
-        self._groups = groups
+    def __init__(self, groups: Array, *, has_trend: bool = True) -> None:
+        self._groups, self._has_trend = groups, has_trend
         self._theta = prior(groups.max() + 1)[0]
         self._n_at_restart = 0
 
@@ -76,10 +92,18 @@ class GaussianProcess(Regressor):
         known = np.broadcast_to(known_noise, len(y))
         if tune:
             self._tune(X, y, known)
-        self._points = kernel.rescale(X, self._theta[:-2], self._groups)
+        self._points, self._basis = (
+            kernel.rescale(X, self._theta[:-3], self._groups),
+            self._basis_at(X),
+        )
         correlation = kernel.matern(self._points, self._points)
-        self._inverse = kernel.inverse_factor(_covariance(correlation, self._theta, known))
+        self._inverse = kernel.inverse_factor(
+            _covariance(correlation, self._basis, self._theta, known)
+        )
         self._alpha = (self._inverse @ y) @ self._inverse
+
+    def _basis_at(self, X: Array) -> Array:
+        return trend_basis(X) if self._has_trend else X[:, :0]
 
     def _tune(self, X: Array, y: Array, known: Array) -> None:
         if np.ptp(y) == 0:
@@ -88,7 +112,7 @@ class GaussianProcess(Regressor):
         if len(y) > _MAX_TUNING_POINTS:
             rows = np.linspace(0, len(y) - 1, _MAX_TUNING_POINTS).astype(int)
             X, y, known = X[rows], y[rows], known[rows]
-        n_groups = len(self._theta) - 2
+        n_groups = len(self._theta) - 3
         starts = [self._theta] if self._n_at_restart else []
         # A warm start alone would never leave an optimum that suited the first few points.
         if len(y) >= 2 * self._n_at_restart:
@@ -98,11 +122,10 @@ class GaussianProcess(Regressor):
             optimize.minimize(
                 negative_log_posterior,
                 start,
-                args=(X, y, self._groups, known),
+                args=(X, self._basis_at(X), y, self._groups, known),
                 jac=True,
                 method="L-BFGS-B",
-                bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * n_groups
-                + [_AMPLITUDE_BOUNDS, _NOISE_BOUNDS],
+                bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * n_groups + _BOUNDS,
                 options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.1},
             )
             for start in starts
@@ -110,18 +133,22 @@ class GaussianProcess(Regressor):
         self._theta = min(results, key=lambda result: result.fun).x
 
     def predict(self, X: Array) -> tuple[Array, Array]:
-        amplitude = math.exp(self._theta[-2])
+        trend, amplitude, _ = np.exp(self._theta[-3:])
 
         def moments(X: Array) -> Array:
-            cross = kernel.matern(kernel.rescale(X, self._theta[:-2], self._groups), self._points)
+            basis = self._basis_at(X)
+            scaled = basis * (trend / amplitude)
+            cross = kernel.matern(kernel.rescale(X, self._theta[:-3], self._groups), self._points)
+            cross += scaled @ self._basis.T
             cross += OFFSET
             result = np.empty((len(X), 2))
             result[:, 0] = cross @ self._alpha
-            result[:, 1] = kernel.explained_variance(self._inverse, cross)
+            result[:, 1] = 1 + OFFSET + np.einsum("ij,ij->i", scaled, basis)
+            result[:, 1] -= amplitude * kernel.explained_variance(self._inverse, cross)
             return result
 
-        mean, explained = amplitude * in_blocks(moments, X, row_cost=len(self._points)).T
-        return mean, np.sqrt(amplitude * np.maximum(1 + OFFSET - explained, 1e-14))
+        mean, variance = in_blocks(moments, X, row_cost=len(self._points)).T
+        return amplitude * mean, np.sqrt(amplitude * np.maximum(variance, 1e-14))
 
     @property
     def noise_variance(self) -> float:
@@ -132,7 +159,9 @@ class GaussianProcess(Regressor):
 
     def log_evidence(self, X: Array, Y: Array) -> Array:
         """Under the present kernel, at each column's best scale, and up to a constant."""
-        points = kernel.rescale(X, self._theta[:-2], self._groups)
-        inverse = kernel.inverse_factor(_covariance(kernel.matern(points, points), self._theta, 0))
+        points = kernel.rescale(X, self._theta[:-3], self._groups)
+        inverse = kernel.inverse_factor(
+            _covariance(kernel.matern(points, points), self._basis_at(X), self._theta, 0)
+        )
         misfit = np.sum((inverse @ (Y - Y.mean(axis=0))) ** 2, axis=0)
         return np.asarray(-0.5 * (len(Y) - 1) * np.log(misfit))

@@ -55,18 +55,21 @@ def find_contradictions(features: Array, y: Array, is_landmark: Array) -> Contra
     around, gap = np.sort(values[nearest], axis=1), distances.min(axis=1)
     low, middle = around[:, 0], around[:, _N_NEIGHBOURS // 2]
     # Noise sets nearest neighbours apart everywhere. Their lower quartile is half a deviation.
-    noise = 8 * np.quantile(np.abs(values - values[nearest[:, 0]]), 0.25)
+    steps = np.abs(values - values[nearest[:, 0]])
+    noise = 8 * np.quantile(steps, 0.25)
 
     lead, lag = low - values, values - around[:, -2]
     leads = lead > np.maximum(_TIMES_SCATTER * (middle - low), _SHARE_OF_SPREAD * spread)
     lags = lag > np.maximum(_TIMES_SCATTER * (middle - low), _SHARE_OF_SPREAD * spread)
     lags &= values[nearest[:, 0]] < values - lag / 2
     is_sharp = (np.maximum(lead, lag) > np.maximum(noise, _STEEP * spread * gap)) & (gap < _CLOSE)
+    is_abrupt = lead > _TIMES_SCATTER * np.median(steps / gap) * gap
     masks[:, rows] = (
         lags & is_sharp,
         leads & is_sharp & ~has_twin,
-        leads & ~is_sharp & ~has_twin & np.isin(rows, best[:_MIN_REPEATS]),
-        leads & has_twin,
+        leads & is_abrupt & ~is_sharp & ~has_twin & np.isin(rows, best[:_MIN_REPEATS]),
+        # Values that slope down to a real floor leave no such gap above it.
+        leads & has_twin & (is_sharp | (lead > (values.max() - low) / 2)),
     )
     return Contradictions(*masks)
 

@@ -76,8 +76,9 @@ def _explosion(values: Array, landmarks: Array) -> float:
 def _cliff(values: Array, landmarks: Array) -> float:
     """Return the value above the first gap that no smooth function would have left."""
     gaps, ranges = np.diff(values), values[:-1] - values[0]
+    n_gaps_below = np.cumsum(gaps > 0) - 1
     for k in np.flatnonzero((gaps / _CLIFF > ranges) & (ranges > 0)):
-        below, above = landmarks[landmarks <= values[k]], values[k + 1 :]
+        below, above = np.unique(landmarks[landmarks <= values[k]]), values[k + 1 :]
         is_far = (np.median(above) - values[k]) / _FAR > ranges[k]
         is_level = len(above) > 1 and np.ptp(above) < ranges[k] / 2
         # A step to values that vary like those below is a real one, say between two choices.
@@ -85,9 +86,9 @@ def _cliff(values: Array, landmarks: Array) -> float:
             continue
         # Each landmark could have fallen into the gap, and its side's range says how likely.
         chance_above = _chance(
-            np.ptp(above), gaps[k], min(len(landmarks) - len(below), len(above)) - 1
+            np.ptp(above), gaps[k], min(int(np.sum(landmarks > values[k])), len(above)) - 1
         )
-        chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), int(k)))
+        chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), int(n_gaps_below[k])))
         if chance < _CHANCE and not _is_geometric(below, values[k], above, chance_above):
             return float(above[0])
     return np.inf

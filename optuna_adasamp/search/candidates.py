@@ -7,6 +7,8 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.space.domain import Domain
 
+# As a share of each range. A trial this close to another is nearly a repeat.
+RESOLUTION = 1e-3
 _MAX_LISTED_NUMBERS = 2**23
 _MAX_SPREAD_POINTS = 1000
 # A rule that allows few points is searched in batches, until there are enough to choose from.
@@ -51,6 +53,11 @@ class Candidates:
         new[new] = self.domain.allows(points[new])
         return new
 
+    def nearly_repeats(self, point: Array) -> bool:
+        """Whether a trial lies within `RESOLUTION` of `point` in every parameter."""
+        offsets = self.domain.encode(self._known) - self.domain.features(point[None])
+        return bool(np.abs(offsets).max(axis=1).min() < RESOLUTION)
+
     def uniform(self, n_points: int) -> Array:
         """Return up to `n_points` new points. Once there are none, tried ones count as new again.
 
@@ -63,7 +70,7 @@ class Candidates:
             new = self._search(n_points)
         if len(new) == 0:
             raise NothingAllowedError(
-                "allowed refused every point that it was shown. It must allow at least about one in 10,000."
+                "allowed refused every point that it was shown; it must allow about 1 in 10,000."
             )
         return self.rng.permutation(new)[:n_points]
 

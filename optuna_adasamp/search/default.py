@@ -1,26 +1,23 @@
-"""The default strategy: extend the front, unless a gap in the trials promises more.
+"""The default strategy: its moves, the one place that chooses among them, and its settings.
 
-p       the probability that a point's parameters do not make it fail
-gain    its expected hypervolume improvement, as a share of the box that the front spans
+gain   a point's expected hypervolume improvement, as a share of the box that the front spans
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Literal
-
-import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.front import WORST_MARGIN
-from optuna_adasamp.search import parts
+from optuna_adasamp.search.basins import descend
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.caution import Caution, assess
 from optuna_adasamp.search.checking import check_point
-from optuna_adasamp.search.gaps import widest_gap
-from optuna_adasamp.search.maximize import Score, climb
+from optuna_adasamp.search.front import extend_front
+from optuna_adasamp.search.gaps import promising_gap, safe_gap
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
@@ -28,40 +25,48 @@ from optuna_adasamp.space.domain import Domain
 
 @dataclass(frozen=True)
 class Turn:
-    """What one suggestion may do."""
+    """What one suggestion may do besides extending the front."""
 
     # Hints also mislead: "nothing better than this succeeds" hides a better island.
     hints: bool = False
+    descends: bool = False
     gap: Literal["anywhere", "in a plane"] | None = None
     # An objective that has never varied may be a plateau, or a constant.
     doubts_constants: bool = False
+    # Whether it may go on refining what is already solved, for the last digits.
+    polishes: bool = False
+
+
+_CYCLE = (
+    Turn(gap="in a plane", doubts_constants=True),
+    Turn(hints=True, descends=True),
+    Turn(gap="anywhere"),
+    Turn(hints=True, descends=True),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultStrategy(Strategy):
-    """Takes the turns of `timetable` in order. Each extends the front, or visits a gap.
+    """Takes the turns of `timetable` in order.
 
     Attributes:
-        knee, steepness: Below p = `knee` the score falls steeply. Predicted gains grow without
-            bound inside a crash region, so p times gain alone would chase them.
-        long_shot_gain: A point below the knee may score p squared times a gain capped at this.
+        failure_cost: What a failed trial costs, counted in successful ones.
+        odds: The odds of success that a step needs, before any failures have raised them.
+        failure_share: The share of steps that are meant to fail. An edge is found by crossing it.
         gap_value: A gap that holds a share s of the space is worth a gain of this times
             s**3 / n_parameters. With more parameters, an island is less likely to pay.
+        least_gain: Below this, the front counts as solved and the search looks elsewhere.
         warps: Whether an objective may be modelled on a logarithmic scale.
         climbing_rounds: How long the maximiser refines its best points.
         worst_margin: How far an inferred reference point lies beyond the worst values.
     """
 
-    timetable: tuple[Turn, ...] = (
-        Turn(gap="in a plane", doubts_constants=True),
-        Turn(hints=True),
-        Turn(gap="anywhere"),
-        Turn(hints=True),
-    )
-    knee: float = 0.6
-    steepness: float = 8.0
-    long_shot_gain: float = 0.04
+    failure_cost: float = 1.0
+    timetable: tuple[Turn, ...] = (*_CYCLE, *_CYCLE[:3], replace(_CYCLE[3], polishes=True))
+    odds: float = 1.5
+    failure_share: float = 0.28
     gap_value: float = 250.0
+    least_gain: float = 1e-6
     warps: bool = True
     climbing_rounds: int = 4
     worst_margin: float = WORST_MARGIN
@@ -71,48 +76,69 @@ class DefaultStrategy(Strategy):
     def propose(
         self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
     ) -> Array:
-        if (check := check_point(data, candidates)) is not None:
-            return check
-        domain, turn = candidates.domain, self.timetable[len(data.known) % len(self.timetable)]
+        if (point := check_point(data, candidates)) is not None:
+            return point
+        domain, n_trials = candidates.domain, len(data.known)
+        turn = self.timetable[n_trials % len(self.timetable)]
+        belief = self._believe(data, domain, trainer, reference, turn)
+        caution = self._caution(belief, domain)
+        if turn.descends and (point := descend(belief, candidates, trainer, caution)) is not None:
+            return point
+
+        point, gain = extend_front(
+            belief,
+            candidates,
+            caution,
+            self.climbing_rounds,
+            doubts_constants=turn.doubts_constants,
+        )
+        # The regressors' own uncertainty explores, except where trials give them no value.
+        if turn.gap and data.has_blind_spots:
+            in_plane = turn.gap == "in a plane"
+            centre, share = promising_gap(belief, candidates, self._aversion, in_plane=in_plane)
+            value = caution.leap_factor * self.gap_value * share**3 / max(len(domain.axes), 2)
+            # A leap may crash, so it must also be worth about what a trial adds to a full front.
+            if value > max(gain, n_trials**-2):
+                return centre
+        if turn.polishes:
+            is_solved = gain < self.least_gain**2
+        else:
+            is_solved = gain < self.least_gain or candidates.nearly_repeats(point)
+        if is_solved and len(belief.front):
+            return safe_gap(belief, candidates, self._aversion)
+        return point
+
+    @property
+    def _aversion(self) -> float:
+        """The factor by which the cost of failures lengthens the odds that are asked for.
+
+        A bisection is cheapest if a share q of its trials fails, with q = (1 - q)**failure_cost.
+        For costs from 0.1 to 10, this is (1 - q) / q to within a few percent.
+        """
+        return self.failure_cost**0.7
+
+    def _caution(self, belief: Belief, domain: Domain) -> Caution:
+        share = self.failure_share
+        return assess(
+            belief.data,
+            domain,
+            odds=self.odds * self._aversion,
+            failure_share=share / (share + (1 - share) * self._aversion),
+            chance_rate=belief.surrogate.chance_failure_rate,
+        )
+
+    def _believe(
+        self,
+        data: Observations,
+        domain: Domain,
+        trainer: Trainer,
+        reference: Array | None,
+        turn: Turn,
+    ) -> Belief:
         surrogate = trainer.fit(data, domain, warps=self.warps, hints=turn.hints)
         # A lucky draw of the noise would set a mark that no true value can reach.
         values = surrogate.denoise(data.values)
         belief = believe(data, domain, surrogate, values, reference, self.worst_margin)
-        if len(data.pending):
-            pending = pending_features(data, domain)
-            belief = replace(belief, surrogate=surrogate.with_pending(pending))
-
-        score = self._log_score(belief, domain, turn)
-        point, log_gain = climb(score, candidates, data.points[data.front], self.climbing_rounds)
-        # The regressors' own uncertainty explores, except where trials give them no value.
-        if turn.gap and data.has_blind_spots:
-            centre, share = widest_gap(belief, candidates, in_plane=turn.gap == "in a plane")
-            if share > 0 and self.gap_value * share**3 / max(len(point), 2) > np.exp(log_gain):
-                return centre
-        return point
-
-    def _log_score(self, belief: Belief, domain: Domain, turn: Turn) -> Score:
-        """Return the function that the move along the front maximises."""
-        surrogate = belief.surrogate
-        noise = surrogate.noise_variances + 1e-300
-        is_flat = np.ptp(belief.data.values[belief.data.valued], axis=0) == 0
-        may_vary = ~is_flat | is_flat.all() | turn.doubts_constants
-
-        def score(points: Array) -> Array:
-            features = domain.features(points)
-            mean, std = surrogate.predict(features)
-            log_p = surrogate.log_feasibility(features, mean)
-            log_satisfied = surrogate.log_constraint_probability(features)
-            if len(belief.outcomes) == 0:
-                return log_p + log_satisfied
-            # Shrink the deviation where it is mostly noise (Huang et al. 2006).
-            shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
-            gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
-            if surrogate.classifier is None:
-                return gain + log_satisfied
-            step = gain + log_p + self.steepness * np.minimum(log_p - math.log(self.knee), 0.0)
-            cap = math.log(self.long_shot_gain)
-            long_shot = cap + parts.log_saturated(gain - cap) + 2 * log_p
-            return np.maximum(step, long_shot) + log_satisfied
-
-        return score
+        if len(data.pending) == 0:
+            return belief
+        return replace(belief, surrogate=surrogate.with_pending(pending_features(data, domain)))

@@ -1,4 +1,4 @@
-"""The move that looks between the trials for another island of the front."""
+"""The moves that look between the trials: for another island of the front, or for anything."""
 
 from __future__ import annotations
 
@@ -18,10 +18,12 @@ DOUBT_SLOPE = 15.0
 _N_GAP_POINTS = 256
 
 
-def widest_gap(belief: Belief, candidates: Candidates, *, in_plane: bool) -> tuple[Array, float]:
+def promising_gap(
+    belief: Belief, candidates: Candidates, failure_cost: float, *, in_plane: bool
+) -> tuple[Array, float]:
     """Return the centre of the most promising gap, and the share of the space that it holds.
 
-    This is a greedy step of k-means, over sample points weighted by their promise.
+    A point's promise is its chance to succeed and to be dominated by no trial.
     """
     surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
     points = candidates.uniform(_N_GAP_POINTS)
@@ -42,10 +44,30 @@ def widest_gap(belief: Belief, candidates: Candidates, *, in_plane: bool) -> tup
     region = belief.open_region
     promise = (region.probability(mean, std) + region.probability(mean, doubted)) / 2
     neighbours = squared_distances(features, domain.encode(data.points)).argmin(axis=1)
-    promise *= np.where(data.success[neighbours], 1.0, BESIDE_A_FAILURE)
+    promise *= _worth(np.where(data.success[neighbours], 1.0, BESIDE_A_FAILURE), failure_cost)
     promise *= np.exp(surrogate.log_constraint_probability(features))
+    best, share = _widest(features, promise, domain.encode(data.known))
+    return points[best], share
 
-    nearest = nearest_distance(features, domain.encode(data.known))
+
+def safe_gap(belief: Belief, candidates: Candidates, failure_cost: float) -> Array:
+    """Return the centre of the widest gap that is likely to succeed, whatever it may return."""
+    surrogate, domain = belief.surrogate, candidates.domain
+    points = candidates.uniform(_N_GAP_POINTS)
+    features = domain.features(points)
+    p = np.exp(surrogate.log_feasibility(features, surrogate.predict(features)[0]))
+    weights = _worth(p, failure_cost) * np.exp(surrogate.log_constraint_probability(features))
+    return np.asarray(points[_widest(features, weights, domain.encode(belief.data.known))[0]])
+
+
+def _worth(p: Array, failure_cost: float) -> Array:
+    """Return the expected successes per unit of cost."""
+    return p / (p + (1 - p) * failure_cost)
+
+
+def _widest(features: Array, weights: Array, known: Array) -> tuple[int, float]:
+    """Take a greedy step of weighted k-means. Return the new centre and the weight it wins."""
+    nearest = nearest_distance(features, known)
     closer = np.maximum(nearest**2 - squared_distances(features, features), 0.0)
-    best = np.argmax(promise * (closer @ promise))
-    return points[best], float(np.mean(promise * (closer[best] > 0)))
+    best = int(np.argmax(weights * (closer @ weights)))
+    return best, float(np.mean(weights * (closer[best] > 0)))

@@ -117,6 +117,7 @@ class Trainer:
                 OutputModel(self._make_regressor(domain.groups), may_warp=warps)
                 for _ in range(n_objectives + n_constraints)
             ]
+            self._local = OutputModel(self._make_regressor(domain.groups), may_warp=False)
             self._classifiers: dict[int, SuccessModel] = {}
         n_hints = n_objectives if hints and len(data.valued) else 0
         if n_hints not in self._classifiers:
@@ -127,6 +128,12 @@ class Trainer:
             for schedule in (self._success.schedule, *(each.schedule for each in self._outputs)):
                 schedule.reset()
         return self._fit(data, features, imputed_failures)
+
+    def fit_local(self, X: Array, y: Array, errors: Array) -> OutputModel:
+        """Return a model of a few trials, starting from the last such fit. It follows `fit`."""
+        self._local.schedule.reset()
+        self._local.fit(X, y, len(y), errors)
+        return self._local
 
     def _fit(self, data: Observations, features: Array, imputed_failures: Array) -> Surrogate:
         def kept(rows: Array) -> Array:

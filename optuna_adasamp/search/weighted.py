@@ -7,12 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.truncation import SectorGrid, grid_is_affordable
-from optuna_adasamp.search import parts
 from optuna_adasamp.search.belief import Belief, believe
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.maximize import Score, evolve
@@ -79,7 +79,7 @@ class WeightedUtility(Strategy):
                 p *= surrogate.classifier.probability(features, mean)
             total = np.zeros(len(points))
             if self.constraint:
-                total += self.constraint * parts.entropy(p)
+                total += self.constraint * _entropy(p)
             if self.exploration:
                 total += self.exploration * repulsion(features)
             if self.constraint or self.exploration:
@@ -102,7 +102,7 @@ class WeightedUtility(Strategy):
         known, metric = domain.encode(belief.data.known), self.distance
         if metric is None:
             diameter = math.sqrt(len(domain.axes))
-            return lambda F: parts.repulsion(nearest_distance(F, known), diameter, self.epsilon)
+            return lambda F: _repulsion(nearest_distance(F, known), diameter, self.epsilon)
 
         def distances(A: Array, B: Array) -> Array:
             result = np.asarray(metric(A, B), dtype=float)
@@ -113,3 +113,15 @@ class WeightedUtility(Strategy):
         ends = domain.encode(np.outer([0.0, 1 - 1e-12], np.ones(len(domain.axes))))
         largest = float(distances(ends, np.vstack([ends, known])).max()) or 1.0
         return lambda F: np.minimum(distances(F, known).min(axis=1) / largest, 1.0)
+
+
+def _entropy(p: Array) -> Array:
+    """Return the entropy of a success or failure, in bits."""
+    return np.asarray((special.entr(p) + special.entr(1 - p)) / math.log(2))
+
+
+def _repulsion(distance: Array, diameter: float, epsilon: float) -> Array:
+    """1 - exp(-epsilon distance^2), relative to its largest value. At epsilon = 0, its limit."""
+    if epsilon == 0:
+        return np.minimum((distance / diameter) ** 2, 1.0)
+    return np.minimum(np.expm1(-epsilon * distance**2) / math.expm1(-epsilon * diameter**2), 1.0)

@@ -63,10 +63,10 @@ class Planner:
         error, self._rule_error = self._rule_error, None
         if error is not None:
             raise error
+        planned, self._last_planned = self._last_planned, trial.number
         if allowed is None or not history.finished:
             return
-        last, planned = history.finished[-1].trial, self._last_planned
-        self._last_planned = trial.number
+        last = history.finished[-1].trial
         # An older trial may lack a parameter that has been added since.
         is_whole = last.number == planned and last.state == TrialState.COMPLETE
         if ask(allowed, dict(last.params), whole=is_whole):

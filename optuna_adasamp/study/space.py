@@ -40,7 +40,7 @@ class _Ranges:
 
     @property
     def is_logged(self) -> bool:
-        """Whether the objective only records a computed value, as in `suggest_float(name, v, v)`."""
+        """Whether the objective only records a result, as in `suggest_float(name, v, v)`."""
         return self.is_dependent and not self.has_had_width
 
     def current(self) -> BaseDistribution:

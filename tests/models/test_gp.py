@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, PairwiseKernel
 
 from optuna_adasamp.models import GPRegressor
 from optuna_adasamp.models import gp_regressor as gp
@@ -16,9 +16,15 @@ X, FRESH = RNG.random((40, 3)), RNG.random((200, 3))
 Y = np.sin(5 * X[:, 0]) + X[:, 1] ** 2 + 0.02 * RNG.standard_normal(40)
 
 
+def quadratic(a, b, gamma):
+    a, b = (a - 0.5) * 12**0.5, (b - 0.5) * 12**0.5
+    return (a @ b + (a * a - 1) @ (b * b - 1) / 4 + (a @ a - 3) * (b @ b - 3)) / 3
+
+
 def oracle(theta, y):
-    *lengthscales, amplitude, noise = np.exp(theta)
+    *lengthscales, trend, amplitude, noise = np.exp(theta)
     kernel = amplitude * (Matern(lengthscales, nu=2.5) + ConstantKernel(gp.OFFSET))
+    kernel += trend * PairwiseKernel(metric=quadratic, gamma_bounds="fixed")
     return GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(X, y)
 
 
@@ -33,19 +39,23 @@ def test_predictions_match_scikit_learn():
 
 
 def test_the_loss_is_scikit_learns_evidence_plus_the_prior():
-    theta = np.log([0.3, 0.8, 2.0, 1.5, 0.01])
+    theta = np.log([0.3, 0.8, 2.0, 0.2, 1.5, 0.01])
     mean, deviation = gp.prior(3)
     evidence = oracle(theta, Y).log_marginal_likelihood_value_ + len(Y) / 2 * np.log(2 * np.pi)
     expected = 0.5 * np.sum(((theta - mean) / deviation) ** 2) - evidence
-    assert gp.negative_log_posterior(theta, X, Y, np.arange(3))[0] == pytest.approx(expected)
+    assert gp.negative_log_posterior(theta, X, gp.trend_basis(X), Y, np.arange(3))[
+        0
+    ] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("groups", [[0, 1, 2], [0, 1, 1]])
 def test_the_gradient_matches_differences(groups):
-    theta = np.log([*[0.3, 0.8, 2.0][: max(groups) + 1], 1.5, 0.01])
+    theta = np.log([*[0.3, 0.8, 2.0][: max(groups) + 1], 0.2, 1.5, 0.01])
 
     def loss(theta):
-        return gp.negative_log_posterior(theta, X, Y, np.array(groups), 0.05 * X[:, 2])
+        return gp.negative_log_posterior(
+            theta, X, gp.trend_basis(X), Y, np.array(groups), 0.05 * X[:, 2]
+        )
 
     differences = optimize.approx_fprime(theta, lambda theta: loss(theta)[0], 1e-6)
     assert loss(theta)[1] == pytest.approx(differences, rel=1e-3, abs=1e-3)

@@ -4,29 +4,17 @@ import numpy as np
 import pytest
 
 from optuna_adasamp.outcomes import readings
-from optuna_adasamp.outcomes.curves import estimate_final_values
-from optuna_adasamp.outcomes.penalties import find_penalties
-from optuna_adasamp.outcomes.records import Label, Records, State
+from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
+from optuna_adasamp.outcomes.records import Label, State
 from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Outcomes, Reason, Verdict
+from tests.outcomes.support import records
 
 NAN = np.nan
 
 
-def records(values, states=None, *, labels=None, constraints=None, curves=None, points=None):
-    n = len(values)
-    return Records(
-        points=np.random.default_rng(0).random((n, 2)) if points is None else np.array(points),
-        states=np.array(states or [State.COMPLETE] * n),
-        labels=np.array(labels or [Label.NONE] * n),
-        values=np.reshape(values, (n, -1)).astype(float),
-        constraints=np.reshape([] if constraints is None else constraints, (n, -1)),
-        curves=curves or [{}] * n,
-    )
-
-
 def test_every_reason_has_a_verdict():
-    outcomes = Outcomes(np.array(list(Reason)), *[None] * 5)
+    outcomes = Outcomes(np.array(list(Reason)), *[None] * 6)
     assert set(outcomes.verdicts) == set(Verdict)
 
 
@@ -74,19 +62,23 @@ def test_a_pruned_trials_value_is_estimated_from_reports_in_other_units():
     curves = [{0: 50 + 10 * v} for v in range(5)] + [{0: 75.0}, {0: np.inf}, {0: NAN}, {7: 1.0}, {}]
     finals = np.array([*range(5), *[NAN] * 5])
     estimates, _ = estimate_final_values(curves, np.isnan(finals), finals)
-    assert estimates[5:] == pytest.approx([2.5, 16, NAN, NAN, NAN], nan_ok=True)
+    assert limit_estimates(estimates, finals)[5:] == pytest.approx(
+        [2.5, 16, NAN, NAN, NAN], nan_ok=True
+    )
 
 
-@pytest.mark.parametrize(
-    ("y", "n_penalties"),
-    [
-        ([1, 2, 3, 1e50], 1),
-        ([1, 2, 3, 1e6, 1e6], 2),
-        ([1, 2, np.inf], 1),
-        ([1, 2, 3, 1e6], 0),
-        ([1e-9, 1e-6, 1e-3, 1, 1e3], 0),
-        ([0, 0, 1, 1], 0),
-    ],
-)
-def test_penalties_are_told_from_large_values(y, n_penalties):
-    assert find_penalties(np.array(y, dtype=float)).sum() == n_penalties
+def test_instances_are_compared_in_pairs_with_the_best_trial():
+    best = dict(enumerate([9.0, 1.0, 5.0, 1.0]))
+    curves = [best, {0: 9.5, 2: 6.5}, {3: 3.0}]
+    finals = np.array([4, NAN, NAN])
+    estimates, errors = estimate_final_values(curves, np.isnan(finals), finals)
+    assert estimates[1:] == pytest.approx([5, 6])
+    assert errors[1] == pytest.approx(0.5 * 0.5**0.5)
+
+
+def test_ctrl_c_is_ignored_and_a_dead_worker_has_failed():
+    states = [State.COMPLETE, State.INTERRUPTED, State.ORPHANED, State.RUNNING, State.RUNNING]
+    outcomes = judge(records([1, *[NAN] * 4], states, suspicion=[0, 0, 0, 0.75, 0]))
+    names = [Reason(reason).name for reason in outcomes.reasons]
+    assert names == ["COMPLETED", "INTERRUPTED", "DIED", "OVERDUE", "RUNNING"]
+    assert outcomes.doubt.tolist() == [0, 0, 0, 0.25, 0]

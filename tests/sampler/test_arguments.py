@@ -27,6 +27,8 @@ WRONG = {
         "classifier": [SVC(), LinearRegression()],
         "acquisition": ["paper", WeightedUtility],
         "feasibility": [True],
+        "allowed": [True],
+        "failure_cost": [0, -1, math.inf, math.nan, "high", True],
         "constraints_func": [[0]],
         "independent_sampler": ["random"],
     },
@@ -51,6 +53,12 @@ WRONG = {
 def test_a_wrong_argument_is_named(build, name, value):
     with pytest.raises((TypeError, ValueError), match=f"^{name}.* must be"):
         build(**{name: value})
+
+
+def test_the_papers_utility_has_no_failure_cost():
+    AdaptiveParetoSampler(acquisition=WeightedUtility(), failure_cost=1)
+    with pytest.raises(ValueError, match="failure_cost must be 1 with WeightedUtility"):
+        AdaptiveParetoSampler(acquisition=WeightedUtility(), failure_cost=2)
 
 
 def test_all_weights_zero():

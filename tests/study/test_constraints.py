@@ -4,6 +4,7 @@ import optuna
 import pytest
 
 from optuna_adasamp import FallbackWarning
+from optuna_adasamp.study import constraints
 from tests.support import TWO, Crash, arc_share, bowl, new_study, run, square
 
 needs_named = pytest.mark.skipif(
@@ -24,7 +25,7 @@ def test_a_numeric_constraint_is_modelled_and_honoured_by_best_trials(tmp_path):
 
 
 @needs_named
-def test_named_constraints_are_modelled_and_copied_for_the_dashboard():
+def test_named_constraints_are_modelled_and_look_as_with_any_other_sampler():
     def objective(trial):
         x, y = square(trial)
         trial.set_constraint("disc", 0.64 - x * x - y * y)
@@ -32,7 +33,13 @@ def test_named_constraints_are_modelled_and_copied_for_the_dashboard():
 
     study = run(objective, 30, TWO)
     assert arc_share([trial.values for trial in study.best_trials]) > 0.85
-    assert all(t.system_attrs["constraints"] == pytest.approx(inside_disc(t)) for t in study.trials)
+    assert all(trial.constraints.keys() == {"disc"} for trial in study.trials)
+
+
+def test_the_first_releases_copy_of_named_constraints_is_read_once():
+    attributes = {"constraints:b": 2.0, "constraints:a": 1.0, "constraints": [-3.0, 1.0, 2.0]}
+    trial = optuna.trial.create_trial(value=0, system_attrs=attributes)
+    assert constraints.read(trial) == {"0": -3, "constraints:a": 1, "constraints:b": 2}
 
 
 def test_a_constraint_together_with_a_crash():

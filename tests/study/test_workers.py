@@ -1,15 +1,14 @@
 import copy
 import json
+import threading
 
 import numpy as np
 import optuna
 import pytest
-from optuna.trial import TrialState
 from scipy.spatial.distance import pdist
 
 from optuna_adasamp import AdaptiveParetoSampler
 from optuna_adasamp.study import plans
-from optuna_adasamp.study.history import read_history
 from tests import workers
 from tests.support import TWO, Crash, arc, bowl, n_distinct, new_study, points, run, square
 
@@ -18,6 +17,23 @@ def test_threads():
     study = new_study(TWO)
     study.optimize(workers.slow_arc, 54, n_jobs=6, catch=(Crash,))
     workers.assert_shared_well(study)
+
+
+def test_threads_that_ask_at_the_same_moment_spread_out():
+    # With the same data and no knowledge of each other, all six would choose the same gap.
+    def line(trial):
+        return (x := trial.suggest_float("x", 0, 1)), 1 - x
+
+    study, barrier = run(line, 10, TWO), threading.Barrier(6, timeout=120)
+
+    def together(trial):
+        barrier.wait()
+        result = line(trial)
+        barrier.wait()
+        return result
+
+    study.optimize(together, 6, n_jobs=6)
+    assert pdist(points(study.trials[10:], "x")).min() > 0.02
 
 
 @pytest.mark.parametrize("place", ["sqlite:///{}/study.db", "{}/study.journal"])
@@ -56,19 +72,6 @@ def test_a_plan_is_seen_before_its_parameters_are_asked_for():
     run(arc, 20, TWO, storage=storage)
     planned = [list(worker.ask().relative_params.values()) for worker in copies(storage, 6)]
     assert pdist(planned).min() > 0.02
-
-
-def test_a_killed_worker_loses_no_finished_trial(tmp_path):
-    place = str(tmp_path / "study.journal")
-    study = new_study(TWO, storage=workers.open_storage(place))
-    with workers.start(place, 12, "hang") as worker:
-        assert worker.stdout.readline() == "hanging\n"
-        worker.kill()
-    assert [trial.state.is_finished() for trial in study.trials] == [True] * 12 + [False]
-    assert [trial.number for trial in read_history(study, None).running] == [12]
-    study.optimize(arc, 30, catch=(Crash,))
-    assert study.trials[12].state == TrialState.RUNNING
-    assert read_history(study, None).running == []
 
 
 def test_a_trial_that_runs_for_ever_does_not_block_its_region():

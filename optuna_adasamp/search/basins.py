@@ -1,0 +1,105 @@
+"""The move that works down into one basin of a single objective, with a model of that basin alone.
+
+A model of the whole space takes ripples for noise, and a small basin for a blemish.
+
+anchor   the trial at the bottom of a basin
+radius   of the trust region: the distance to the anchor's (n_parameters + 1)-th nearest trial. It
+         shrinks as trials fail to beat the anchor, and grows again when the anchor moves.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.pareto import normal
+from optuna_adasamp.search.belief import Belief, pending_features
+from optuna_adasamp.search.candidates import RESOLUTION, Candidates
+from optuna_adasamp.search.caution import Caution
+from optuna_adasamp.search.surrogate import Trainer
+from optuna_adasamp.space.domain import Domain
+
+_N_POINTS = 512
+# A basin is solved when a trial is expected to gain less than this share of all values' deviation.
+_SOLVED = 1e-4
+# Another basin may go this many times as far down as its anchor lies below its neighbours.
+_DEPTH = 3.0
+_MAX_ANCHORS = 200
+
+
+def descend(
+    belief: Belief, candidates: Candidates, trainer: Trainer, caution: Caution
+) -> Array | None:
+    """Return a point in the best basin or, once that is solved, in the next. None if both are."""
+    data, domain = belief.data, candidates.domain
+    if data.values.shape[1] > 1 or not len(data.front) or len(data.valued) <= _n_rows(domain):
+        return None
+    point = _refine(int(data.front[0]), belief, candidates, trainer, caution)
+    if point is None and (anchor := next_anchor(data, domain)) is not None:
+        point = _refine(anchor, belief, candidates, trainer, caution)
+    return point
+
+
+def next_anchor(data: Observations, domain: Domain) -> int | None:
+    """Return the local minimum whose basin may reach lowest, if that is below the best value."""
+    rows, n_near = data.front_candidates[-_MAX_ANCHORS:], len(domain.axes) + 1
+    if len(rows) <= 2 * n_near:
+        return None
+    features, y = domain.encode(data.points[rows]), data.values[rows, 0]
+    squares = squared_distances(features, features)
+    near = np.argsort(squares, axis=1)[:, 1 : n_near + 1]
+    best, bottom = data.values[data.front[0], 0], y - _DEPTH * (np.median(y[near], axis=1) - y)
+    is_open = squares[np.arange(len(y)), near[:, -1]] > (10 * RESOLUTION) ** 2 * len(domain.axes)
+    is_anchor = is_open & (y < y[near].min(axis=1)) & (bottom < best) & (best < y)
+    return int(rows[is_anchor][bottom[is_anchor].argmin()]) if is_anchor.any() else None
+
+
+def _n_rows(domain: Domain) -> int:
+    """Return how many trials a local model gets: enough for a parabola along each parameter."""
+    return 2 * len(domain.axes) + 10
+
+
+def _refine(
+    anchor: int, belief: Belief, candidates: Candidates, trainer: Trainer, caution: Caution
+) -> Array | None:
+    """Return the point in the trust region that is expected to beat the anchor by most."""
+    data, domain, surrogate = belief.data, candidates.domain, belief.surrogate
+    features, diagonal = domain.encode(data.points), math.sqrt(len(domain.axes))
+    centre = features[[anchor]]
+    distances = np.linalg.norm(features - centre, axis=1)
+    radius = np.sort(distances)[len(domain.axes) + 1]
+    rows = data.valued[np.argsort(distances[data.valued])[: _n_rows(domain)]]
+
+    centres = np.repeat(candidates.filled(data.points[[anchor]]), _N_POINTS, axis=0)
+    points = candidates.around(
+        centres, radius / diagonal * 10 ** candidates.rng.uniform(-1, 0.2, _N_POINTS)
+    )
+    tried = domain.features(points)
+    is_kept = np.linalg.norm(tried - centre, axis=1) <= radius
+    is_kept &= nearest_distance(tried, features[distances <= 2 * radius]) > RESOLUTION * diagonal
+    is_kept[is_kept] = candidates.is_new(points[is_kept])
+    if not is_kept.any() or np.ptp(data.values[rows]) == 0:
+        return None
+    points, tried = points[is_kept], tried[is_kept]
+
+    def zoomed(features: Array) -> Array:
+        """Return features in which the model's trials fill the unit cube, as its priors expect."""
+        return 0.5 + (features - centre) * diagonal / (3 * distances[rows].max())
+
+    model = trainer.fit_local(zoomed(features[rows]), data.values[rows, 0], data.errors[rows])
+    to_beat = model.scale.forward(data.values[anchor])
+    pending = pending_features(data, domain)
+    if len(pending := zoomed(pending[np.linalg.norm(pending - centre, axis=1) <= radius])):
+        to_beat = np.minimum(to_beat, model.predict(pending)[0].min())
+        model = model.with_predictions_at(pending)
+    mean, std = model.predict(zoomed(tried))
+    std = np.maximum(std, normal.TINY_STD)
+    scores = np.log(std) + normal.log_shortfall((to_beat - mean) / std)
+    scores += surrogate.log_constraint_probability(tried)
+    if surrogate.classifier is not None:
+        scores += caution.log_weight(surrogate.log_feasibility(tried, surrogate.predict(tried)[0]))
+    local_deviation = surrogate.standardise(data.values[rows]).std()
+    return points[scores.argmax()] if np.exp(scores.max()) * local_deviation > _SOLVED else None

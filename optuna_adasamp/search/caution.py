@@ -1,0 +1,61 @@
+"""How much risk the next trial may take, from what failures cost and how many there have been.
+
+The classifier alone is too hopeful: the search looks for the very points where it errs. So the
+trials' own record corrects it.
+
+leap   a trial far from every earlier success
+step   any other trial
+debt   how many more of the recent steps failed than were meant to
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.space.domain import Domain
+
+_N_START_UP, _N_RECENT = 10, 200
+# As a share of the cube's diagonal.
+_LEAP = 0.1
+# A debt fades by this factor with each step, and each unit raises the log odds by _INTEREST.
+_FADING, _INTEREST, _MAX_RISE = 0.95, 0.5, 3.0
+# Leaps start with this many imagined ones, half of which succeeded.
+_PRIOR_LEAPS = 4
+# Predicted gains grow without bound inside a crash region, so the score must fall faster.
+_STEEPNESS = 3.0
+
+
+@dataclass(frozen=True)
+class Caution:
+    log_odds: float  # of success, which a step should have
+    leap_factor: float  # the share of their value that leaps keep, after how earlier ones went
+
+    def log_weight(self, log_p: Array) -> Array:
+        """Return the log of a gain's factor: p, and much less where the odds are too short."""
+        log_odds = log_p - np.log(np.maximum(-np.expm1(log_p), 1e-12))
+        return log_p + _STEEPNESS * np.minimum(log_odds - self.log_odds, 0.0)
+
+
+def assess(
+    data: Observations, domain: Domain, *, odds: float, failure_share: float, chance_rate: float
+) -> Caution:
+    """Return the caution that holds failed steps near `failure_share`, starting from `odds`."""
+    success = data.success[-_N_RECENT:]
+    if success.all():
+        return Caution(math.log(odds), 1.0)
+    features = domain.encode(data.points[-_N_RECENT:])
+    squares = squared_distances(features, features[success])
+    squares[np.arange(len(success))[:, None] <= np.flatnonzero(success)] = np.inf
+    is_leap = squares.min(axis=1, initial=np.inf)[_N_START_UP:] > _LEAP**2 * len(domain.axes)
+    failed = (~success * (1 - data.doubt[-_N_RECENT:]))[_N_START_UP:] - chance_rate
+
+    debt = 0.0
+    for each in failed[~is_leap].tolist():
+        debt = max(_FADING * debt + each - failure_share, 0.0)
+    leap_rate = (np.sum(1 - failed[is_leap]) + _PRIOR_LEAPS / 2) / (is_leap.sum() + _PRIOR_LEAPS)
+    return Caution(math.log(odds) + min(_INTEREST * debt, _MAX_RISE), min(2 * leap_rate, 1.0) ** 2)

@@ -1,0 +1,41 @@
+"""The move that extends the front: the most expected gain that caution permits."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.search.belief import Belief
+from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.caution import Caution
+from optuna_adasamp.search.maximize import climb
+
+
+def extend_front(
+    belief: Belief,
+    candidates: Candidates,
+    caution: Caution,
+    n_rounds: int,
+    *,
+    doubts_constants: bool,
+) -> tuple[Array, float]:
+    """Return the best point, and its gain as a share of the front's box, discounted for risk."""
+    data, surrogate = belief.data, belief.surrogate
+    noise = surrogate.noise_variances + 1e-300
+    is_flat = np.ptp(data.values[data.valued], axis=0) == 0
+    may_vary = ~is_flat | is_flat.all() | doubts_constants
+
+    def log_score(points: Array) -> Array:
+        features = candidates.domain.features(points)
+        mean, std = surrogate.predict(features)
+        log_p = surrogate.log_feasibility(features, mean)
+        log_satisfied = surrogate.log_constraint_probability(features)
+        if len(belief.outcomes) == 0:
+            return log_p + log_satisfied
+        # Shrink the deviation where it is mostly noise (Huang et al. 2006).
+        shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
+        log_gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
+        return log_gain + caution.log_weight(log_p) + log_satisfied
+
+    point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
+    return point, float(np.exp(score))

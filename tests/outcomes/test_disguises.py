@@ -1,0 +1,189 @@
+"""Failures that come as numbers are found, and real values are kept."""
+
+import logging
+
+import numpy as np
+import optuna
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks import messy
+from optuna_adasamp import AdaptiveParetoSampler, predict
+from optuna_adasamp.outcomes.records import Label, State
+from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.outcomes.verdicts import Reason
+from tests.outcomes.support import records
+from tests.support import TWO, bowl, new_study, run, square, values
+
+RNG = np.random.default_rng(0)
+X = RNG.random((60, 3))
+REAL = 0.2 + np.sum((X - 0.4) ** 2, axis=1)
+REGION = X[:, 0] > 0.7
+
+
+def set_aside(y, points=X, **arguments):
+    with np.errstate(all="ignore"):
+        return judge(records(y, points=points, **arguments)).is_disguised
+
+
+JUNK = {
+    "a large constant": 999,
+    "a small one": 2,
+    "the largest float": np.finfo(float).max,
+    "infinity": np.inf,
+    "chance level": 3 + 0.02 * RNG.standard_normal(60),
+    "diverged": 10 ** RNG.uniform(1, 8, 60),
+    "two codes": np.where(X[:, 1] > 0.5, 999, 1e9),
+}
+
+
+@pytest.mark.parametrize("junk", JUNK.values(), ids=JUNK)
+@pytest.mark.parametrize("shift", [0, -1, -100])
+def test_exactly_the_junk_is_set_aside(junk, shift):
+    y = np.where(REGION, junk, REAL) + shift
+    assert np.array_equal(set_aside(y), REGION)
+    assert np.array_equal(set_aside(np.column_stack([y, X[:, 1]])), REGION)
+
+
+@given(st.integers(-150, 150))
+def test_the_units_do_not_matter(exponent):
+    assert np.array_equal(set_aside(np.where(REGION, 999, REAL) * 10.0**exponent), REGION)
+
+
+def test_an_explosion_needs_no_gap():
+    y = REAL + np.expm1(80 * np.maximum(X[:, 0] - 0.7, 0))
+    found = set_aside(y)
+    assert found[y > 20].all()
+    assert not found[~REGION].any()
+
+
+SMOOTH = {
+    "a bowl": lambda X: np.sum((X - 0.4) ** 2, axis=1),
+    "many orders": lambda X: 10 ** (12 * X.mean(axis=1)),
+    "many orders, maximised": lambda X: -(10 ** (12 * X.mean(axis=1))),
+    "rosenbrock": lambda X: 100 * (4 * X[:, 1] - 2 - (4 * X[:, 0] - 2) ** 2) ** 2 + X[:, 2],
+    "ripples": lambda X: np.sum(np.sin(40 * X) + 4 * X**2, axis=1),
+    "a count": lambda X: np.round(8 * X.sum(axis=1)),
+    "a floor": lambda X: np.maximum(X.sum(axis=1) - 1.2, 0),
+    "a ceiling": lambda X: np.minimum(X.sum(axis=1), 1.7),
+    "a step of the same size": lambda X: X[:, 1] + 2 * (X[:, 0] > 0.5),
+}
+
+
+@pytest.mark.parametrize("function", SMOOTH.values(), ids=SMOOTH)
+def test_real_values_are_kept_in_19_studies_of_20(function):
+    designs = np.random.default_rng(1).random((100, 50, 3))
+    assert np.mean([set_aside(function(design), design).any() for design in designs]) <= 0.05
+
+
+def test_the_users_rule_has_the_last_word():
+    assert not set_aside(np.where(REGION, 999, REAL), labels=[Label.SUCCESS] * 60).any()
+
+
+@pytest.mark.parametrize("cost", [100.0, 100 * REAL], ids=["constant", "varying"])
+def test_a_high_cost_that_buys_accuracy_is_kept(cost):
+    is_exact = X[:, 0] > 0.7
+    points = np.column_stack([is_exact, X[:, 1:]])
+    y = np.column_stack(
+        [np.where(is_exact, cost, REAL), np.where(is_exact, 0.01, 1) * (1 + X[:, 1])]
+    )
+    assert not set_aside(y, points).any()
+
+
+def test_a_constant_beside_a_value_that_was_measured_before_the_crash_is_a_penalty():
+    assert np.array_equal(
+        set_aside(np.column_stack([np.where(REGION, 999, REAL), -X[:, 0]])), REGION
+    )
+
+
+def test_a_penalty_in_a_constraint_is_a_flag_and_leaves_its_slope_alone():
+    limit = np.where(REGION, 1e6, X[:, 1] - 0.5)
+    outcomes = judge(records(REAL, points=X, constraints=limit))
+    assert np.array_equal(outcomes.reasons == Reason.FLAG, REGION)
+    assert np.array_equal(outcomes.constraints[~REGION, 0], limit[~REGION])
+    assert np.array_equal(outcomes.is_flag[:, 0], REGION)
+
+
+def test_a_curve_that_blows_up_is_a_failure_and_no_estimate():
+    is_pruned = np.arange(60) >= 8
+    curves = [{0: report} for report in np.where(REGION, 1e5 * REAL, REAL + 1)]
+    finals = np.where(is_pruned, np.nan, np.where(REGION, 1e9, REAL))
+    states = [State.PRUNED if each else State.COMPLETE for each in is_pruned]
+    outcomes = judge(records(finals, states, points=X, curves=curves))
+    assert np.array_equal(outcomes.reasons == Reason.DIVERGED, REGION & is_pruned)
+    assert outcomes.values[~REGION, 0] == pytest.approx(REAL[~REGION])
+
+
+@pytest.mark.parametrize(
+    ("beside", "reason"),
+    [(None, Reason.UNCHECKED), (REAL[5], Reason.TOO_GOOD), (-1.9, Reason.COMPLETED)],
+)
+def test_a_very_good_value_counts_until_a_trial_beside_it_says_otherwise(beside, reason):
+    y, points = np.where(np.arange(60) == 5, -2, REAL), X
+    if beside is not None:
+        y, points = np.append(y, beside), np.vstack([X, X[5] + 0.003])
+    assert judge(records(y, points=points)).reasons[5] == reason
+
+
+@pytest.mark.parametrize("name", messy.CASES)
+def test_the_gap_is_at_most_a_third_of_tpes(name):
+    ours, tpe = (
+        np.median([messy.run(messy.CASES[name], kind(seed=seed), seed)[1] for seed in range(3)])
+        for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler)
+    )
+    assert ours <= tpe / 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_floor_that_the_search_has_reached_is_real(seed):
+    study = run(lambda t: max(bowl(t) - 0.03, 0), 30, seed=seed)
+    assert predict(study, {"x": 0.3, "y": 0.7}).probability > 0.9
+
+
+def test_a_real_narrow_well_is_refined():
+    def objective(trial):
+        x, y = square(trial)
+        return 1 + bowl(trial) - 5 * np.exp(-((x - 0.8) ** 2 + (y - 0.2) ** 2) / 0.02**2)
+
+    study = new_study()
+    study.enqueue_trial({"x": 0.81, "y": 0.19})
+    study.optimize(objective, 60)
+    assert study.best_value < -3.45
+
+
+def test_the_only_accurate_design_is_refined_at_a_hundred_times_the_cost():
+    def objective(trial):
+        miss = bowl(trial)
+        if trial.suggest_categorical("solver", ["rough", "quick", "exact"]) == "exact":
+            return 100 + 10 * trial.params["x"], 0.001 + 0.1 * miss
+        return 1 + trial.params["x"], 0.5 + miss
+
+    assert values(run(objective, 50, TWO))[:, 1].min() < 0.0012
+
+
+def test_it_is_said_once_and_the_stored_trials_are_unchanged(monkeypatch):
+    messages = []
+    monkeypatch.setattr(logging.getLogger("optuna.adasamp"), "warning", messages.append)
+    study = run(lambda t: 999 if square(t)[0] > 0.6 else bowl(t), 30)
+    (message,) = messages
+    number = int(message.split()[1])
+    assert "returned 999" in message
+    assert "feasibility=" in message
+    assert (study.trials[number].state.name, study.trials[number].value) == ("COMPLETE", 999)
+    assert predict(study, {"x": 0.9, "y": 0.5}).probability < 0.2
+
+
+def test_wilcoxon_pruner():
+    offsets = np.random.default_rng(1).normal(0, 0.5, (20, 2))
+    offsets -= offsets.mean(axis=0)
+
+    def objective(trial):
+        losses = np.sum((np.subtract(square(trial), [0.3, 0.7]) - offsets) ** 2, axis=1)
+        for count, i in enumerate(np.random.default_rng(trial.number).permutation(20), 1):
+            trial.report(losses[i], int(i))
+            if count % 5 == 0 and trial.should_prune():
+                raise optuna.TrialPruned
+        return losses.mean() - np.sum(offsets**2) / 20
+
+    assert run(objective, 30, pruner=optuna.pruners.WilcoxonPruner()).best_value < 1e-3
