@@ -11,6 +11,8 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.calibration import CalibratedOutputs
+from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 
@@ -19,45 +21,55 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 
 @dataclass(frozen=True, kw_only=True)
 class Prediction:
-    """For several parameter sets, each field has one more, leading axis.
+    """How a trial would end. For several parameter sets, each field has one more, leading axis.
 
     Attributes:
         probability: That a trial with these parameters succeeds.
         mean: Of each objective if it does, in the study's own units. NaN before any success.
         std: The deviation of that value, noise included.
         constraint_probability: That it satisfies all numeric constraints; 1 if there are none.
+        extrapolates: Whether the parameters lie outside the region of the successful trials. The
+            other fields are then more cautious, and can still be far off.
     """
 
     probability: Any
     mean: Array
     std: Array
     constraint_probability: Any
+    # The default also serves pickles from before this field.
+    extrapolates: Any = False
 
 
-def predict_points(view: StudyView, points: Array) -> Prediction:
+def predict_points(forecaster: Forecaster, points: Array, signs: Array) -> Prediction:
     """Return the prediction for points of the unit cube."""
-    features = view.domain.features(points)
-    mean, std = np.full((2, len(points), len(view.signs)), np.nan)
+    mean, std = np.full((2, len(points), len(signs)), np.nan)
     with numerical_section():
-        for i, model in enumerate(view.surrogate.objectives):
-            centre, spread = model.predict(features)
-            spread = np.sqrt(spread**2 + model.regressor.noise_variance)
-            mean[:, i], std[:, i] = _moments(model.scale.inverse(centre + spread * _NODES[:, None]))
-        satisfied = np.exp(view.surrogate.log_constraint_probability(features))
-    return Prediction(
-        probability=view.success_probability(points),
-        mean=mean * view.signs,
-        std=std,
-        constraint_probability=satisfied,
+        features = forecaster.domain.features(points)
+        if len(forecaster.data.valued):
+            mean, std = _moments(forecaster.objectives, features)
+        return Prediction(
+            probability=forecaster.success_probability(features),
+            mean=mean * signs,
+            std=std,
+            constraint_probability=forecaster.constraint_probability(features),
+            extrapolates=forecaster.extrapolates(features),
+        )
+
+
+def _moments(outputs: CalibratedOutputs, features: Array) -> tuple[Array, Array]:
+    """Return the mean and the deviation in the outputs' own units, by quadrature."""
+    centre, own, calibrated = outputs.predict(features)
+    narrow, wide = (
+        outputs.in_own_units(
+            centre + np.sqrt(std**2 + outputs.noise_variances) * _NODES[:, None, None]
+        )
+        for std in (own, calibrated)
     )
-
-
-def _moments(values: Array) -> tuple[Array, Array]:
-    """Return the mean and deviation from values at the quadrature nodes, without overflow."""
-    size = np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny)
     weights = _WEIGHTS / _WEIGHTS.sum()
-    mean = weights @ (values / size)
-    return size * mean, size * np.sqrt(weights @ (values / size - mean) ** 2)
+    # On a log scale a wider spread has a larger mean, but doubt is no reason to expect more.
+    mean = np.tensordot(weights, narrow, 1)
+    size = np.maximum(np.abs(wide).max(axis=0), np.finfo(float).tiny)
+    return mean, size * np.sqrt(np.tensordot(weights, (wide / size - mean / size) ** 2, 1))
 
 
 def predict(
@@ -78,17 +90,24 @@ def predict(
 
     Raises:
         ValueError: If a parameter is missing, unknown or out of range.
+
+    Example:
+        >>> prediction = predict(study, {"x": 0.6, "y": 0.6})
+        >>> is_safe = prediction.probability > 0.95 and not prediction.extrapolates
     """
     view = StudyView(study, feasibility)
     view.require_trials()
     if not isinstance(params, Mapping):
         if isinstance(params, str) or not isinstance(params, Iterable):
             raise TypeError(f"params must be a dictionary or several; got {params!r}.")
-        return predict_points(view, view.to_points(list(params)))
-    one = predict_points(view, view.to_points([params]))
+        points = view.to_points(list(params))
+        return predict_points(view.forecaster, points, view.signs)
+    points = view.to_points([params])
+    one = predict_points(view.forecaster, points, view.signs)
     return Prediction(
         probability=float(one.probability[0]),
         mean=one.mean[0],
         std=one.std[0],
         constraint_probability=float(one.constraint_probability[0]),
+        extrapolates=bool(one.extrapolates[0]),
     )

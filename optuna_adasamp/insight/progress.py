@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.view import StudyView
@@ -18,8 +17,7 @@ class Progress:
     """Hypervolume by the number of finished trials, in units where nothing overflows."""
 
     def __init__(self, view: StudyView, reference_point: object = None) -> None:
-        given = view.reference_point if reference_point is None else reference_point
-        given = checks.reference_point(given, len(view.signs))
+        given = view.minimised_reference(reference_point)
         self.n_trials = len(view.data.points)
         self._rows = view.data.front_candidates
         if len(self._rows) == 0:
@@ -37,7 +35,7 @@ class Progress:
                     np.vstack([front, np.median(self._values, axis=0)])
                 )
             else:
-                pairs = zip(scales, view.signs * given, strict=True)
+                pairs = zip(scales, given, strict=True)
                 self._reference = np.array([scale.forward(value) for scale, value in pairs])
             pairs = zip(scales, self._reference, strict=True)
             self.reference_point = view.signs * [scale.inverse(value) for scale, value in pairs]

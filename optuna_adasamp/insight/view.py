@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,16 +10,19 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.study import Study
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.endings import Ending, ending_of
+from optuna_adasamp.insight.forecast import Forecaster
+from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.sampler import AdaptiveParetoSampler
-from optuna_adasamp.search.suggest import check_size
-from optuna_adasamp.search.surrogate import Surrogate, Trainer
+from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.study import private
 from optuna_adasamp.study.allowed import Allowed
-from optuna_adasamp.study.distributions import to_number
+from optuna_adasamp.study.distributions import to_number, to_value
 from optuna_adasamp.study.history import Feasibility, read_history
 from optuna_adasamp.study.snapshot import Snapshot
 
@@ -50,35 +54,66 @@ class StudyView:
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
             )
-        self._logged = history.space.logged()
+        self._logged, self._constant_values = history.space.logged(), history.space.constants()
+        self.current_space = history.space.current()
         self.study, self.signs = study, history.signs
         self.data, self.domain = self.snapshot.for_users(), self.snapshot.domain()
         self.trials = self.snapshot.trials
-        self.reference_point = settings.reference_point
-        self._surrogate: Surrogate | None = None
 
     def require_trials(self) -> None:
         if not self.trials:
             raise ValueError("The study has no finished trial with a parameter that varies.")
 
-    @property
-    def surrogate(self) -> Surrogate:
-        if self._surrogate is None:
-            self.require_trials()
-            check_size(self.data, self.domain)
-            trainer = Trainer(self._settings.make_regressor, self._settings.make_classifier)
-            with numerical_section():
-                self._surrogate = trainer.fit(self.data, self.domain, thoroughly=True)
-        return self._surrogate
+    @functools.cached_property
+    def forecaster(self) -> Forecaster:
+        """The models of `data`."""
+        return self.fit(self.data)
 
-    def success_probability(self, points: Array) -> Array:
-        classifier, success = self.surrogate.classifier, self.data.success
-        if classifier is None:
-            # All trials ended alike, so there is no boundary to learn: the rule of succession.
-            return np.full(len(points), (success.sum() + 1) / (len(success) + 2))
+    def fit(self, data: Observations) -> Forecaster:
+        """Return the models of any reading of the study's trials."""
+        self.require_trials()
+        trainer = Trainer(self._settings.make_regressor, self._settings.make_classifier)
         with numerical_section():
-            features = self.domain.features(points)
-            return classifier.probability(features, self.surrogate.predict(features)[0])
+            return Forecaster(data, self.domain, trainer)
+
+    @functools.cached_property
+    def endings(self) -> dict[int, Ending]:
+        """How each trial that has started ended, by its number. `trials` are only some of them."""
+        numbers = [trial.number for trial in self.snapshot.all_trials]
+        reasons = dict(zip(numbers, self.snapshot.outcomes.reasons.tolist(), strict=True))
+        violates = np.any(self.snapshot.records.constraints > 0, axis=1)
+        violators = set(np.compress(violates, numbers).tolist())
+        return {
+            trial.number: ending_of(trial, reasons.get(trial.number), trial.number in violators)
+            for trial in private.all_trials(self.study)
+            if trial.state != TrialState.WAITING
+        }
+
+    def to_params(self, point: Array) -> dict[str, Any]:
+        """Return the parameters that a trial at this point would have."""
+        is_absent = np.isnan(self.domain.mask(point[None])[0])
+        numbers = self.snapshot.numbers(point)
+        params = {
+            name: to_value(distribution, numbers[name])
+            for (name, distribution), absent in zip(self.space.items(), is_absent, strict=True)
+            if not absent
+        }
+        return {**params, **self._constant_values}
+
+    def own_params(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Return a trial's parameters, without the results that it only logged as such."""
+        return {name: value for name, value in trial.params.items() if name not in self._logged}
+
+    def minimised_reference(self, reference_point: object) -> Array | None:
+        """Return the checked reference point, by default the sampler's, or None without one."""
+        given = self._settings.reference_point if reference_point is None else reference_point
+        checked = checks.reference_point(given, len(self.signs))
+        return None if checked is None else self.signs * checked
+
+    def objective_names(self) -> list[str]:
+        count = len(self.signs)
+        default = ["Objective value"] if count == 1 else [f"Objective {i}" for i in range(count)]
+        return list(self.study.metric_names or default)
 
     def to_points(self, parameter_sets: list[Mapping[str, Any]]) -> Array:
         known = {**self.constants, **self.space}

@@ -1,0 +1,162 @@
+"""The search for the best points that still succeed when their parameters are a little off."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance
+from optuna_adasamp.insight.forecast import Forecaster
+from optuna_adasamp.insight.shortlist import shortlist
+from optuna_adasamp.insight.tolerance import Tolerance
+from optuna_adasamp.search.candidates import Candidates
+
+_N_ROUNDS, _N_PER_ROUND = 14, 256
+_LOG_RADII = (-2.7, -0.8)
+# Every promising point is judged on a few copies, and those that would be chosen on many.
+_FEW_COPIES = 24
+_MANY_COPIES = (256, 4096)
+_FAILED_COPIES_TO_SEE = 20
+# While no point qualifies, this many of the safest lead the search.
+_N_SAFEST = 16
+# In deviations of all values: what an untried point must gain over a trial to be worth the risk.
+_HANDICAP = 0.005
+# A constraint with less noise, as a share of its variance, gives the same result again.
+_NO_NOISE = 1e-3
+# A failure where the fitted classifier still gives this probability was not down to the place.
+_UNEXPLAINED = 0.6
+_SAME = 1e-6
+
+
+class MarginSearch:
+    """Keeps the points that it has judged. It needs a `numerical_section`, and a trial with values.
+
+    Attributes:
+        points: Whole points of the unit cube.
+        rows: For each, its row in the observations, or -1 if it has not been tried.
+        probability: For each, that it succeeds and meets the constraints when it is a little off.
+    """
+
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        tolerance: Tolerance,
+        min_probability: float,
+        reference: Array | None,
+    ) -> None:
+        self._forecaster, self._tolerance = forecaster, tolerance
+        self._data, self._domain = data, domain = forecaster.data, forecaster.domain
+        self._min_probability, self._reference = min_probability, reference
+        self._rng = rng = np.random.default_rng(0)
+        self._candidates = Candidates(domain, np.vstack([data.ignored, data.points]), rng)
+        n_copies = np.clip(_FAILED_COPIES_TO_SEE / (1 - min_probability), *_MANY_COPIES)
+        self._few = tolerance.offsets(_FEW_COPIES, rng)
+        self._many = tolerance.offsets(int(n_copies), rng)
+        self._typical = np.quantile(data.values[data.valued], 0.5, axis=0, method="lower")
+        self._repeat_probability = self._probability_of_repeats()
+
+        self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
+        self.probability, self._values = np.empty(0), data.values[:0]
+        self._is_verified = np.empty(0, dtype=bool)
+
+    def run(self, count: int) -> Array:
+        """Return the indices of up to `count` points that qualify, spread along their front."""
+        data, candidates, rng = self._data, self._candidates, self._rng
+        tried = candidates.filled(data.points[data.front_candidates])
+        is_allowed = self._domain.allows(tried)
+        self._add(tried[is_allowed], data.front_candidates[is_allowed])
+        self._add_untried(self._domain.sample(4 * _N_PER_ROUND, rng))
+        # A margin is mostly a short step back from the observed front.
+        observed = candidates.filled(data.points[data.front if len(data.front) else data.valued])
+        for _ in range(_N_ROUNDS):
+            leaders = self._verified(self._best(2 * count))
+            leaders = self.points[leaders if len(leaders) else self._safest()]
+            centres = [rng.choice(observed, _N_PER_ROUND // 4)]
+            centres += [rng.choice(leaders, _N_PER_ROUND * 3 // 4)] if len(leaders) else []
+            radii = 10 ** rng.uniform(*_LOG_RADII, sum(map(len, centres)))
+            self._add_untried(candidates.around(np.vstack(centres), radii))
+        self._verified(self._safest())
+        while len(self._verified(chosen := self._best(count))) < len(chosen):
+            pass
+        return chosen
+
+    def highest_probability(self) -> float:
+        """Return how close the safest point came."""
+        return float(self.probability[self._is_verified].max(initial=0.0))
+
+    def _safest(self) -> Array:
+        return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
+
+    def _best(self, count: int) -> Array:
+        safe = np.flatnonzero(self.probability >= self._min_probability)
+        return safe[shortlist(self._values[safe], count, self._reference, self._typical)]
+
+    def _verified(self, indices: Array) -> Array:
+        """Judge these points on many copies, and return those that still qualify."""
+        new = indices[~self._is_verified[indices]]
+        self.probability[new] = self._mean_probability(self.points[new], self.rows[new], self._many)
+        self._is_verified[new] = True
+        return indices[self.probability[indices] >= self._min_probability]
+
+    def _add_untried(self, points: Array) -> None:
+        points = np.unique(points, axis=0)
+        points = points[self._candidates.is_new(points)]
+        self._add(points, np.full(len(points), -1))
+
+    def _add(self, points: Array, rows: Array) -> None:
+        """Keep those of the points that might be chosen. The cheaper tests come first."""
+        if len(points) == 0:
+            return
+        objectives = self._forecaster.objectives
+        mean, _, std = objectives.predict(self._domain.features(points))
+        # Among many estimates the best is too good, so each is taken one deviation worse.
+        values = objectives.in_own_units(mean + std + _HANDICAP * (rows < 0)[:, None])
+        safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
+        kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
+
+        exact = self._mean_probability(points[kept], rows[kept], 0 * self._few[:1])
+        is_promising = exact >= self._min_probability
+        if len(safe) == 0:
+            is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
+        kept = kept[is_promising]
+        probability = self._mean_probability(points[kept], rows[kept], self._few)
+
+        self.points = np.vstack([self.points, points[kept]])
+        self.rows = np.append(self.rows, rows[kept])
+        self.probability = np.append(self.probability, probability)
+        self._values = np.vstack([self._values, values[kept]])
+        self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
+
+    def _mean_probability(self, points: Array, rows: Array, offsets: Array) -> Array:
+        forecaster, domain = self._forecaster, self._domain
+
+        def block(points: Array, rows: Array) -> Array:
+            copies = self._tolerance.copies(points, offsets)
+            features = domain.features(copies)
+            success = forecaster.success_probability(features)
+            satisfied = forecaster.constraint_probability(features)
+            # On the edge of a crash region the models hedge, even about the trials themselves.
+            originals = np.repeat(domain.features(points), len(offsets), axis=0)
+            is_repeat = np.abs(features - originals).max(axis=1) < _SAME**2
+            is_repeat &= np.repeat(rows >= 0, len(offsets))
+            known = np.repeat(self._repeat_probability[rows], len(offsets))
+            success = np.where(is_repeat, np.maximum(success, known), success)
+            if all(each.noise_variances[0] < _NO_NOISE for each, _ in forecaster.constraints):
+                satisfied[is_repeat] = 1.0
+            probability = success * satisfied * domain.allows(copies)
+            return probability.reshape(len(points), len(offsets)).mean(axis=1)
+
+        if len(points) == 0:
+            return np.empty(0)
+        return in_blocks(block, points, rows, row_cost=len(offsets))
+
+    def _probability_of_repeats(self) -> Array:
+        """Return for each successful trial the probability that it succeeds again."""
+        data, forecaster = self._data, self._forecaster
+        features = self._domain.encode(data.points)
+        looks_safe = forecaster.classifier_probability(features) > _UNEXPLAINED
+        unexplained = np.sum(looks_safe & ~data.success) / max(looks_safe.sum(), 1)
+        rate = max(forecaster.surrogate.chance_failure_rate, unexplained)
+        has_failed = np.zeros(len(features), dtype=bool)
+        if not data.success.all():
+            has_failed = nearest_distance(features, features[~data.success]) < _SAME
+        return np.where(has_failed, 0.0, 1 - rate)

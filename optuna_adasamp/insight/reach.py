@@ -1,0 +1,64 @@
+"""How far points lie from a set of trials, measured in the trials' own terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
+
+# Trials crowd where values are good, so the usual gap is that of the more isolated ones.
+_SPACING_QUANTILE = 0.9
+# Among evenly scattered trials, one point in ten is beyond the spacing, and hardly any beyond this.
+_WIDE_GAP = 1.5
+# The variance granted to a direction in which the trials do not vary at all.
+_RIDGE = 1e-3
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where each of some points lies. In `gap` and `leverage`, 1 is as remote as trials are."""
+
+    distance: Array  # to the nearest trial
+    gap: Array  # that distance, in spacings of the trials
+    leverage: Array  # the Mahalanobis distance from their centre, as a share of their own largest
+
+    @property
+    def remoteness(self) -> Array:
+        """1 among the trials, and more the further a point is from them."""
+        return np.maximum(1.0, np.maximum(self.gap, self.leverage))
+
+    @property
+    def extrapolates(self) -> Array:
+        return (self.gap > _WIDE_GAP) | (self.leverage > 1 + _SAME)
+
+
+class Reach:
+    """The region that the trials at `features` cover. There must be at least one.
+
+    A gap finds holes between the trials. In many dimensions all points are about equally far
+    apart, and it takes the leverage to find an extreme combination of ordinary values.
+    """
+
+    def __init__(self, features: Array) -> None:
+        self._features, self._centre = features, features.mean(axis=0)
+        centred = features - self._centre
+        covariance = centred.T @ centred / len(features) + _RIDGE * np.eye(features.shape[1])
+        self._whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        self._largest = max(self._mahalanobis(features).max(), 1.0)
+        self.radius = float(np.sqrt(covariance.trace()))
+
+        distances = np.sqrt(squared_distances(features, features))
+        nearest = np.where(distances > _SAME, distances, np.inf).min(axis=1)
+        is_one_point = np.isinf(nearest).any()
+        self.spacing = self.radius if is_one_point else np.quantile(nearest, _SPACING_QUANTILE)
+
+    def _mahalanobis(self, features: Array) -> Array:
+        return np.linalg.norm((features - self._centre) @ self._whitening, axis=1)
+
+    def locate(self, features: Array) -> Position:
+        distance = nearest_distance(features, self._features)
+        leverage = self._mahalanobis(features) / self._largest
+        return Position(distance, distance / self.spacing, leverage)

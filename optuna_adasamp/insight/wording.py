@@ -1,0 +1,26 @@
+"""Numbers and users' text, as printed reports show them."""
+
+from __future__ import annotations
+
+import math
+
+WIDTH = 100
+
+
+def one_line(words: str) -> str:
+    """Return a user's text without line breaks, and without codes that would steer a terminal."""
+    return " ".join("".join(c if c.isprintable() else " " for c in words).split())
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Return a value to so many digits, and with an exponent only if it is very large or small."""
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def percent(probability: float) -> str:
+    """Rounded down, so that a near miss never reads like the probability that was asked for."""
+    return f"{math.floor(1000 * probability + 1e-9) / 10:.1f} %"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
