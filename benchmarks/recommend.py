@@ -18,13 +18,12 @@ from benchmarks.problems import GROUPS, Params, Problem, get_problem
 from benchmarks.protocol import Session
 from benchmarks.runner import be_quiet_and_strict
 from benchmarks.store import FIRST_REPORT_SEED
-from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.insight.recommendation import recommend
+from optuna_adasamp import AdaptiveParetoSampler, recommend
 
 PROBLEMS = [*GROUPS["paper-2d"], "branin-currin", "mw7", "zdt2-noisy", "conditional", "disc-brake"]
 SEEDS = range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 2)
 _N_TRIALS, _TOLERANCE, _SAFE = 120, 0.01, 0.95
-_N_RUNS, _MAX_BEST_TRIALS = 200, 10
+_N_RUNS, _MAX_BEST_TRIALS = 300, 10
 
 
 def perturbed(
@@ -54,7 +53,10 @@ def true_probability(
 
 def measure(problem: Problem, seed: int) -> list[float]:
     """The designs, the safe ones, the safe share of `best_trials`, the volume kept, the time."""
-    session, rng = Session(problem, AdaptiveParetoSampler(seed=seed), seed), np.random.default_rng(seed)
+    session, rng = (
+        Session(problem, AdaptiveParetoSampler(seed=seed), seed),
+        np.random.default_rng(seed),
+    )
     while len(session.run.values) < _N_TRIALS:
         session.tell(*session.ask())
 

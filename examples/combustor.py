@@ -6,16 +6,30 @@ Ctrl-C stops the study, and the same command carries on with it.
 from __future__ import annotations
 
 import argparse
+import random
+import warnings
 from pathlib import Path
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 from reactor import BlowOutError, emissions
 
-from optuna_adasamp import AdaptiveParetoSampler, DashboardCallback, visualization
+from optuna_adasamp import (
+    AdaptiveParetoSampler,
+    DashboardCallback,
+    Design,
+    explain,
+    recommend,
+    visualization,
+)
 
 NAMES = ["NO (ppm)", "CO (ppm)"]
 MAP = ["equivalence_ratio", "residence_time_ms"]
+# Higher emissions than these are of no interest.
+REFERENCE = [2, 1000]
+# How far a real burner may be from its settings, either way.
+TOLERANCE = {"equivalence_ratio": 0.005, "residence_time_ms": 0.2, "inlet_temperature": 4.0}
+N_RUNS = 10
 
 
 def objective(trial: optuna.Trial) -> tuple[float, float]:
@@ -26,7 +40,7 @@ def objective(trial: optuna.Trial) -> tuple[float, float]:
             trial.suggest_float("inlet_temperature", 400, 750),
         )
     except BlowOutError:
-        trial.set_user_attr("blow_out", True)
+        trial.set_user_attr("failure_cause", "blow-out")
         raise
 
 
@@ -34,29 +48,45 @@ def burned(trial: FrozenTrial) -> bool | None:
     """Optuna stores Ctrl-C as a failure, but it says nothing about the flame."""
     if trial.state == TrialState.COMPLETE:
         return True
-    return False if "blow_out" in trial.user_attrs else None
+    # Studies from version 0.1.0 of this example say "blow_out".
+    return False if trial.user_attrs.keys() & {"failure_cause", "blow_out"} else None
 
 
 def outcomes(study: optuna.Study) -> list[bool]:
     return [outcome for outcome in map(burned, study.trials) if outcome is not None]
 
 
-def print_front(study: optuna.Study) -> None:
-    print("   NO (ppm)   CO (ppm)   ratio   time (ms)   inlet (K)")
-    for trial in sorted(study.best_trials, key=lambda trial: trial.values):
-        no, co = trial.values
-        ratio, time, inlet = (trial.params[name] for name in (*MAP, "inlet_temperature"))
-        print(f"{no:11.3f}{co:11.1f}{ratio:8.3f}{time:12.2f}{inlet:12.0f}")
-    n_failed, n_trials = outcomes(study).count(False), len(outcomes(study))
-    print(f"{n_failed} of {n_trials} trials blew out ({n_failed / max(n_trials, 1):.0%}).")
+def burns_when_off(design: Design, rng: random.Random) -> bool:
+    """Simulate the design once, with a random error in each setting."""
+    settings = {
+        name: value + rng.uniform(-TOLERANCE[name], TOLERANCE[name])
+        for name, value in design.params.items()
+    }
+    # However short the residence time is meant to be, the gas cannot leave before it arrives.
+    settings["residence_time_ms"] = max(settings["residence_time_ms"], 0.1)
+    try:
+        emissions(**settings)
+    except BlowOutError:
+        return False
+    return True
+
+
+def print_designs(study: optuna.Study) -> None:
+    print("\nDesigns that should still burn when their settings are a little off:")
+    designs = recommend(study, tolerance=TOLERANCE, max_designs=6, reference_point=REFERENCE)
+    print(designs)
+    if designs:
+        rng = random.Random(0)
+        runs = [burns_when_off(design, rng) for design in designs for _ in range(N_RUNS)]
+        print(f"\nIn {N_RUNS} runs of each with such errors, {sum(runs)} of {len(runs)} burned.")
 
 
 def write_figures(study: optuna.Study, path: Path) -> None:
     figures = [
-        visualization.plot_feasibility(study, MAP, target_names=NAMES),
+        visualization.plot_feasibility(study, MAP),
         visualization.plot_failure_importances(study),
-        visualization.plot_front(study, target_names=NAMES),
-        visualization.plot_progress(study, target_names=NAMES, reference_point=[2, 1000]),
+        visualization.plot_front(study),
+        visualization.plot_progress(study, reference_point=REFERENCE),
     ]
     parts = [
         figure.to_html(full_html=False, include_plotlyjs=i == 0, default_height="520px")
@@ -79,7 +109,9 @@ def main() -> None:
         sampler=AdaptiveParetoSampler(seed=0, feasibility=burned),
         load_if_exists=True,
     )
-    dashboard = DashboardCallback(params=MAP, target_names=NAMES)
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        study.set_metric_names(NAMES)
+    dashboard = DashboardCallback(params=MAP, reference_point=REFERENCE)
     try:
         if (n_left := n_trials - len(outcomes(study))) > 0:
             study.optimize(
@@ -91,10 +123,11 @@ def main() -> None:
             )
     except KeyboardInterrupt:
         print("\nStopped. Run the same command to carry on.")
-    print_front(study)
     dashboard.update(study)
     write_figures(study, Path("combustor.html"))
-    print("Figures: open combustor.html, or run `optuna-dashboard sqlite:///combustor.db`.")
+    print("Figures: open combustor.html, or run `optuna-dashboard sqlite:///combustor.db`.\n")
+    print(explain(study, reference_point=REFERENCE))
+    print_designs(study)
 
 
 if __name__ == "__main__":

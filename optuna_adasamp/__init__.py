@@ -7,7 +7,7 @@ Everything else is private.
 from optuna_adasamp import models, released_paths, visualization
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.callbacks import DashboardCallback, StallCallback
-from optuna_adasamp.insight import Prediction, predict
+from optuna_adasamp.insight import Design, Prediction, explain, predict, recommend
 from optuna_adasamp.isolation.objective import isolated
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.weighted import WeightedUtility
@@ -15,13 +15,16 @@ from optuna_adasamp.search.weighted import WeightedUtility
 __all__ = [
     "AdaptiveParetoSampler",
     "DashboardCallback",
+    "Design",
     "FallbackWarning",
     "Prediction",
     "StallCallback",
     "WeightedUtility",
+    "explain",
     "isolated",
     "models",
     "predict",
+    "recommend",
     "visualization",
 ]
 

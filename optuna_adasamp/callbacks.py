@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.insight.progress import Progress
+from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 
@@ -28,13 +28,16 @@ class StallCallback:
         tolerance: The study stops when they added no more than this share of the hypervolume.
         reference_point: As for `AdaptiveParetoSampler`, whose own is the default.
         feasibility: Likewise.
+
+    Example:
+        >>> study.optimize(objective, n_trials=500, callbacks=[StallCallback()])
     """
 
     def __init__(
         self,
         *,
-        patience: int = 40,
-        tolerance: float = 0.005,
+        patience: int = PATIENCE,
+        tolerance: float = STALL_SHARE,
         reference_point: Sequence[float] | None = None,
         feasibility: Feasibility | None = None,
     ) -> None:
@@ -54,9 +57,8 @@ class StallCallback:
         # One value for all trials is a plateau or a penalty, and no front.
         if progress.n_trials - n_earlier < self._patience or (values == values[:1]).all():
             return
-        before = progress.volume(progress.n_trials - self._patience)
-        now = progress.volume(progress.n_trials)
-        if before > 0 and now - before <= self._tolerance * now:
+        had_front = progress.volume(progress.n_trials - self._patience) > 0
+        if had_front and progress.recent_share(self._patience) <= self._tolerance:
             self._n_at_start.pop(study.study_name, None)
             study.stop()
 
@@ -64,15 +66,26 @@ class StallCallback:
 class DashboardCallback:
     """Keeps the four figures of `optuna_adasamp.visualization` current in optuna-dashboard.
 
-    Each drawing replaces the last. Drawing takes at most a twentieth of the study's time, so the
-    figures may lag by some trials: call `update` after `optimize` for the final state.
+    A figure that has changed replaces its last version. Drawing takes at most a twentieth of the
+    study's time, so the figures may lag by some trials: call `update` after `optimize` for the
+    final state.
 
     Args:
         interval: The least number of seconds between two drawings.
         params: The one or two parameters of the feasibility map. By default, the decisive ones.
-        target_names: The objectives' names.
-        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+        target_names: The objectives' names in these figures. By default those from
+            `study.set_metric_names`, which the dashboard's own figures use too.
+        reference_point: As for `AdaptiveParetoSampler`, whose own is the default.
+        feasibility: Likewise.
+
+    Example:
+        >>> dashboard = DashboardCallback()
+        >>> study.optimize(objective, n_trials=100, callbacks=[dashboard])
+        >>> dashboard.update(study)
     """
+
+    # For pickles from before this argument.
+    _reference_point: tuple[float, ...] | None = None
 
     def __init__(
         self,
@@ -80,6 +93,7 @@ class DashboardCallback:
         interval: float = 10.0,
         params: Sequence[str] | None = None,
         target_names: Sequence[str] | None = None,
+        reference_point: Sequence[float] | None = None,
         feasibility: Feasibility | None = None,
     ) -> None:
         checks.number("interval", interval, allow_zero=True)
@@ -90,6 +104,7 @@ class DashboardCallback:
         checks.installed("optuna_dashboard", extra="dashboard")
         self._interval, self._feasibility = interval, feasibility
         self._params, self._target_names = params, target_names
+        self._reference_point = checks.reference_point(reference_point)
         self._next_time = 0.0
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
@@ -109,5 +124,7 @@ class DashboardCallback:
         # Both packages are optional, and slow to import.
         from optuna_adasamp.visualization.dashboard import publish_figures
 
-        for problem in publish_figures(study, self._params, self._target_names, self._feasibility):
+        for problem in publish_figures(
+            study, self._params, self._target_names, self._reference_point, self._feasibility
+        ):
             warnings.warn(problem, FallbackWarning, stacklevel=2)

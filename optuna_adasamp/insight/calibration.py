@@ -30,12 +30,10 @@ class CalibratedOutputs:
         self.models, self.reach = models, Reach(features)
         self.noise_variances = np.array([model.regressor.noise_variance for model in models])
         regions = _regions(features)
-        self._slopes = np.array(
-            [
-                _error_per_distance(model, features, model.scale.forward(column), regions)
-                for model, column in zip(models, values.T, strict=True)
-            ]
-        )
+        targets = [m.scale.forward(column) for m, column in zip(models, values.T, strict=True)]
+        pairs = zip(models, targets, strict=True)
+        self._slopes = np.array([_error_per_distance(m, features, y, regions) for m, y in pairs])
+        self._low, self._high = np.min(targets, axis=1), np.max(targets, axis=1)
 
     def predict(self, features: Array) -> tuple[Array, Array, Array]:
         """Return the mean, the regressors' own deviation and the calibrated one.
@@ -49,6 +47,11 @@ class CalibratedOutputs:
         beyond = (position.distance - self.reach.spacing) / self.reach.radius
         floor = np.minimum(np.maximum(held_out, beyond[:, None]), _MAX_GROWTH)
         return mean, own, np.maximum(grown, floor)
+
+    def excess(self, mean: Array) -> Array:
+        """Return how far each point's means lie beyond the values seen, in shares of a range."""
+        beyond = np.maximum(mean - self._high, self._low - mean)
+        return (beyond / np.maximum(self._high - self._low, 1.0)).max(axis=1).clip(0)
 
     def in_own_units(self, standardised: Array) -> Array:
         """Undo the scales along the last axis. What would overflow stays finite."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import functools
 
@@ -10,7 +11,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.calibration import CalibratedOutputs
-from optuna_adasamp.insight.reach import Reach
+from optuna_adasamp.insight.reach import Position, Reach
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.penalties import clip_extremes
@@ -20,6 +21,11 @@ from optuna_adasamp.space.domain import Domain
 
 # Keeps a probability's normal score finite, so that distance can wear it down.
 _SUREST = 1 - 1e-12
+# A value within this share of the range beyond those seen is only the next step.
+_SMALL_EXCESS = 0.1
+_BEYOND_SUSPICION = 0.9
+# The classifier's own rate of chance failures weighs as much as this many counted trials.
+_PRIOR_TRIALS = 10
 
 
 class Forecaster:
@@ -35,6 +41,12 @@ class Forecaster:
         self._constraints = data.constraints[:, np.flatnonzero(matters)]
         modelled = dataclasses.replace(data, constraints=self._constraints, n_bounds=sum(matters))
         self.surrogate = trainer.fit(modelled, domain, thoroughly=True)
+        if self.surrogate.chance_failure_rate > 0:
+            # A boundary too fine to follow looks like chance, and then no design is safe. So the
+            # classifier without hints, which is slower to blame chance, gets the last word.
+            plain = copy.deepcopy(trainer).fit(modelled, domain, hints=False, thoroughly=True)
+            if plain.chance_failure_rate == 0:
+                self.surrogate = plain
 
     def _kept(self, is_eligible: Array) -> Array:
         failed = np.flatnonzero(~self.data.success)
@@ -63,22 +75,48 @@ class Forecaster:
     def _successes(self) -> Reach:
         return Reach(self._features[self._kept(self.data.success)])
 
-    def classifier_probability(self, features: Array) -> Array:
-        """Return the probability of success as the classifier gives it, however far the point."""
-        classifier, success = self.surrogate.classifier, self.data.success
-        if classifier is None:
+    def feasibility(self, features: Array, mean: Array | None = None) -> Array:
+        """Return the classifier's probability of success, chance failures and distance aside."""
+        if self.surrogate.classifier is None:
             # All trials ended alike, so there is no boundary to learn: the rule of succession.
+            success = self.data.success
             return np.full(len(features), (success.sum() + 1) / (len(success) + 2))
-        return classifier.probability(features, self.surrogate.predict(features)[0])
+        mean = self.surrogate.predict(features)[0] if mean is None else mean
+        return np.exp(self.surrogate.log_feasibility(features, mean))
+
+    @functools.cached_property
+    def chance_failure_rate(self) -> float:
+        """The share of trials that fail whatever their parameters.
+
+        The classifier knows no rate between none and a tenth. For a search that is the same, and
+        for a design it is not, so the failures are counted where the place is beyond suspicion.
+        """
+        rate = self.surrogate.chance_failure_rate
+        if rate == 0:
+            return rate
+        success = self.data.success[self.feasibility(self._features) > _BEYOND_SUSPICION]
+        return float((np.sum(~success) + _PRIOR_TRIALS * rate) / (len(success) + _PRIOR_TRIALS))
 
     def success_probability(self, features: Array) -> Array:
         """Return the probability of success. Far from every success it is at best a toss-up."""
-        probability = self.classifier_probability(features)
-        if not self.data.success.any():
-            return probability
-        score = special.ndtri(np.minimum(probability, _SUREST))
-        doubted = special.ndtr(score / self._successes.locate(features).remoteness)
-        return np.minimum(probability, doubted)
+        mean = self.surrogate.predict(features)[0]
+        feasibility = self.feasibility(features, mean)
+        if self.data.success.any():
+            position = self._successes.locate(features)
+            score = special.ndtri(np.minimum(feasibility, _SUREST))
+            doubted = special.ndtr(score / position.remoteness)
+            ceiling = 0.5 + 0.5 / self._overreach(position, mean) ** 2
+            feasibility = np.minimum(feasibility, np.minimum(doubted, ceiling))
+        return (1 - self.chance_failure_rate) * feasibility
+
+    def _overreach(self, position: Position, mean: Array) -> Array:
+        """Return 1 inside the region of the successes, and more the further outside it.
+
+        Ordinary parameters can multiply up to a value that no success came near, such as a
+        network's memory. That is outside the region too.
+        """
+        excess = self.objectives.excess(mean) if mean.size else 0.0
+        return np.maximum(position.overreach, np.maximum(1.0, excess / _SMALL_EXCESS))
 
     def constraint_probability(self, features: Array) -> Array:
         """Return the probability that a trial satisfies all numeric constraints."""
@@ -93,7 +131,8 @@ class Forecaster:
         """Return whether each point lies outside the region of the trials that have values."""
         if len(self.data.valued) == 0:
             return np.ones(len(features), dtype=bool)
-        return self.objectives.reach.locate(features).extrapolates
+        position = self.objectives.reach.locate(features)
+        return self._overreach(position, self.surrogate.predict(features)[0]) > 1
 
 
 def _can_be_violated(constraint: Array) -> bool:

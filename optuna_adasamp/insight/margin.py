@@ -16,6 +16,7 @@ _LOG_RADII = (-2.7, -0.8)
 _FEW_COPIES = 24
 _MANY_COPIES = (256, 4096)
 _FAILED_COPIES_TO_SEE = 20
+_N_ERRORS = 3.0
 # While no point qualifies, this many of the safest lead the search.
 _N_SAFEST = 16
 # In deviations of all values: what an untried point must gain over a trial to be worth the risk.
@@ -93,7 +94,9 @@ class MarginSearch:
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
         new = indices[~self._is_verified[indices]]
-        self.probability[new] = self._mean_probability(self.points[new], self.rows[new], self._many)
+        mean, std = self._judge(self.points[new], self.rows[new], self._many).T
+        # The search favours points whose copies were lucky, so the estimate is a lower bound.
+        self.probability[new] = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
         self._is_verified[new] = True
         return indices[self.probability[indices] >= self._min_probability]
 
@@ -113,12 +116,12 @@ class MarginSearch:
         safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
         kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
 
-        exact = self._mean_probability(points[kept], rows[kept], 0 * self._few[:1])
+        exact = self._judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
         is_promising = exact >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
-        probability = self._mean_probability(points[kept], rows[kept], self._few)
+        probability = self._judge(points[kept], rows[kept], self._few)[:, 0]
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
@@ -126,7 +129,8 @@ class MarginSearch:
         self._values = np.vstack([self._values, values[kept]])
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
 
-    def _mean_probability(self, points: Array, rows: Array, offsets: Array) -> Array:
+    def _judge(self, points: Array, rows: Array, offsets: Array) -> Array:
+        """Return the mean and the deviation of the probabilities of each point's copies."""
         forecaster, domain = self._forecaster, self._domain
 
         def block(points: Array, rows: Array) -> Array:
@@ -140,22 +144,23 @@ class MarginSearch:
             is_repeat &= np.repeat(rows >= 0, len(offsets))
             known = np.repeat(self._repeat_probability[rows], len(offsets))
             success = np.where(is_repeat, np.maximum(success, known), success)
-            if all(each.noise_variances[0] < _NO_NOISE for each, _ in forecaster.constraints):
+            if all(model.noise_variances[0] < _NO_NOISE for model, _ in forecaster.constraints):
                 satisfied[is_repeat] = 1.0
-            probability = success * satisfied * domain.allows(copies)
-            return probability.reshape(len(points), len(offsets)).mean(axis=1)
+            each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
+            return np.column_stack([each.mean(axis=1), each.std(axis=1)])
 
         if len(points) == 0:
-            return np.empty(0)
+            return np.empty((0, 2))
         return in_blocks(block, points, rows, row_cost=len(offsets))
 
     def _probability_of_repeats(self) -> Array:
         """Return for each successful trial the probability that it succeeds again."""
         data, forecaster = self._data, self._forecaster
         features = self._domain.encode(data.points)
-        looks_safe = forecaster.classifier_probability(features) > _UNEXPLAINED
+        # A user's classifier reports no chance failures, but leaves them unexplained.
+        looks_safe = forecaster.feasibility(features) > _UNEXPLAINED
         unexplained = np.sum(looks_safe & ~data.success) / max(looks_safe.sum(), 1)
-        rate = max(forecaster.surrogate.chance_failure_rate, unexplained)
+        rate = forecaster.chance_failure_rate or unexplained
         has_failed = np.zeros(len(features), dtype=bool)
         if not data.success.all():
             has_failed = nearest_distance(features, features[~data.success]) < _SAME

@@ -10,6 +10,8 @@ from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.models.scaling import Scale
 from optuna_adasamp.pareto.front import front_rows, hypervolume, infer_reference
 
+# By default, a front has stalled when this many trials added no more than this share of its volume.
+PATIENCE, STALL_SHARE = 40, 0.005
 _MAX_STEPS = 200
 
 
@@ -50,6 +52,11 @@ class Progress:
         if not self.has_front:
             return 0.0
         return hypervolume(self._values[self._rows < n_trials], self._reference)
+
+    def recent_share(self, n_recent: int) -> float:
+        """Return the share of the volume that the last trials added; 1 if there was none before."""
+        before = self.volume(self.n_trials - n_recent)
+        return 1 - before / self.volume(self.n_trials) if before > 0 else 1.0
 
     def curve(self) -> tuple[Array, Array]:
         """Counts of trials, and the volume after each."""

@@ -8,10 +8,11 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
 
-# Trials crowd where values are good, so the usual gap is that of the more isolated ones.
-_SPACING_QUANTILE = 0.9
+# Trials crowd where values are good, so the more isolated ones set the scales.
+_QUANTILE = 0.9
 # Among evenly scattered trials, one point in ten is beyond the spacing, and hardly any beyond this.
 _WIDE_GAP = 1.5
+_NARROW_GAP = 0.5
 # The variance granted to a direction in which the trials do not vary at all.
 _RIDGE = 1e-3
 _SAME = 1e-6
@@ -23,7 +24,7 @@ class Position:
 
     distance: Array  # to the nearest trial
     gap: Array  # that distance, in spacings of the trials
-    leverage: Array  # the Mahalanobis distance from their centre, as a share of their own largest
+    leverage: Array  # the Mahalanobis distance from their centre, in terms of their own
 
     @property
     def remoteness(self) -> Array:
@@ -31,8 +32,9 @@ class Position:
         return np.maximum(1.0, np.maximum(self.gap, self.leverage))
 
     @property
-    def extrapolates(self) -> Array:
-        return (self.gap > _WIDE_GAP) | (self.leverage > 1 + _SAME)
+    def overreach(self) -> Array:
+        """Above 1 outside the trials' region: in a wide hole, or extreme and not beside a trial."""
+        return np.maximum(self.gap / _WIDE_GAP, np.minimum(self.leverage, self.gap / _NARROW_GAP))
 
 
 class Reach:
@@ -47,18 +49,18 @@ class Reach:
         centred = features - self._centre
         covariance = centred.T @ centred / len(features) + _RIDGE * np.eye(features.shape[1])
         self._whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
-        self._largest = max(self._mahalanobis(features).max(), 1.0)
+        self._outskirts = max(np.quantile(self._mahalanobis(features), _QUANTILE), 1.0)
         self.radius = float(np.sqrt(covariance.trace()))
 
         distances = np.sqrt(squared_distances(features, features))
         nearest = np.where(distances > _SAME, distances, np.inf).min(axis=1)
         is_one_point = np.isinf(nearest).any()
-        self.spacing = self.radius if is_one_point else np.quantile(nearest, _SPACING_QUANTILE)
+        self.spacing = self.radius if is_one_point else np.quantile(nearest, _QUANTILE)
 
     def _mahalanobis(self, features: Array) -> Array:
         return np.linalg.norm((features - self._centre) @ self._whitening, axis=1)
 
     def locate(self, features: Array) -> Position:
         distance = nearest_distance(features, self._features)
-        leverage = self._mahalanobis(features) / self._largest
+        leverage = self._mahalanobis(features) / self._outskirts
         return Position(distance, distance / self.spacing, leverage)

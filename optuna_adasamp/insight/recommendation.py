@@ -18,7 +18,7 @@ from optuna_adasamp.insight.margin import MarginSearch
 from optuna_adasamp.insight.prediction import predict_points
 from optuna_adasamp.insight.tolerance import Tolerance, check_tolerance
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.insight.wording import percent
+from optuna_adasamp.insight.wording import percent, unconfirmed
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Reason
 from optuna_adasamp.study.allowed import Allowed
@@ -89,16 +89,9 @@ def _trusted_observations(view: StudyView) -> tuple[Observations, list[str]]:
     with numerical_section():
         data = view.snapshot.for_search(estimates=True)
     outcomes = view.snapshot.outcomes
-    is_unchecked = (outcomes.reasons == Reason.UNCHECKED)[outcomes.is_learnt]
-    # A second trial with the very same parameters and values confirms the first.
-    results = np.nan_to_num(np.column_stack([data.points, data.values]))
-    for row in np.flatnonzero(is_unchecked):
-        is_unchecked[row] = np.all(results == results[row], axis=1).sum() == 1
-    notes = [
-        f"Trial {view.trials[row].number} is left out: its value is far better than its "
-        "neighbours', and no trial has confirmed it. Run its parameters again to check."
-        for row in np.flatnonzero(is_unchecked)
-    ]
+    numbers = view.unconfirmed_trials()
+    is_unchecked = np.isin([trial.number for trial in view.trials], numbers)
+    notes = [f"{unconfirmed(number)} Until then it is left out." for number in numbers]
     # The user will run a design to its end, so a trial that a pruner stopped did not fail.
     was_stopped = (outcomes.is_estimate & (outcomes.reasons == Reason.PRUNED))[outcomes.is_learnt]
     trusted = dataclasses.replace(
@@ -138,7 +131,7 @@ def _shortfall(forecaster: Forecaster, search: MarginSearch, min_probability: fl
         f"{percent(search.highest_probability())}, and min_probability asks for "
         f"{percent(min_probability)}. "
     )
-    rate = forecaster.surrogate.chance_failure_rate
+    rate = forecaster.chance_failure_rate
     if rate > 1 - min_probability:
         return words + f"About {100 * rate:.0f} % of the trials fail whatever their parameters."
     return words + "More trials, a smaller tolerance or a lower min_probability may help."

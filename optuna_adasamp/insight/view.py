@@ -15,9 +15,10 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.endings import Ending, ending_of
+from optuna_adasamp.insight.endings import Ending, Kind, ending_of
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.verdicts import Reason
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.study import private
@@ -77,17 +78,37 @@ class StudyView:
             return Forecaster(data, self.domain, trainer)
 
     @functools.cached_property
+    def stored_trials(self) -> dict[int, FrozenTrial]:
+        """Every trial that has started, by its number. `trials` are only some of them."""
+        started = [t for t in private.all_trials(self.study) if t.state != TrialState.WAITING]
+        # Workers may have gone on since the snapshot, which has the last word.
+        return {trial.number: trial for trial in (*started, *self.snapshot.all_trials)}
+
+    @functools.cached_property
     def endings(self) -> dict[int, Ending]:
-        """How each trial that has started ended, by its number. `trials` are only some of them."""
+        """How each of `stored_trials` ended."""
         numbers = [trial.number for trial in self.snapshot.all_trials]
         reasons = dict(zip(numbers, self.snapshot.outcomes.reasons.tolist(), strict=True))
         violates = np.any(self.snapshot.records.constraints > 0, axis=1)
         violators = set(np.compress(violates, numbers).tolist())
         return {
-            trial.number: ending_of(trial, reasons.get(trial.number), trial.number in violators)
-            for trial in private.all_trials(self.study)
-            if trial.state != TrialState.WAITING
+            number: ending_of(trial, reasons.get(number), number in violators)
+            for number, trial in self.stored_trials.items()
         }
+
+    def numbers_of(self, *kinds: Kind) -> list[int]:
+        return [number for number, ending in self.endings.items() if ending.kind in kinds]
+
+    def unconfirmed_trials(self) -> list[int]:
+        """Return the numbers of the trials whose values may be too good to be true."""
+        outcomes = self.snapshot.outcomes
+        results = np.nan_to_num(np.column_stack([self.snapshot.records.points, outcomes.values]))
+        return [
+            self.snapshot.all_trials[row].number
+            for row in np.flatnonzero(outcomes.reasons == Reason.UNCHECKED)
+            # A second trial with the very same parameters and values confirms the first.
+            if np.all(results == results[row], axis=1).sum() == 1
+        ]
 
     def to_params(self, point: Array) -> dict[str, Any]:
         """Return the parameters that a trial at this point would have."""
@@ -109,11 +130,6 @@ class StudyView:
         given = self._settings.reference_point if reference_point is None else reference_point
         checked = checks.reference_point(given, len(self.signs))
         return None if checked is None else self.signs * checked
-
-    def objective_names(self) -> list[str]:
-        count = len(self.signs)
-        default = ["Objective value"] if count == 1 else [f"Objective {i}" for i in range(count)]
-        return list(self.study.metric_names or default)
 
     def to_points(self, parameter_sets: list[Mapping[str, Any]]) -> Array:
         known = {**self.constants, **self.space}

@@ -24,3 +24,10 @@ def percent(probability: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def unconfirmed(trial_number: int) -> str:
+    return (
+        f"Trial {trial_number} is far better than its neighbours, which may be a mistake. "
+        "Run its parameters again to confirm it."
+    )

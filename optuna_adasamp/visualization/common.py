@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from optuna.trial import TrialState
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.view import StudyView
 
 if TYPE_CHECKING:
@@ -19,18 +19,9 @@ if TYPE_CHECKING:
 
 Trace = dict[str, Any]
 
-# Okabe and Ito's colours, which stay apart under all common kinds of colour blindness.
-BLUE, VERMILION, YELLOW, PURPLE, GREEN = "#0072B2", "#D55E00", "#F0E442", "#CC79A7", "#009E73"
-_MARKERS = {
-    "Succeeded": ("circle", BLUE, 7),
-    "Violates a constraint": ("square", GREEN, 7),
-    "Pruned": ("triangle-up", PURPLE, 9),
-    "Failed": ("x", VERMILION, 9),
-    "Pareto-optimal": ("diamond", YELLOW, 9),
-}
 NO_TRIALS = "No trial has finished yet."
 NO_SUCCESS = "No trial has succeeded yet."
-_MAX_HOVER_PARAMS = 20
+_DIGITS = 6
 
 
 def text(value: Any) -> str:
@@ -45,9 +36,24 @@ def figure(traces: list[Trace], title: str, note: str = "", **layout: Any) -> Fi
     base = {
         # The dashboard stores a figure in small pieces, and a full template would be most of them.
         "template": {"layout": {"font": {"size": 13}, "hovermode": "closest"}},
-        "title": {"text": f"{title}<br><sup>{note}</sup>" if note else title, "x": 0.02},
-        "legend": {"orientation": "h", "yref": "container", "y": 0.0, "yanchor": "bottom", "x": 0},
-        "margin": {"t": 90, "b": 110},
+        "title": {
+            "text": f"{title}<br><sup>{note.replace('<br>', '</sup><br><sup>')}</sup>"
+            if note
+            else title,
+            "x": 0.02,
+            "y": 1,
+            "yanchor": "top",
+            "pad": {"t": 28},
+        },
+        "legend": {
+            "orientation": "h",
+            "yref": "container",
+            "y": 0.0,
+            "yanchor": "bottom",
+            "x": 0,
+            "traceorder": "normal",
+        },
+        "margin": {"t": 75 + 20 * note.count("<br>"), "b": 110},
     }
     result = Figure(traces, {**base, **layout})
     result.update_xaxes(automargin=True, zeroline=False)
@@ -88,78 +94,18 @@ def parameter_columns(view: StudyView, params: Sequence[str] | None) -> list[int
     return [known.index(name) for name in params]
 
 
-def outcome_groups(view: StudyView) -> dict[str, Array]:
-    """The rows of the observations, by the marker that they get."""
-    data = view.data
-    kinds = np.where(data.success, "Succeeded", "Failed").astype(object)
-    kinds[~data.success & [trial.state == TrialState.PRUNED for trial in view.trials]] = "Pruned"
-    kinds[data.success & np.any(data.constraints > 0, axis=1)] = "Violates a constraint"
-    best = {row.tobytes() for row in data.values[data.front]}
-    kinds[[row for row in data.front_candidates if data.values[row].tobytes() in best]] = (
-        "Pareto-optimal"
+def rounded(values: Array) -> list[float]:
+    """Return coordinates without the digits that no screen shows, which a dashboard would store."""
+    finite = values[np.isfinite(values)]
+    spread = np.ptp(finite / np.abs(finite).max()) if finite.any() else 0.0
+    digits = min(17, _DIGITS - math.floor(math.log10(spread))) if spread > 0 else 17
+    return [float(f"{value:.{digits}g}") for value in values]
+
+
+def unsuccessful(view: StudyView) -> str:
+    """Return how many trials failed and how many were pruned, as the start of a sentence."""
+    n_failed, n_pruned = (len(view.numbers_of(kind)) for kind in (Kind.FAILED, Kind.PRUNED))
+    words = f"{n_failed} of {len(view.endings) - len(view.numbers_of(Kind.RUNNING))} trials failed"
+    return (
+        f"{words} and {n_pruned} {'was' if n_pruned == 1 else 'were'} pruned" if n_pruned else words
     )
-    return {kind: np.flatnonzero(kinds == kind) for kind in _MARKERS if np.any(kinds == kind)}
-
-
-def trial_markers(
-    view: StudyView,
-    kind: str,
-    rows: Array,
-    names: list[str],
-    params: Sequence[str] | None = None,
-    **place: Any,
-) -> Trace:
-    symbol, colour, size = _MARKERS[kind]
-    return {
-        "type": "scatter",
-        "mode": "markers",
-        "name": "Best" if kind == "Pareto-optimal" and len(view.signs) == 1 else kind,
-        "marker": {
-            "symbol": symbol,
-            "color": colour,
-            "size": size,
-            "line": {"color": "black", "width": 0.7},
-        },
-        "hovertext": [hover(view, row, names, params) for row in rows],
-        "hoverinfo": "text",
-        "showlegend": True,
-        **place,
-    }
-
-
-def hover(view: StudyView, row: int, names: list[str], shown: Sequence[str] | None) -> str:
-    trial = view.trials[row]
-    lines = [f"Trial {trial.number} ({trial.state.name.lower()})"]
-    lines += [f"{n} = {short(v)}" for n, v in zip(names, trial.values or (), strict=False)]
-    params = [
-        f"{text(name)}: {short(value)}"
-        for name, value in trial.params.items()
-        if shown is None or name in shown
-    ]
-    if len(params) > _MAX_HOVER_PARAMS:
-        params[_MAX_HOVER_PARAMS:] = [f"and {len(params) - _MAX_HOVER_PARAMS} more"]
-    return "<br>".join(lines + params)
-
-
-def short(value: Any) -> str:
-    return f"{value:.5g}" if isinstance(value, float) else text(value)
-
-
-def value_axis(values: Array) -> dict[str, Any]:
-    """Logarithmic for positive values whose bulk a linear axis would squeeze into its end."""
-    if len(values) > 0 and values.min() > 0:
-        low, middle, high = np.quantile(values, [0, 0.5, 1])
-        if high / 100 > low and high / 10 > middle:
-            return log_axis(low, high)
-    return {"type": "linear"}
-
-
-def log_axis(low: float, high: float) -> dict[str, Any]:
-    """Plotly's own labels between the decades are bare digits, which are easily misread."""
-    n_decades = math.log10(high) - math.log10(low)
-    if n_decades < 1:
-        return {"type": "log"}
-    exponents = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 1)
-    digits = (1, 2, 5) if n_decades < 3 else (1,)
-    ticks = [float(f"{d}e{e}") for e in exponents[:: 1 + int(n_decades / 9)] for d in digits]
-    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}

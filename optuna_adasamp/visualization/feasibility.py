@@ -10,10 +10,14 @@ from optuna.distributions import CategoricalDistribution
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import common
+from optuna_adasamp.visualization.axes import log_axis
 from optuna_adasamp.visualization.importances import failure_importances
+from optuna_adasamp.visualization.markers import Labels, outcome_groups
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -21,6 +25,7 @@ if TYPE_CHECKING:
 TITLE = "Probability of success"
 _RESOLUTION = 40
 _N_BACKGROUNDS = 24
+_MOST = 2 / 3
 # Pale, so that the markers stay legible; and dark to light, so that it reads without colour.
 _COLOURS = [[0.0, "#6f6f6f"], [0.5, "#c3c9cf"], [1.0, "#eaf5ff"]]
 
@@ -38,13 +43,13 @@ class _PlotAxis:
             self.grid = np.unique(axis.to_unit(axis.from_unit(self.grid)))
 
     def places(self, unit: Array) -> list[float]:
-        return [float(f"{x:.12g}") for x in self._axis.from_unit(unit)]
+        return common.rounded(self._axis.from_unit(unit))
 
     def trial_places(self, rows: Array) -> list[float]:
         places = np.array(self.places(self._view.data.points[rows, self.column]))
         if not self._axis.ordered:
             places += 0.5 * ((rows * 0.618034 * (self.column + 1)) % 1 - 0.5)
-        return places.tolist()
+        return common.rounded(places)
 
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = {"title": common.text(self.name), "showgrid": False}
@@ -54,7 +59,7 @@ class _PlotAxis:
         if self.is_listed and len(self.grid) <= 12:
             layout["tickvals"] = self.places(self.grid)
         elif self._axis.log:
-            layout.update(common.log_axis(self._axis.low, self._axis.high))
+            layout.update(log_axis(self._axis.low, self._axis.high))
         return {**layout, "type": "log" if self._axis.log else "linear"}
 
 
@@ -69,17 +74,19 @@ def plot_feasibility(
 
     Args:
         study: Any study.
-        params: One or two parameters. By default, the two that matter most for failure.
+        params: One or two parameters. By default, of those that most trials have, the two that
+            matter most for failure.
         target_names: The objectives' names, for the hover text.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+
+    Example:
+        >>> plot_feasibility(study, ["x", "y"]).show()
     """
-    return draw(StudyView(study, feasibility), params, target_names)
+    view = StudyView(study, feasibility)
+    return draw(view, Labels(view, target_names), params)
 
 
-def draw(
-    view: StudyView, params: Sequence[str] | None, target_names: Sequence[str] | None
-) -> Figure:
-    names = common.objective_names(view, target_names)
+def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figure:
     columns = common.parameter_columns(view, params)
     if params is not None and len(params) > 2:
         raise ValueError(f"params must name one or two parameters; got {len(params)}.")
@@ -94,7 +101,7 @@ def draw(
 
     probability = _averaged_probability(view, axes, shown)
     traces = [_map(axes, probability) if len(axes) == 2 else _curve(axes[0], probability)]
-    for kind, all_rows in common.outcome_groups(view).items():
+    for marker, all_rows in outcome_groups(view).items():
         rows = np.intersect1d(all_rows, shown)
         y = (
             axes[1].trial_places(rows)
@@ -102,9 +109,7 @@ def draw(
             else (1.0 * view.data.success[rows]).tolist()
         )
         if len(rows):
-            traces.append(
-                common.trial_markers(view, kind, rows, names, x=axes[0].trial_places(rows), y=y)
-            )
+            traces.append(labels.markers(marker, rows, x=axes[0].trial_places(rows), y=y))
     yaxis = axes[1].layout() if len(axes) == 2 else {"title": TITLE, "range": [-0.06, 1.06]}
     return common.figure(
         traces, TITLE, _note(view, columns, shown), xaxis=axes[0].layout(), yaxis=yaxis
@@ -118,9 +123,19 @@ def _rows_with(view: StudyView, columns: list[int]) -> Array:
 
 
 def _most_important(view: StudyView) -> list[int]:
-    """The first, and the next that occurs in the same trials."""
-    first, *others = np.argsort(-failure_importances(view), kind="stable").tolist()
-    return [first, *[other for other in others if len(_rows_with(view, [first, other]))][:1]]
+    """Return the two most important parameters that keep most trials in view, or only one."""
+    shares = np.array([len(_rows_with(view, [j])) for j in range(len(view.space))]) / len(
+        view.trials
+    )
+    # A parameter of one branch must matter all the more, since it hides the other branches.
+    ranked = np.lexsort((-shares, -failure_importances(view) * shares)).tolist()
+    columns: list[int] = []
+    for column in ranked:
+        if len(columns) < 2 and len(_rows_with(view, [*columns, column])) > _MOST * len(
+            view.trials
+        ):
+            columns.append(column)
+    return columns or [int(shares.argmax())]
 
 
 def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) -> Array:
@@ -133,7 +148,8 @@ def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) 
         points = np.tile(background, (len(total), 1))
         for axis, grid in zip(axes, grids, strict=True):
             points[:, axis.column] = grid.ravel()
-        total += view.success_probability(points)
+        with numerical_section():
+            total += view.forecaster.success_probability(view.domain.features(points))
     return (total / count).reshape(grids[0].shape).round(2)
 
 
@@ -163,8 +179,10 @@ def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
 
 def _note(view: StudyView, columns: list[int], shown: Array) -> str:
     notes = []
-    if view.surrogate.classifier is None:
+    if view.forecaster.surrogate.classifier is None:
         notes.append("No trial has failed." if view.data.success.all() else common.NO_SUCCESS)
+    if view.numbers_of(Kind.PRUNED):
+        notes.append(f"{common.unsuccessful(view)}. Neither counts as a success.")
     if len(view.space) > len(columns):
         notes.append("Averaged over the values that the other parameters had in these trials.")
     if len(shown) < len(view.trials):

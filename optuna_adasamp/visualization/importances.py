@@ -9,14 +9,18 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
 from optuna_adasamp.visualization import common
+from optuna_adasamp.visualization.markers import BLUE
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 TITLE = "Which parameters decide failure"
+TITLE_OF_PRUNING = "Which parameters decide pruning"
 _N_POINTS = 512
 
 
@@ -24,13 +28,16 @@ def failure_importances(view: StudyView) -> Array:
     """Sobol's total effects on the probability of success, by Jansen's estimator, as shares."""
     rng = np.random.default_rng(0)
     points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
-    base = view.success_probability(points)
-    effects = np.array(
-        [
-            np.mean((view.success_probability(np.where(swap, others, points)) - base) ** 2)
-            for swap in np.eye(len(view.space), dtype=bool)
-        ]
-    )
+    forecaster = view.forecaster
+
+    def feasibility(points: Array) -> Array:
+        # Not the calibrated probability, in which mere distance from the trials would count.
+        return forecaster.feasibility(view.domain.features(points))
+
+    with numerical_section():
+        base, swaps = feasibility(points), np.eye(len(view.space), dtype=bool)
+        changes = [feasibility(np.where(swap, others, points)) - base for swap in swaps]
+        effects = np.mean(np.square(changes), axis=1)
     return effects / (effects.sum() or 1.0)
 
 
@@ -48,14 +55,16 @@ def plot_failure_importances(
         params: The parameters to show. By default, all.
         target_names: Accepted as by the other figures. This one shows no objective.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+
+    Example:
+        >>> plot_failure_importances(study).show()
     """
-    return draw(StudyView(study, feasibility), params, target_names)
-
-
-def draw(
-    view: StudyView, params: Sequence[str] | None, target_names: Sequence[str] | None
-) -> Figure:
+    view = StudyView(study, feasibility)
     common.objective_names(view, target_names)
+    return draw(view, params)
+
+
+def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
     columns = common.parameter_columns(view, params)
     if not view.trials:
         return common.message(TITLE, common.NO_TRIALS)
@@ -74,15 +83,18 @@ def draw(
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "y+text",
-        "marker": {"color": common.BLUE},
+        "marker": {"color": BLUE},
     }
-    note = f"{np.sum(~view.data.success)} of {len(view.trials)} trials did not succeed"
-    rate = view.surrogate.chance_failure_rate
+    title, note = TITLE, f"{common.unsuccessful(view)}."
+    if view.numbers_of(Kind.PRUNED):
+        title = f"{TITLE} or pruning" if view.numbers_of(Kind.FAILED) else TITLE_OF_PRUNING
+    with numerical_section():
+        rate = view.forecaster.chance_failure_rate
     if rate > 0:
-        note += f"; about {rate:.0%} seem to fail whatever their parameters"
+        note += f" About {rate:.0%} of all trials seem to end so whatever their parameters."
     return common.figure(
         [bars],
-        TITLE,
+        title,
         note,
         xaxis={"title": "Share of the effect on the probability of success", "tickformat": ".0%"},
         yaxis={"type": "category"},

@@ -9,16 +9,20 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.progress import Progress
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.history import Feasibility
-from optuna_adasamp.visualization import common
+from optuna_adasamp.visualization import common, markers
+from optuna_adasamp.visualization.axes import value_axis
+from optuna_adasamp.visualization.markers import Labels
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 TITLE = "Progress"
 _MIN_WINDOW = 20
+_MAX_STEPS = 200
 
 
 def plot_progress(
@@ -29,7 +33,7 @@ def plot_progress(
     reference_point: Sequence[float] | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
-    """Plot the hypervolume, or with one objective the best value, and the recent failure rate.
+    """Plot the hypervolume, or with one objective the best value, and the recent failures by cause.
 
     Args:
         study: Any study.
@@ -38,18 +42,16 @@ def plot_progress(
         reference_point: Of the hypervolume. By default the sampler's, or else inferred from the
             whole study's front.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+
+    Example:
+        >>> plot_progress(study, reference_point=[2, 1000]).show()
     """
-    return draw(StudyView(study, feasibility), params, target_names, reference_point)
+    view = StudyView(study, feasibility)
+    return draw(view, Labels(view, target_names, params), reference_point)
 
 
-def draw(
-    view: StudyView,
-    params: Sequence[str] | None,
-    target_names: Sequence[str] | None,
-    reference_point: Sequence[float] | None = None,
-) -> Figure:
-    names = common.objective_names(view, target_names)
-    common.parameter_columns(view, params)
+def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | None) -> Figure:
+    names = labels.names
     progress = Progress(view, reference_point)
     if not view.trials:
         return common.message(TITLE, common.NO_TRIALS)
@@ -61,7 +63,7 @@ def draw(
         note = "No trial has succeeded and met its constraints yet."
     elif len(names) == 1:
         note, volumes = "", _best_so_far(view)[rows]
-        yaxis.update(title=f"Best: {names[0]}", **common.value_axis(volumes[~np.isnan(volumes)]))
+        yaxis.update(title=f"Best: {names[0]}", **value_axis(volumes[~np.isnan(volumes)]))
     else:
         pairs = zip(names, progress.reference_point, strict=True)
         note = "Reference point: " + ", ".join(f"{name} = {value:.4g}" for name, value in pairs)
@@ -70,39 +72,60 @@ def draw(
         else:
             yaxis["title"] = "Hypervolume (standardised objectives)"
 
-    window = max(_MIN_WINDOW, len(view.trials) // 20)
-    failures = np.convolve(~view.data.success, np.ones(window))[rows] / np.minimum(counts, window)
-    line = {
+    growth = {
         "type": "scatter",
         "mode": "lines" if len(rows) > 1 else "markers",
         "x": [view.trials[row].number for row in rows],
-        "hovertext": [common.hover(view, row, names, params) for row in rows],
-        "hoverinfo": "y+text",
+        "y": volumes.tolist(),
+        "name": yaxis["title"],
+        "line": {"color": markers.BLUE, "shape": "hv"},
+        **labels.along_line(rows),
     }
-    traces = [
-        {
-            **line,
-            "y": volumes.tolist(),
-            "name": yaxis["title"],
-            "line": {"color": common.BLUE, "shape": "hv"},
-        },
-        {
-            **line,
-            "y": failures.round(3).tolist(),
-            "yaxis": "y2",
-            "name": f"Failed or pruned among the last {window}",
-            "line": {"color": common.VERMILION, "dash": "dot"},
-        },
-    ]
-    rate_axis = {
-        "title": "Failure rate",
+    window = max(_MIN_WINDOW, len(view.trials) // 20)
+    share_axis = {
+        "title": f"Of the last {window}",
         "domain": [0, 0.28],
         "range": [-0.05, 1.05],
         "tickformat": ".0%",
     }
     return common.figure(
-        traces, TITLE, note, xaxis={"title": "Trial", "anchor": "y2"}, yaxis=yaxis, yaxis2=rate_axis
+        [growth, *_recent_shares(view, window)],
+        TITLE,
+        note,
+        xaxis={"title": "Trial", "anchor": "y2"},
+        yaxis=yaxis,
+        yaxis2=share_axis,
     )
+
+
+def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
+    """Return the failures, stacked by cause, and apart from them the pruned trials."""
+    numbers = np.setdiff1d(list(view.endings), view.numbers_of(Kind.RUNNING, Kind.IGNORED))
+    rows = np.unique(np.linspace(0, len(numbers) - 1, _MAX_STEPS).round().astype(int))
+
+    def trace(marker: markers.Marker, members: list[int], **style: Any) -> common.Trace:
+        counts = np.convolve(np.isin(numbers, members), np.ones(window))[rows]
+        return {
+            "type": "scatter",
+            "mode": "lines" if len(rows) > 1 else "markers",
+            "x": numbers[rows].tolist(),
+            "y": (counts / np.minimum(rows + 1, window)).round(3).tolist(),
+            "yaxis": "y2",
+            "name": marker.name,
+            "hoverinfo": "x+y+name",
+            "hoverlabel": {"namelength": -1},
+            **style,
+        }
+
+    # A layer has no outline, which would run along the others where it is empty.
+    traces = [
+        trace(marker, members, stackgroup="failed", fillcolor=marker.colour, line={"width": 0})
+        for marker, members in markers.failure_markers(view).items()
+    ] or [trace(markers.FAILED, [], line={"color": markers.FAILED.colour})]
+    if pruned := view.numbers_of(Kind.PRUNED):
+        line = {"color": markers.PRUNED.colour, "dash": "dot"}
+        traces.append(trace(markers.PRUNED, pruned, line=line))
+    return traces
 
 
 def _best_so_far(view: StudyView) -> Array:

@@ -1,0 +1,204 @@
+"""A study in a screenful of plain sentences."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from optuna.study import Study
+
+from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight import endings
+from optuna_adasamp.insight.endings import Kind
+from optuna_adasamp.insight.failure_rules import find_rules
+from optuna_adasamp.insight.predictability import are_predictable
+from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
+from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.insight.wording import WIDTH, counted, number, one_line, unconfirmed
+from optuna_adasamp.study.distributions import Numeric, to_axis
+from optuna_adasamp.study.history import Feasibility, number_in
+
+# That a report on purely random failures has a rule. A search that shuns failures makes luck look
+# like a pattern, so this is well below one in twenty.
+_RISK = 0.02
+_RISK_OF_DEPENDENCE = 0.002
+_MIN_COUNT = 5
+_NEAR_BOUND = 0.01
+_SHARE_ON_BOUND = 1 / 3
+_N_BEST = 5
+_MAX_BOUNDS = 6
+_MIN_WINDOW = 10
+_ENDED = {
+    Kind.SUCCEEDED: "succeeded",
+    Kind.VIOLATED: "violated a constraint",
+    Kind.FAILED: "failed",
+    Kind.PRUNED: "pruned",
+    Kind.IGNORED: "interrupted or ignored",
+    Kind.RUNNING: "still running",
+}
+
+
+class Report(str):
+    """Text that a notebook or a prompt shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def explain(
+    study: Study,
+    *,
+    reference_point: Sequence[float] | None = None,
+    feasibility: Feasibility | None = None,
+) -> str:
+    """Return a short report of where trials fail, which ranges bind, and whether to go on.
+
+    Args:
+        study: Any study, run with any sampler.
+        reference_point: Of the hypervolume, which measures whether the front still grows. By
+            default the sampler's, or else just beyond the front.
+        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+
+    Example:
+        >>> print(explain(study))
+    """
+    view = StudyView(study, feasibility)
+    progress = Progress(view, reference_point)
+    if not view.endings:
+        return Report("The study has no trials yet.")
+    with numerical_section():
+        sections = [_counts(view), _failures(view), _bounds(view), _growth(view, progress)]
+        paragraphs = ["\n".join(map(_wrapped, lines)) for lines in sections]
+    return Report("\n\n".join(filter(None, paragraphs)))
+
+
+def _wrapped(line: str) -> str:
+    indent = len(line) - len(line.lstrip())
+    return textwrap.fill(line, WIDTH, subsequent_indent=" " * (indent + 2 * bool(indent)))
+
+
+def _counts(view: StudyView) -> Iterator[str]:
+    kinds = Counter(ending.kind for ending in view.endings.values())
+    parts = [f"{kinds[kind]} {words}" for kind, words in _ENDED.items() if kinds[kind]]
+    none_failed = "" if kinds[Kind.FAILED] else " None failed."
+    yield f"{counted(len(view.endings), 'trial')}: {', '.join(parts)}.{none_failed}"
+
+
+def _failures(view: StudyView) -> Iterator[str]:
+    """Yield each cause with its rules. Other causes are left out: they could hide its failures."""
+    by_cause = endings.failures_by_cause(view.endings)
+    groups = [(f"failed ({cause})", "failed", numbers) for cause, numbers in by_cause.items()]
+    if list(by_cause) == [endings.NO_CAUSE]:
+        groups = [("failed", "failed", by_cause[endings.NO_CAUSE])]
+    if pruned := view.numbers_of(Kind.PRUNED):
+        groups.append((f"{'was' if len(pruned) == 1 else 'were'} pruned", "pruned", pruned))
+    completed = view.numbers_of(Kind.SUCCEEDED, Kind.VIOLATED)
+    for title, verb, numbers in groups:
+        verdict, *details = _pattern(view, numbers, completed, verb, len(groups))
+        yield f"{counted(len(numbers), 'trial')} {title}{verdict}"
+        yield from (f"  {line}" for line in details)
+    if len(groups) > 1 and completed:
+        yield f"Each group is compared with the {counted(len(completed), 'trial')} that completed."
+
+
+def _pattern(
+    view: StudyView, numbers: list[int], completed: list[int], verb: str, n_groups: int
+) -> list[str]:
+    """Return the end of a group's first line, and its further lines."""
+    if not completed:
+        return ["."]
+    trials = [view.stored_trials[each] for each in (*numbers, *completed)]
+    failed = np.arange(len(trials)) < len(numbers)
+    if rules := find_rules(trials, failed, view.space, _RISK / n_groups):
+        lines = [
+            f"{'otherwise, ' if i else ''}{rule.words}: {rule.n_failed} of {rule.n_trials} {verb}"
+            for i, rule in enumerate(rules)
+        ]
+        n_failed = len(numbers) - sum(rule.n_failed for rule in rules)
+        n_trials = len(trials) - sum(rule.n_trials for rule in rules)
+        return [":", *lines[:-1], f"{lines[-1]}; elsewhere {n_failed} of {n_trials}."]
+    if not any(trial.params for trial in trials[: len(numbers)]):
+        return [", before any parameter was chosen."]
+    if min(len(numbers), len(completed)) < _MIN_COUNT:
+        return [". There are too few trials to find a rule."]
+    everyone = [trial.number for trial in view.snapshot.all_trials]
+    has_point = ~np.isnan(view.snapshot.records.points).all(axis=1)
+    rows = np.isin(everyone, [*numbers, *completed]) & has_point
+    features, is_member = view.snapshot.records.features[rows], np.isin(everyone, numbers)[rows]
+    if are_predictable(features, view.domain.groups, is_member, _RISK_OF_DEPENDENCE):
+        return [". That depends on the parameters, but by no simple rule: see plot_feasibility."]
+    return [". That looks random: no pattern in the parameters stands out from chance."]
+
+
+def _bounds(view: StudyView) -> Iterator[str]:
+    data, is_single = view.data, len(view.signs) == 1
+    rows = data.front
+    if is_single:
+        order = np.argsort(data.values[data.front_candidates, 0], kind="stable")
+        rows = data.front_candidates[order[:_N_BEST]]
+    if len(rows) == 0:
+        return
+    whose = f"the {len(rows)} best trials" if is_single else f"the front's {len(rows)} trials"
+    found = []
+    for name, distribution in view.current_space.items():
+        axis = to_axis(distribution)
+        # With two levels, every value is on a bound.
+        if not isinstance(distribution, Numeric) or axis.n_levels <= 2:
+            continue
+        unit = axis.to_unit(np.array([number_in(view.trials[r], name, distribution) for r in rows]))
+        for side, bound in (("lower", axis.low), ("upper", axis.high)):
+            is_on = np.abs(unit - axis.to_unit(np.array(bound))) <= _NEAR_BOUND
+            if is_on[0] if is_single else is_on.mean() >= _SHARE_ON_BOUND:
+                share = f"{is_on.sum()} of {whose}" if len(rows) > 1 else "the best trial"
+                line = f"  {one_line(name)} is at its {side} bound, {bound:g}, in {share}."
+                found.append((int(is_on.sum()), line))
+    if not found:
+        yield "No parameter's best values sit on a bound of its range."
+        return
+    yield "The best values sit on a bound, so a wider range may give better ones:"
+    found.sort(key=lambda each: -each[0])
+    yield from (line for _, line in found[:_MAX_BOUNDS])
+    if len(found) > _MAX_BOUNDS:
+        yield f"  And {counted(len(found) - _MAX_BOUNDS, 'more bound')}."
+
+
+def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
+    if progress.has_front:
+        window = min(max(progress.n_trials // 4, _MIN_WINDOW), PATIENCE)
+        yield (_best_value if len(view.signs) == 1 else _front)(view, progress, window)
+    elif view.trials:
+        yield "No trial has both succeeded and met its constraints yet."
+    yield from map(unconfirmed, view.unconfirmed_trials())
+
+
+def _best_value(view: StudyView, progress: Progress, window: int) -> str:
+    data, sign, start = view.data, view.signs[0], progress.n_trials - window
+    best = data.front[0]
+    value = number(sign * data.values[best, 0], 6)
+    words = f"The best value is {value}, from trial {view.trials[best].number}."
+    earlier = data.values[data.front_candidates[data.front_candidates < start], 0]
+    if len(earlier) == 0 or start < window:
+        return f"{words} It is too early to tell whether it still improves."
+    if best < start:
+        return f"{words} It has not improved in the last {window} trials."
+    is_improving = progress.recent_share(window) > STALL_SHARE
+    verdict = "is still improving" if is_improving else "hardly improves any more"
+    before = number(sign * earlier.min(), 6)
+    return f"{words} It {verdict}: before the last {window} trials it was {before}."
+
+
+def _front(view: StudyView, progress: Progress, window: int) -> str:
+    front, start = view.data.front, progress.n_trials - window
+    size = counted(len(front), "trial")
+    if progress.volume(progress.n_trials) == 0:
+        return f"The front has {size}, but none is better than the reference point."
+    if start < window:
+        return f"The front has {size}. It is too early to tell whether it still grows."
+    share = progress.recent_share(window)
+    return (
+        f"The front {'is still growing' if share > STALL_SHARE else 'has stopped growing'}: the "
+        f"last {window} trials added {100 * share:.1f} % of its hypervolume, and "
+        f"{np.sum(front >= start)} of its {size}."
+    )

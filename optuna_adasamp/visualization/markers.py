@@ -1,0 +1,141 @@
+"""How a trial appears in a figure: its marker, by how it ended, and its hover text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight import endings
+from optuna_adasamp.insight.endings import Kind
+from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.visualization.common import Trace, objective_names, parameter_columns, text
+
+_MAX_HOVER_PARAMS = 20
+
+
+@dataclass(frozen=True)
+class Marker:
+    name: str
+    symbol: str
+    colour: str
+    size: int = 9
+
+
+# Okabe and Ito's colours, which stay apart under all common kinds of colour blindness.
+BLUE, YELLOW = "#0072B2", "#F0E442"
+SUCCEEDED = Marker("Succeeded", "circle", BLUE, 7)
+VIOLATED = Marker("Violates a constraint", "square", "#009E73", 7)
+PRUNED = Marker("Pruned", "triangle-up", "#CC79A7")
+FAILED = Marker("Failed", "x", "#D55E00")
+OPTIMAL = Marker("Pareto-optimal", "diamond", YELLOW)
+BEST = Marker("Best", "diamond", YELLOW)
+_CAUSES = [
+    (FAILED.symbol, FAILED.colour),
+    ("cross", "#000000"),
+    ("hourglass", "#E69F00"),
+    ("bowtie", "#56B4E9"),
+    ("star", "#8C510A"),
+    ("hexagram", "#999999"),
+]
+
+
+def failure_markers(view: StudyView) -> dict[Marker, list[int]]:
+    """Return the numbers of the failed trials, by a marker that is each cause's own."""
+    by_cause = endings.failures_by_cause(view.endings)
+    if list(by_cause) == [endings.NO_CAUSE]:
+        return {FAILED: by_cause[endings.NO_CAUSE]}
+    pairs = zip(by_cause.items(), _CAUSES, strict=False)
+    return {Marker(f"Failed: {text(cause)}", *look): numbers for (cause, numbers), look in pairs}
+
+
+def outcome_groups(view: StudyView) -> dict[Marker, Array]:
+    """Return the rows of the observations by their marker, in the order of drawing."""
+    data, numbers = view.data, [trial.number for trial in view.trials]
+    best = {row.tobytes() for row in data.values[data.front]}
+    optimal = [row for row in data.front_candidates if data.values[row].tobytes() in best]
+
+    def rows_of(members: list[int]) -> Array:
+        return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
+
+    groups = {
+        SUCCEEDED: rows_of(view.numbers_of(Kind.SUCCEEDED)),
+        VIOLATED: rows_of(view.numbers_of(Kind.VIOLATED)),
+        PRUNED: rows_of(view.numbers_of(Kind.PRUNED)),
+        BEST if len(view.signs) == 1 else OPTIMAL: np.array(optimal, dtype=int),
+        # On top, or a crowded front would hide the failures in its midst.
+        **{marker: rows_of(members) for marker, members in failure_markers(view).items()},
+    }
+    return {marker: rows for marker, rows in groups.items() if len(rows)}
+
+
+class Labels:
+    """The objectives' names, and the trials' hover texts.
+
+    Args:
+        params: The parameters in the hover text. By default, all.
+        brief: List parameters only for the front. They are most of a stored figure's size.
+    """
+
+    def __init__(
+        self,
+        view: StudyView,
+        target_names: Sequence[str] | None,
+        params: Sequence[str] | None = None,
+        *,
+        brief: bool = False,
+    ) -> None:
+        self.names = objective_names(view, target_names)
+        parameter_columns(view, params)
+        self._view, self._params, self._brief = view, params, brief
+
+    def hover(self, row: int) -> str:
+        trial = self._view.trials[row]
+        ending = self._view.endings[trial.number]
+        has_cause = ending.cause not in ("", endings.NO_CAUSE)
+        how = text(ending.cause) if has_cause else trial.state.name.lower()
+        lines = [f"Trial {trial.number} ({how})"]
+        lines += [
+            f"{n} = {_short(v)}" for n, v in zip(self.names, trial.values or (), strict=False)
+        ]
+        if self._brief and row not in self._view.data.front:
+            return ", ".join(lines)
+        params = [
+            f"{text(name)}: {_short(value)}"
+            for name, value in trial.params.items()
+            if self._params is None or name in self._params
+        ]
+        if len(params) > _MAX_HOVER_PARAMS:
+            params[_MAX_HOVER_PARAMS:] = [f"and {len(params) - _MAX_HOVER_PARAMS} more"]
+        return "<br>".join(lines + params)
+
+    def along_line(self, rows: Array) -> Trace:
+        """Return the hover settings of a line that runs through these trials."""
+        if self._brief:
+            return {"hoverinfo": "x+y"}
+        return {"hovertext": [self.hover(row) for row in rows], "hoverinfo": "y+text"}
+
+    def markers(self, marker: Marker, rows: Array, **more: Any) -> Trace:
+        return {
+            "type": "scatter",
+            "mode": "markers",
+            "name": marker.name,
+            "legendgroup": marker.name,
+            "marker": {
+                "symbol": marker.symbol,
+                "color": marker.colour,
+                "size": marker.size,
+                "line": {"color": "black", "width": 0.7},
+            },
+            "hovertext": [self.hover(row) for row in rows],
+            "hoverinfo": "text",
+            "showlegend": True,
+            **more,
+        }
+
+
+def _short(value: Any) -> str:
+    return f"{value:.5g}" if isinstance(value, float) else text(value)
