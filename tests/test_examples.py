@@ -54,7 +54,10 @@ def test_the_combustor_resumes_after_ctrl_c(tmp_path):
     assert 4 <= len(earlier) < 30
 
     printed = subprocess.run(command, check=True, **options).stdout
-    assert re.search(r"[1-9]\d* of 30 trials blew out", printed)
+    assert re.search(r"[1-9]\d* trials? failed \(blow-out\)", printed)
+    n_burned, n_runs = map(int, re.search(r"(\d+) of (\d+) burned\.\n$", printed).groups())
+    assert n_burned >= 0.9 * n_runs > 0
+    assert study.metric_names == ["NO (ppm)", "CO (ppm)"]
     assert study.trials[: len(earlier)] == earlier
     assert min(trial.values[0] for trial in study.best_trials) < 1
     assert (tmp_path / "combustor.html").read_text(encoding="utf-8").count(

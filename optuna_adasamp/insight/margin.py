@@ -17,6 +17,8 @@ _FEW_COPIES = 24
 _MANY_COPIES = (256, 4096)
 _FAILED_COPIES_TO_SEE = 20
 _N_ERRORS = 3.0
+# As a share of a typical copy's probability.
+_DOUBTFUL = 0.9
 # While no point qualifies, this many of the safest lead the search.
 _N_SAFEST = 16
 # In deviations of all values: what an untried point must gain over a trial to be worth the risk.
@@ -110,9 +112,9 @@ class MarginSearch:
         if len(points) == 0:
             return
         objectives = self._forecaster.objectives
-        mean, _, std = objectives.predict(self._domain.features(points))
-        # Among many estimates the best is too good, so each is taken one deviation worse.
-        values = objectives.in_own_units(mean + std + _HANDICAP * (rows < 0)[:, None])
+        mean, std, _ = objectives.predict(self._domain.features(points))
+        # Among many estimates the best is too good, so each is taken two deviations worse.
+        values = objectives.in_own_units(mean + 2 * std + _HANDICAP * (rows < 0)[:, None])
         safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
         kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
 
@@ -147,6 +149,9 @@ class MarginSearch:
             if all(model.noise_variances[0] < _NO_NOISE for model, _ in forecaster.constraints):
                 satisfied[is_repeat] = 1.0
             each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
+            # Where the edge is misjudged, all copies near it fail together. Counting the doubtful
+            # ones as failures makes the result hold for most designs, and not only on average.
+            each = each * (each >= _DOUBTFUL * np.median(each, axis=1, keepdims=True))
             return np.column_stack([each.mean(axis=1), each.std(axis=1)])
 
         if len(points) == 0:

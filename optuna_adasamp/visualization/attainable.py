@@ -72,7 +72,7 @@ def band(view: StudyView, shown: list[int], axes: list[ValueAxis]) -> list[commo
         worst = [
             max(sign * axis.low, sign * axis.high) for sign, axis in zip(signs, axes, strict=True)
         ]
-        low = np.clip(fronts[0][:, 0].min(), ends[0][0], worst[0])
+        low = np.clip(fronts[1][:, 0].min(), ends[0][0], worst[0])
         levels = (np.geomspace if axes[0].is_log else np.linspace)(low, worst[0], _N_LEVELS)
         corners = np.quantile(fronts[1][:, 0], np.linspace(0, 1, _N_LEVELS), method="nearest")
         levels = np.union1d(levels, corners.clip(low, worst[0]))

@@ -1,9 +1,18 @@
+import json
 from unittest import mock
 
 import optuna
 import pytest
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 
-from optuna_adasamp import DashboardCallback, FallbackWarning, StallCallback, callbacks
+from optuna_adasamp import (
+    DashboardCallback,
+    FallbackWarning,
+    StallCallback,
+    callbacks,
+    visualization,
+)
+from tests.insight import support
 from tests.outcomes.test_hard_data import always_fails
 from tests.support import TWO, Crash, arc, arc_share, new_study, square, values
 
@@ -97,3 +106,28 @@ def test_a_figure_that_fails_stops_neither_the_study_nor_the_others():
         study.optimize(arc, 5, catch=(Crash,), callbacks=[DashboardCallback(params=["typo"])])
     assert len(study.trials) == 5
     assert len(stored_figures(study)) == 3
+
+
+def test_the_dashboard_takes_a_reference_point_and_the_studys_names():
+    study = support.random_study(arc, 20, TWO)
+    study.set_metric_names(["cost", "weight"])
+    DashboardCallback(reference_point=[1, 2]).update(study)
+    stored = json.loads(stored_figures(study)["adasamp-v1-progress"])
+    expected = visualization.plot_progress(study, reference_point=[1, 2])
+    assert stored["data"][0]["y"] == list(expected.data[0].y)
+    assert "cost = 1, weight = 2" in stored["layout"]["title"]["text"]
+    with pytest.raises(ValueError, match="reference_point must be"):
+        DashboardCallback(reference_point=[1, float("nan")])
+
+
+def test_a_journal_grows_only_when_a_figure_has_changed(tmp_path):
+    path = tmp_path / "journal"
+    storage = JournalStorage(JournalFileBackend(str(path)))
+    study, callback = support.random_study(arc, 15, TWO, storage=storage), DashboardCallback()
+    callback.update(study)
+    size, before = path.stat().st_size, stored_figures(study)
+    callback.update(study)
+    assert path.stat().st_size == size
+    study.optimize(arc, 1, catch=(Crash,))
+    callback.update(study)
+    assert stored_figures(study)["adasamp-v1-progress"] != before["adasamp-v1-progress"]

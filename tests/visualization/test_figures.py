@@ -5,7 +5,9 @@ import numpy as np
 import optuna
 import pytest
 
+from optuna_adasamp import predict
 from optuna_adasamp import visualization as viz
+from tests.insight.support import fail, random_study, run_at, with_a_pruner
 from tests.outcomes.test_hard_data import always_fails
 from tests.space.test_spaces import branching
 from tests.support import TWO, Crash, arc, bowl, cliff, new_study, points, run, square, values
@@ -60,12 +62,19 @@ def test_every_trial_is_marked_by_its_outcome_in_shape_and_colour(mixed_study):
     }
     assert len({t.marker.symbol for t in markers}) == len({t.marker.color for t in markers}) == 4
     best = mixed_study.best_trials[0]
-    assert f"Trial {best.number} " in markers[-1].hovertext[0]
-    assert f"rate: {best.params['rate']:.5g}" in markers[-1].hovertext[0]
+    on_front = next(trace for trace in markers if trace.name == "Pareto-optimal").hovertext[0]
+    assert f"Trial {best.number} " in on_front
+    assert f"rate: {best.params['rate']:.5g}" in on_front
 
 
-def test_one_parameter_gives_a_curve(arc_study):
-    curve = viz.plot_feasibility(arc_study, ["x"]).data[0]
+def test_the_map_agrees_with_predict(arc_study):
+    contour = viz.plot_feasibility(arc_study, ["x", "y"]).data[0]
+    asked = [{"x": x, "y": y} for y in contour.y for x in contour.x]
+    assert np.ravel(contour.z) == pytest.approx(predict(arc_study, asked).probability, abs=0.006)
+
+
+def test_one_parameter_gives_a_curve():
+    curve = viz.plot_feasibility(random_study(arc, 80, TWO), ["x"]).data[0]
     assert curve.y[0] < 0.5 < 0.9 < curve.y[-1]
 
 
@@ -109,6 +118,20 @@ def test_users_text_stays_text(plot, mixed_study):
     assert not any(raw in content for raw in ("<i>", "<b>", "<a ", "$2$", "%{x}"))
 
 
+def numbers_in(content):
+    if isinstance(content, dict | list | tuple):
+        for each in content.values() if isinstance(content, dict) else content:
+            yield from numbers_in(each)
+    elif isinstance(content, float):
+        yield content
+
+
+def test_the_search_for_infinities_finds_one():
+    figure = viz.plot_progress(random_study(bowl, 3))
+    figure.data[0].y = [1.0, 2.0, np.inf]
+    assert np.isinf(list(numbers_in(figure.to_dict()))).any()
+
+
 @pytest.fixture(scope="module")
 def odd_studies():
     return {
@@ -119,6 +142,11 @@ def odd_studies():
         "branches": run(lambda t: branching(t) + cliff(t), 25),
         "three objectives": run(lambda t: (*arc(t), bowl(t)), 14, ["minimize"] * 3),
         "huge": run(lambda t: np.multiply(arc(t), 1e200).tolist(), 12, TWO),
+        "infinite": random_study(
+            lambda t: (bowl(t), [1.0, -np.inf, np.inf][t.number % 3]), 12, TWO
+        ),
+        "constant": random_study(lambda t: (bowl(t), 1.0), 8, TWO),
+        "no parameters": random_study(lambda t: 1.0, 3),
     }
 
 
@@ -128,7 +156,10 @@ def test_odd_studies_give_data_or_a_message(plot, odd_studies):
         figure = plot(study)
         assert figure.data or figure.layout.annotations[0].text.startswith("No trial"), name
         assert figure.data or name not in ("branches", "three objectives", "huge")
-        assert "Infinity" not in figure.to_json()
+        # Plotly's JSON would turn an infinity into null, so the numbers themselves are read.
+        assert not np.isinf(list(numbers_in(figure.to_dict()))).any(), name
+        for trace in figure.select_traces({"mode": "markers", "hoverinfo": "text"}):
+            assert np.isfinite([trace.x, trace.y]).all(), name
 
 
 @pytest.mark.parametrize("plot", PLOTS)
@@ -153,3 +184,88 @@ def test_drawing_changes_nothing():
     assert study.trials == before
     study.optimize(arc, 3, catch=(Crash,))
     assert np.array_equal(points(study.trials), points(run(arc, 17, TWO).trials))
+
+
+def test_the_default_map_shows_most_trials_of_a_conditional_study():
+    def objective(trial):
+        x, _ = square(trial)
+        is_rare = trial.suggest_categorical("kind", list("abcd")) == "a"
+        if x > 0.7 or (is_rare and trial.suggest_float("rare", 0, 1) > 0.4):
+            raise Crash
+        return x
+
+    figure = viz.plot_feasibility(random_study(objective, 100))
+    assert (figure.layout.xaxis.title.text, figure.layout.yaxis.title.text) == ("x", "kind")
+    assert sum(len(trace.x) for trace in figure.data[1:]) == 100
+
+
+def on_a_sphere(trial):
+    x, y = square(trial)
+    return x, y, np.sqrt(2 - x * x - y * y)
+
+
+def test_three_objectives_get_a_panel_for_each_pair_and_no_optimum_looks_dominated():
+    study = random_study(on_a_sphere, 30, ["minimize"] * 3)
+    figure = viz.plot_front(study, target_names=["a", "b", "c"])
+    pairs = zip(figure.select_xaxes(), figure.select_yaxes(), strict=True)
+    assert [x.title.text + y.title.text for x, y in pairs] == ["ab", "ac", "bc"]
+    for axis in ("x", "x2", "x3"):
+        panel = {trace.name: trace for trace in figure.select_traces({"xaxis": axis})}
+        optimal, others = panel["Pareto-optimal"], panel["Pareto-optimal through another objective"]
+        assert moocore.is_nondominated(np.transpose([optimal.x, optimal.y])).all()
+        assert len(optimal.x) + len(others.x) == len(study.best_trials) == 30
+    legend = [trace.name for trace in figure.data if trace.showlegend]
+    assert len(legend) == len(set(legend)) == 4
+    assert len(list(viz.plot_front(study, objectives=[2, 0]).select_xaxes())) == 1
+
+
+def test_each_of_many_objectives_is_shown():
+    study = random_study(lambda t: (*on_a_sphere(t), bowl(t), -bowl(t)), 12, ["minimize"] * 5)
+    figure = viz.plot_front(study, target_names=list("abcde"))
+    axes = [*figure.select_xaxes(), *figure.select_yaxes()]
+    assert {axis.title.text for axis in axes} == set("abcde")
+
+
+@pytest.mark.parametrize("objectives", [[0], [0, 0], [0, 2], [0, 1, 1], 1, ["a", "b"]])
+def test_wrong_objectives_are_named(arc_study, objectives):
+    with pytest.raises(ValueError, match="objectives must be two different indices"):
+        viz.plot_front(arc_study, objectives=objectives)
+
+
+def test_an_outlier_on_the_front_is_drawn_at_the_edge():
+    def objective(trial):
+        x, y = square(trial)
+        return x, 1 - x + 0.1 * y + 30 * (x == 0)
+
+    study = run_at(random_study(objective, 40, TWO), objective, [{"x": 0.0, "y": 0.5}])
+    figure = viz.plot_front(study, feasibility=lambda trial: True)
+    assert max(max(trace.y) for trace in figure.data) < 1.5
+    assert len(traces(figure)["Beyond the axis, and drawn at its edge"].y) == 1
+    assert "Objective 1 = 31.05" in traces(figure)["Pareto-optimal"].hovertext[-1]
+
+
+def test_causes_of_failure_can_be_told_apart():
+    def objective(trial):
+        x, y = square(trial)
+        return fail(trial, "timeout") if x > 0.7 else fail(trial, "<b>oom") if y > 0.7 else x
+
+    study = random_study(objective, 40)
+    causes = [trial.user_attrs.get("failure_cause") for trial in study.trials]
+    on_map, over_time = traces(viz.plot_feasibility(study)), traces(viz.plot_progress(study))
+    names = {"timeout": "Failed: timeout", "<b>oom": "Failed: &lt;b&gt;oom"}
+    for cause, name in names.items():
+        assert len(on_map[name].x) == causes.count(cause)
+        assert over_time[name].y[-1] == causes[-20:].count(cause) / 20
+        assert over_time[name].fillcolor == on_map[name].marker.color
+    first, second = (on_map[name].marker for name in names.values())
+    assert first.symbol != second.symbol
+    assert first.color != second.color
+
+
+def test_a_pruned_trial_is_not_shown_as_a_failure():
+    study = random_study(with_a_pruner, 40, pruner=optuna.pruners.MedianPruner())
+    lines = traces(viz.plot_progress(study))
+    assert max(lines["Failed"].y) == 0
+    assert lines["Pruned"].y[-1] == np.mean([t.state.name == "PRUNED" for t in study.trials[-20:]])
+    title = viz.plot_failure_importances(study).layout.title.text
+    assert title.startswith("Which parameters decide pruning<br><sup>0 of 40 trials failed and ")

@@ -1,0 +1,43 @@
+"""Studies whose trials do not depend on our search."""
+
+import numpy as np
+import optuna
+
+from tests.support import Crash
+
+
+def random_study(objective, n_trials, directions=("minimize",), *, seed=0, **arguments):
+    sampler = optuna.samplers.RandomSampler(seed)
+    study = optuna.create_study(directions=list(directions), sampler=sampler, **arguments)
+    study.optimize(objective, n_trials, catch=(Crash,))
+    return study
+
+
+def run_at(study, objective, parameter_sets):
+    for params in parameter_sets:
+        study.enqueue_trial(params)
+    study.optimize(objective, len(parameter_sets), catch=(Crash,))
+    return study
+
+
+def around_the_arc(n_trials):
+    """Points that hug the edge of `arc` from both sides, as a search leaves them."""
+    angles = np.linspace(0, np.pi / 2, n_trials)
+    radii = 0.8 + np.random.default_rng(0).permutation(np.linspace(-0.01, 0.03, n_trials))
+    pairs = zip(radii * np.cos(angles), radii * np.sin(angles), strict=True)
+    return [{"x": float(x), "y": float(y)} for x, y in pairs]
+
+
+def fail(trial, cause):
+    trial.set_user_attr("failure_cause", cause)
+    raise Crash
+
+
+def with_a_pruner(trial):
+    """It never crashes, and its best value is 0.25 at (0.3, 0.6)."""
+    x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+    for step in range(4):
+        trial.report(loss := (x - 0.3) ** 2 + (y - 0.6) ** 2 + 1 / (step + 1), step)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return loss
