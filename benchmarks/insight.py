@@ -21,6 +21,8 @@ PROBLEMS = [*GROUPS["paper-2d"], "branin-currin", "mw7", "zdt2-noisy", "conditio
 SEEDS = range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 3)
 _N_TRIALS, _BUDGET = 60, 250
 _LIKELY = 0.9
+# Only these run to the whole budget, which takes most of the time.
+_STOPPED = ["BNH", "CEX", "mw7", "zdt2-noisy", "disc-brake"]
 # Studies with purely random failures: the sampler, and how many it runs.
 _RANDOM_STUDIES = [(optuna.samplers.RandomSampler, 100), (AdaptiveParetoSampler, 20)]
 
@@ -58,8 +60,8 @@ def stopping(session: Session) -> list[str]:
     return [str(stopped_at), f"{1 - stopped_at / _BUDGET:.0%}", f"{left:.1%}"]
 
 
-def measure(problem: Problem) -> tuple[tables.Row, tables.Row]:
-    """Return the problem's calibration over all seeds, and its stopping on the last."""
+def measure(problem: Problem) -> tuple[tables.Row, Session]:
+    """Return the problem's calibration over all seeds, and the last seed's session."""
     scores = []
     for seed in SEEDS:
         session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
@@ -70,7 +72,7 @@ def measure(problem: Problem) -> tuple[tables.Row, tables.Row]:
     *_, n_succeeded, n_likely = np.sum(scores, axis=0)
     likely = f"{n_succeeded / n_likely:.0%} of {n_likely:.0f}" if n_likely else "none"
     row = [f"{brier:.3f}", f"{baseline:.3f}", f"{narrow:.0%}", f"{wide:.0%}", likely]
-    return [problem.name, *row], [problem.name, *stopping(session)]
+    return [problem.name, *row], session
 
 
 def report_on_random_failures(sampler: optuna.samplers.BaseSampler, seed: int) -> str:
@@ -103,10 +105,11 @@ def invented_rules() -> list[tables.Row]:
 def main() -> None:
     write_docs = tables.asked_to_write_docs(__doc__)
     be_quiet_and_strict()
-    calibrations, stops = zip(*(measure(get_problem(name)) for name in PROBLEMS), strict=True)
+    calibrations, sessions = zip(*(measure(get_problem(name)) for name in PROBLEMS), strict=True)
     header = ["Problem", "Brier score", "Of the true base rate", "In 68 % interval"]
     header += ["In 95 % interval", "Given 90 % or more, and succeeded"]
     tables.publish("calibration", header, calibrations, write_docs=write_docs)
+    stops = [[s.problem.name, *stopping(s)] for s in sessions if s.problem.name in _STOPPED]
     header = ["Problem", "Stops after", "Evaluations saved", "Volume left"]
     tables.publish("stopping", header, stops, write_docs=write_docs)
     header = ["Sampler", "Studies", "With a rule", "With a claim of dependence"]

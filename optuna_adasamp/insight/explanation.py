@@ -23,7 +23,7 @@ from optuna_adasamp.study.history import Feasibility, number_in
 # That a report on purely random failures has a rule. A search that shuns failures makes luck look
 # like a pattern, so this is well below one in twenty.
 _RISK = 0.02
-_RISK_OF_DEPENDENCE = 0.002
+_RISK_OF_DEPENDENCE = 0.01
 _MIN_COUNT = 5
 _NEAR_BOUND = 0.01
 _SHARE_ON_BOUND = 1 / 3
@@ -129,7 +129,7 @@ def _pattern(
     features, is_member = view.snapshot.records.features[rows], np.isin(everyone, numbers)[rows]
     if are_predictable(features, view.domain.groups, is_member, _RISK_OF_DEPENDENCE):
         return [". That depends on the parameters, but by no simple rule: see plot_feasibility."]
-    return [". That looks random: no pattern in the parameters stands out from chance."]
+    return [". That looks random so far: no pattern stands out from chance."]
 
 
 def _bounds(view: StudyView) -> Iterator[str]:

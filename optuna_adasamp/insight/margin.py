@@ -21,8 +21,8 @@ _N_ERRORS = 3.0
 _DOUBTFUL = 0.9
 # While no point qualifies, this many of the safest lead the search.
 _N_SAFEST = 16
-# In deviations of all values: what an untried point must gain over a trial to be worth the risk.
-_HANDICAP = 0.005
+# What an untried point must gain over a trial, as a share of the range of the best quarter.
+_HANDICAP = 0.01
 # A constraint with less noise, as a share of its variance, gives the same result again.
 _NO_NOISE = 1e-3
 # A failure where the fitted classifier still gives this probability was not down to the place.
@@ -55,6 +55,8 @@ class MarginSearch:
         self._few = tolerance.offsets(_FEW_COPIES, rng)
         self._many = tolerance.offsets(int(n_copies), rng)
         self._typical = np.quantile(data.values[data.valued], 0.5, axis=0, method="lower")
+        standardised = forecaster.surrogate.standardise(data.values[data.valued])
+        self._handicap = _HANDICAP * np.ptp(np.quantile(standardised, [0, 0.25], axis=0), axis=0)
         self._repeat_probability = self._probability_of_repeats()
 
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
@@ -114,7 +116,7 @@ class MarginSearch:
         objectives = self._forecaster.objectives
         mean, std, _ = objectives.predict(self._domain.features(points))
         # Among many estimates the best is too good, so each is taken two deviations worse.
-        values = objectives.in_own_units(mean + 2 * std + _HANDICAP * (rows < 0)[:, None])
+        values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
         safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
         kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
 

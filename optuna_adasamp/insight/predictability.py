@@ -7,27 +7,26 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
-from optuna_adasamp.models.subset import MAX_POINTS
 
-_N_FOLDS = 10
+_N_FOLDS = 6
+_MAX_TRIALS = 300
 
 
 def are_predictable(features: Array, groups: Array, failed: Array, risk: float) -> bool:
     """Return whether a classifier ranks held-out failures below successes, beyond that risk."""
-    rows = np.linspace(0, len(failed) - 1, min(len(failed), MAX_POINTS)).astype(int)
+    rows = np.linspace(0, len(failed) - 1, min(len(failed), _MAX_TRIALS)).astype(int)
     features, failed = features[rows], failed[rows]
     n_failed, n_others = int(failed.sum()), int(np.sum(~failed))
     if min(n_failed, n_others) < 2:
         return False
-    classifier = GaussianProcessClassifier(groups)
-    classifier.fit(features, ~failed, tune=True)
     # Each fold gets its share of the failures, or a fold's base rate would give them away.
     folds = np.argsort(np.argsort(failed, kind="stable")) % _N_FOLDS
     scores = np.empty(len(failed))
     for is_held in folds == np.unique(folds)[:, None]:
-        rest = ~is_held
-        fitted = classifier.refitted(features[rest], ~failed[rest], np.zeros(rest.sum()))
-        scores[is_held] = fitted.probability(features[is_held])
+        # Tuned anew each time: lengthscales that have seen the held-out failures give them away.
+        classifier = GaussianProcessClassifier(groups)
+        classifier.fit(features[~is_held], ~failed[~is_held], tune=True)
+        scores[is_held] = classifier.probability(features[is_held])
     # Mann and Whitney's test.
     lead = np.sign(scores[~failed] - scores[failed, None]).sum() / 2
     deviation = np.sqrt(n_failed * n_others * (len(failed) + 1) / 12)
