@@ -24,6 +24,12 @@ class Marker:
     colour: str
     size: int = 9
 
+    @property
+    def translucent(self) -> str:
+        """The colour for an area, through which a line still shows."""
+        red, green, blue = bytes.fromhex(self.colour.removeprefix("#"))
+        return f"rgba({red}, {green}, {blue}, 0.5)"
+
 
 # Okabe and Ito's colours, which stay apart under all common kinds of colour blindness.
 BLUE, YELLOW = "#0072B2", "#F0E442"

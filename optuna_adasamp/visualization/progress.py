@@ -118,8 +118,9 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
         }
 
     # A layer has no outline, which would run along the others where it is empty.
+    layer = {"stackgroup": "failed", "line": {"width": 0}}
     traces = [
-        trace(marker, members, stackgroup="failed", fillcolor=marker.colour, line={"width": 0})
+        trace(marker, members, fillcolor=marker.translucent, **layer)
         for marker, members in markers.failure_markers(view).items()
     ] or [trace(markers.FAILED, [], line={"color": markers.FAILED.colour})]
     if pruned := view.numbers_of(Kind.PRUNED):

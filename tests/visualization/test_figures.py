@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 import optuna
 import pytest
+from plotly.colors import hex_to_rgb
 
 from optuna_adasamp import predict
 from optuna_adasamp import visualization as viz
@@ -256,7 +257,8 @@ def test_causes_of_failure_can_be_told_apart():
     for cause, name in names.items():
         assert len(on_map[name].x) == causes.count(cause)
         assert over_time[name].y[-1] == causes[-20:].count(cause) / 20
-        assert over_time[name].fillcolor == on_map[name].marker.color
+        red, green, blue = hex_to_rgb(on_map[name].marker.color)
+        assert over_time[name].fillcolor.startswith(f"rgba({red}, {green}, {blue},")
     first, second = (on_map[name].marker for name in names.values())
     assert first.symbol != second.symbol
     assert first.color != second.color
