@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.models.scaling import Scale
 from optuna_adasamp.pareto.front import front_rows, hypervolume, infer_reference
 
+# By default, a front has stalled when this many trials added no more than this share of its volume.
+PATIENCE, STALL_SHARE = 40, 0.005
 _MAX_STEPS = 200
 
 
@@ -18,8 +19,7 @@ class Progress:
     """Hypervolume by the number of finished trials, in units where nothing overflows."""
 
     def __init__(self, view: StudyView, reference_point: object = None) -> None:
-        given = view.reference_point if reference_point is None else reference_point
-        given = checks.reference_point(given, len(view.signs))
+        given = view.minimised_reference(reference_point)
         self.n_trials = len(view.data.points)
         self._rows = view.data.front_candidates
         if len(self._rows) == 0:
@@ -37,7 +37,7 @@ class Progress:
                     np.vstack([front, np.median(self._values, axis=0)])
                 )
             else:
-                pairs = zip(scales, view.signs * given, strict=True)
+                pairs = zip(scales, given, strict=True)
                 self._reference = np.array([scale.forward(value) for scale, value in pairs])
             pairs = zip(scales, self._reference, strict=True)
             self.reference_point = view.signs * [scale.inverse(value) for scale, value in pairs]
@@ -52,6 +52,11 @@ class Progress:
         if not self.has_front:
             return 0.0
         return hypervolume(self._values[self._rows < n_trials], self._reference)
+
+    def recent_share(self, n_recent: int) -> float:
+        """Return the share of the volume that the last trials added; 1 if there was none before."""
+        before = self.volume(self.n_trials - n_recent)
+        return 1 - before / self.volume(self.n_trials) if before > 0 else 1.0
 
     def curve(self) -> tuple[Array, Array]:
         """Counts of trials, and the volume after each."""

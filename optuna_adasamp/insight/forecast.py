@@ -1,0 +1,140 @@
+"""A study's models, with the caution that answers to a user need."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import functools
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.calibration import CalibratedOutputs
+from optuna_adasamp.insight.reach import Position, Reach
+from optuna_adasamp.models.subset import choose_rows
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.penalties import clip_extremes
+from optuna_adasamp.search.suggest import check_size
+from optuna_adasamp.search.surrogate import Trainer
+from optuna_adasamp.space.domain import Domain
+
+# Keeps a probability's normal score finite, so that distance can wear it down.
+_SUREST = 1 - 1e-12
+# A value within this share of the range beyond those seen is only the next step.
+_SMALL_EXCESS = 0.1
+_BEYOND_SUSPICION = 0.9
+# The classifier's own rate of chance failures weighs as much as this many counted trials.
+_PRIOR_TRIALS = 10
+
+
+class Forecaster:
+    """Fits the models of `data`. Its methods take features, and need a `numerical_section`."""
+
+    def __init__(self, data: Observations, domain: Domain, trainer: Trainer) -> None:
+        check_size(data, domain)
+        self.data, self.domain = data, domain
+        self._features = domain.encode(data.points)
+        # The search skips a constraint that no trial has violated, unless it is a bound. A design
+        # beyond the trials may still violate it, so here each one that varies counts as a bound.
+        matters = [_can_be_violated(column) for column in data.constraints.T]
+        self._constraints = data.constraints[:, np.flatnonzero(matters)]
+        modelled = dataclasses.replace(data, constraints=self._constraints, n_bounds=sum(matters))
+        self.surrogate = trainer.fit(modelled, domain, thoroughly=True)
+        if self.surrogate.chance_failure_rate > 0:
+            # A boundary too fine to follow looks like chance, and then no design is safe. So the
+            # classifier without hints, which is slower to blame chance, gets the last word.
+            plain = copy.deepcopy(trainer).fit(modelled, domain, hints=False, thoroughly=True)
+            if plain.chance_failure_rate == 0:
+                self.surrogate = plain
+
+    def _kept(self, is_eligible: Array) -> Array:
+        failed = np.flatnonzero(~self.data.success)
+        return choose_rows(self._features, np.flatnonzero(is_eligible), self.data.front, failed)
+
+    @functools.cached_property
+    def objectives(self) -> CalibratedOutputs:
+        """The models of the objectives. Some trial must have values."""
+        rows = self.surrogate.rows
+        return CalibratedOutputs(
+            self.surrogate.objectives, self._features[rows], self.data.values[rows]
+        )
+
+    @functools.cached_property
+    def constraints(self) -> list[tuple[CalibratedOutputs, float]]:
+        """The model of each numeric constraint, and its limit in that model's units."""
+        result = []
+        pairs = zip(self.surrogate.constraints, self._constraints.T, strict=True)
+        for (model, limit), column in pairs:
+            rows = self._kept(~np.isnan(column))
+            values = clip_extremes(column[rows])[:, None]
+            result.append((CalibratedOutputs([model], self._features[rows], values), limit))
+        return result
+
+    @functools.cached_property
+    def _successes(self) -> Reach:
+        return Reach(self._features[self._kept(self.data.success)])
+
+    def feasibility(self, features: Array, mean: Array | None = None) -> Array:
+        """Return the classifier's probability of success, chance failures and distance aside."""
+        if self.surrogate.classifier is None:
+            # All trials ended alike, so there is no boundary to learn: the rule of succession.
+            success = self.data.success
+            return np.full(len(features), (success.sum() + 1) / (len(success) + 2))
+        mean = self.surrogate.predict(features)[0] if mean is None else mean
+        return np.exp(self.surrogate.log_feasibility(features, mean))
+
+    @functools.cached_property
+    def chance_failure_rate(self) -> float:
+        """The share of trials that fail whatever their parameters.
+
+        The classifier knows no rate between none and a tenth. For a search that is the same, and
+        for a design it is not, so the failures are counted where the place is beyond suspicion.
+        """
+        rate = self.surrogate.chance_failure_rate
+        if rate == 0:
+            return rate
+        success = self.data.success[self.feasibility(self._features) > _BEYOND_SUSPICION]
+        return float((np.sum(~success) + _PRIOR_TRIALS * rate) / (len(success) + _PRIOR_TRIALS))
+
+    def success_probability(self, features: Array) -> Array:
+        """Return the probability of success. Far from every success it is at best a toss-up."""
+        mean = self.surrogate.predict(features)[0]
+        feasibility = self.feasibility(features, mean)
+        if self.data.success.any():
+            position = self._successes.locate(features)
+            score = special.ndtri(np.minimum(feasibility, _SUREST))
+            doubted = special.ndtr(score / position.remoteness)
+            ceiling = 0.5 + 0.5 / self._overreach(position, mean) ** 2
+            feasibility = np.minimum(feasibility, np.minimum(doubted, ceiling))
+        return (1 - self.chance_failure_rate) * feasibility
+
+    def _overreach(self, position: Position, mean: Array) -> Array:
+        """Return 1 inside the region of the successes, and more the further outside it.
+
+        Ordinary parameters can multiply up to a value that no success came near, such as a
+        network's memory. That is outside the region too.
+        """
+        excess = self.objectives.excess(mean) if mean.size else 0.0
+        return np.maximum(position.overreach, np.maximum(1.0, excess / _SMALL_EXCESS))
+
+    def constraint_probability(self, features: Array) -> Array:
+        """Return the probability that a trial satisfies all numeric constraints."""
+        probability = np.ones(len(features))
+        for output, limit in self.constraints:
+            mean, _, std = output.predict(features)
+            spread = np.sqrt(std**2 + output.noise_variances).clip(1e-12)
+            probability *= special.ndtr((limit - mean) / spread)[:, 0]
+        return probability
+
+    def extrapolates(self, features: Array) -> Array:
+        """Return whether each point lies outside the region of the trials that have values."""
+        if len(self.data.valued) == 0:
+            return np.ones(len(features), dtype=bool)
+        position = self.objectives.reach.locate(features)
+        return self._overreach(position, self.surrogate.predict(features)[0]) > 1
+
+
+def _can_be_violated(constraint: Array) -> bool:
+    reported = constraint[~np.isnan(constraint)]
+    return bool(np.any(reported > 0) or len(np.unique(reported)) > 2)
