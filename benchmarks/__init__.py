@@ -3,5 +3,5 @@
 import os
 
 # Set before NumPy loads. Speed is compared on one thread unless the caller asks otherwise.
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
+for _library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+    os.environ.setdefault(f"{_library}_NUM_THREADS", "1")

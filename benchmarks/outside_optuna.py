@@ -103,8 +103,6 @@ def run_egobox(problem: Problem, seed: int, budget: int) -> Run:
     import egobox
 
     def variable(each: Any) -> Any:
-        if isinstance(each, CategoricalDistribution):
-            return egobox.XSpec(egobox.XType.ENUM, [len(each.choices)])
         kind = egobox.XType.FLOAT if isinstance(each, FloatDistribution) else egobox.XType.INT
         return egobox.XSpec(kind, [_to_number(each, each.low), _to_number(each, each.high)])
 
@@ -120,6 +118,11 @@ def run_egobox(problem: Problem, seed: int, budget: int) -> Run:
         if n_objectives == 1
         else egobox.Belfegor(variables, n_objectives, **settings)
     )
-    optimizer.minimize(recorder.evaluate, max_iters=budget - problem.n_start)
+    try:
+        optimizer.minimize(recorder.evaluate, max_iters=budget - problem.n_start)
+    except BaseException as error:
+        # EGObox panics if too few points have succeeded. Rust's panic has no class to import.
+        if type(error).__name__ != "PanicException":
+            raise
     recorder.run.gave_up = len(recorder.run.values) < budget
     return recorder.run

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable
 
 from optuna import samplers
+from optuna.distributions import CategoricalDistribution
 
 from benchmarks.outside_optuna import run_egobox, run_sbarchopt
 from benchmarks.problems import Problem
@@ -34,6 +35,10 @@ def applies(method: str, problem: Problem) -> bool:
         return False
     if family(method) == "cmaes":
         return len(problem.reference) == 1
+    has_choices = any(isinstance(d, CategoricalDistribution) for d in problem.space.values())
+    if method == "egobox" and has_choices:
+        # EGObox 1.0 panics when it is given starting points that hold choices.
+        return False
     return method not in ("egobox", "sbarchopt") or problem.learning_curve is None
 
 
@@ -46,7 +51,7 @@ def _budget(peer: str, problem: Problem) -> int:
     # The kept curves were cut short in this way.
     is_slow = {
         "gp": len(problem.reference) > 1,
-        "egobox": len(problem.space) >= 10,
+        "egobox": len(problem.space) > 2,
         "sbarchopt": True,
     }[peer]
     return max(problem.checkpoints[: 1 if is_slow else 2])
