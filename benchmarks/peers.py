@@ -46,15 +46,8 @@ def _budget(peer: str, problem: Problem) -> int:
     """Slow peers stop early. NSGA-II runs on, since the break-even time needs it at each level."""
     if peer == "nsga2" and problem.true_volume:
         return problem.n_start + 2000
-    if peer not in ("gp", "egobox", "sbarchopt"):
-        return problem.budget
-    # The kept curves were cut short in this way.
-    is_slow = {
-        "gp": len(problem.reference) > 1,
-        "egobox": len(problem.space) > 2,
-        "sbarchopt": True,
-    }[peer]
-    return max(problem.checkpoints[: 1 if is_slow else 2])
+    n_checkpoints = {"gp": 2, "egobox": 2, "sbarchopt": 1}.get(peer)
+    return max(problem.checkpoints[:n_checkpoints]) if n_checkpoints else problem.budget
 
 
 def _run_sampler(peer: str, on_crash: OnCrash, problem: Problem, seed: int) -> Run:

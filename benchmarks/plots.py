@@ -111,7 +111,7 @@ def summary(standings: list[Standing], path: Path) -> None:
     panels = _panels(2, 2, (5.5, 5.6))
     for axes, (title, shown) in zip(panels, columns.items(), strict=True):
         axes.axvspan(-1, 1, color=_GREY, alpha=0.15, lw=0)
-        for name, count, scale, duel in standings:
+        for name, count, scale, duel, _ in standings:
             if name in shown:
                 index = scale.problem.checkpoints.index(count)
                 x, y = np.clip(duel.lead_in_spreads, -limit, limit), shown.index(name)

@@ -36,6 +36,8 @@ class Standing(NamedTuple):
     trials: int
     scale: Scale
     duel: Duel
+    # The peers that had enough seeds to be compared.
+    judged: list[str]
 
 
 def kind(name: str) -> str:
@@ -50,7 +52,8 @@ def standings(results: Results) -> Iterator[Standing]:
         scale = Scale.of(get_problem(name), methods)
         for count in scale.problem.checkpoints:
             if duel := comparison.against_best_peer(scale, methods, count):
-                yield Standing(name, count, scale, duel)
+                judged = {family(p) for p in PEERS if comparison.duel(scale, methods, p, count)}
+                yield Standing(name, count, scale, duel, sorted(judged))
 
 
 def summary(standings: list[Standing]) -> Table:
@@ -73,9 +76,11 @@ def summary(standings: list[Standing]) -> Table:
             for each in among
             if each.duel.verdict == "loss"
         ]
+        with_gp = f"{sum('gp' in each.judged for each in among)} of {len(among)}"
         if among:
-            rows.append([label, *(tally(among, index) for index in range(3)), ", ".join(lost)])
-    return ["Win / tie / loss", "50 trials", "100 trials", "500 trials", "Losses"], rows
+            rows.append([label, *(tally(among, i) for i in range(3)), ", ".join(lost), with_gp])
+    header = ["Win / tie / loss", "50 trials", "100 trials", "500 trials", "Losses"]
+    return [*header, "Verdicts that include GPSampler"], rows
 
 
 def verdicts(standings: list[Standing], group: str) -> Table:
@@ -85,11 +90,12 @@ def verdicts(standings: list[Standing], group: str) -> Table:
             *(name, scale.label, str(count), duel.rival, str(len(duel.seeds))),
             *(scale.text(duel.ours), scale.text(duel.theirs), scale.lead_text(duel)),
             "**loss**" if duel.verdict == "loss" else duel.verdict,
+            ", ".join(judged),
         ]
-        for name, count, scale, duel in standings
+        for name, count, scale, duel, judged in standings
         if name in GROUPS[group]
     ]
-    return [*header, "Verdict"], rows
+    return [*header, "Verdict", "Peers compared"], rows
 
 
 def all_peers(results: Results) -> Table:

@@ -152,7 +152,7 @@ def test_a_peer_is_judged_only_on_the_trials_and_seeds_that_it_had():
 def test_one_objective_is_shown_as_a_gap():
     results = {"ackley-10": {"default": flat(19.99, 19.98, 19.97), "tpe": flat(18, 17, 16, 0)}}
     (_, *row), _ = wide_tables.verdicts(list(wide_tables.standings(results)), "tuning")[1]
-    assert row == ["gap to 0", "50", "tpe", "3", "0.02", "3", "+2.98 ± 0.99", "win"]
+    assert row == ["gap to 0", "50", "tpe", "3", "0.02", "3", "+2.98 ± 0.99", "win", "tpe"]
 
 
 def test_tables_and_plots_are_published(tmp_path, monkeypatch):
@@ -164,7 +164,7 @@ def test_tables_and_plots_are_published(tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "ROOT", tmp_path)
     report.publish({"disc-brake": {**methods, "tpe": flat(1, 2, 3)}}, 5, 60, write_docs=True)
     text = page.read_text(encoding="utf-8")
-    assert "| Several objectives | 1 / 0 / 0 | 1 / 0 / 0 |  |  |" in text
+    assert "| Several objectives | 1 / 0 / 0 | 1 / 0 / 0 |  |  | 0 of 2 |" in text
     assert "| disc-brake | 100 | 3 | 10% | 20% | 90.0% | 70.0% | win |" in text
     assert "| disc-brake | 3 | 2.0 failed, 50.0% | 9.0 failed, 90.0% | 2.0 failed" in text
     images = {path.stem for path in (tmp_path / "docs" / "images").iterdir()}
