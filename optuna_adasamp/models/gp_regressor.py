@@ -39,7 +39,9 @@ def trend_basis(X: Array) -> Array:
     """Return Q. Each column has mean 0 over the cube, and together they have a variance near 2."""
     centred = (X - 0.5) * math.sqrt(12)
     squares = centred**2 - 1
-    return np.column_stack([centred, squares / 2, squares.sum(axis=1)]) / math.sqrt(X.shape[1])
+    return np.concatenate(
+        [centred, squares / 2, squares.sum(axis=1, keepdims=True)], 1
+    ) / math.sqrt(X.shape[1])
 
 
 def _covariance(correlation: Array, Q: Array, theta: Array, known: Array | float) -> Array:

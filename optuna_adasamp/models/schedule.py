@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 # Hyperparameters change slowly, so they are searched when the data have grown by this factor.
-RETUNE_GROWTH = 1.1
+_GROWTH = 1.1
+# With this many trials they have settled, and a search is slow, so the growth must be twice that.
+_SETTLED = 100
 
 
 class TuningSchedule:
@@ -16,7 +18,7 @@ class TuningSchedule:
 
     def take_turn(self, n_seen: int) -> bool:
         """Return whether the fit that follows `n_seen` trials should tune, and note it if so."""
-        is_due = n_seen >= RETUNE_GROWTH * self._n_at_tuning
+        is_due = n_seen >= _GROWTH ** (1 + (n_seen > _SETTLED)) * self._n_at_tuning
         if is_due:
             self._n_at_tuning = n_seen
         return is_due

@@ -6,7 +6,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 
-MAX_POINTS = 400
+MAX_POINTS = 300
 _GOLDEN = (5**0.5 - 1) / 2
 
 

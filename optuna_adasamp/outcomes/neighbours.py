@@ -1,7 +1,7 @@
 """Finds the values of one output that the trials around them contradict.
 
 lead     how much better a value is than those of all its neighbours
-spread   the range of the landmarks' values; see `penalties.py`
+spread   how much real values vary: among the landmarks (see `penalties.py`), or later if more
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from optuna_adasamp.basics.arrays import Array, squared_distances
 CHECK_DISTANCE = 0.003
 _CLOSE = 0.03
 _N_NEIGHBOURS = 6
-_N_BEST, _N_LATEST = 20, 130
+_N_BEST, _N_LATEST = 10, 80
 # A value stands out by this share of the spread, and by this many times its neighbours' scatter.
 _SHARE_OF_SPREAD = 0.1
 _TIMES_SCATTER = 3.0
@@ -45,7 +45,8 @@ def find_contradictions(features: Array, y: Array, is_landmark: Array) -> Contra
     best = valued[np.argsort(y[valued], kind="stable")[:_N_BEST]]
     rows = np.union1d(best, valued[-_N_LATEST:])
     unit = np.abs(y[rows]).max() or 1.0
-    values, spread = y[rows] / unit, np.ptp(landmarks / unit)
+    values = y[rows] / unit
+    spread = max(np.ptp(landmarks / unit), np.ptp(np.quantile(values, [0.2, 0.8])))
 
     distances = np.sqrt(squared_distances(features[rows], features[rows]) / features.shape[1])
     is_equal = values == values[:, None]

@@ -16,7 +16,7 @@ _N_LANDMARKS = 10
 _MIN_LANDMARK_VALUES = 3
 # As a share of the cube's diagonal. A user's enqueued variants of one design are one landmark.
 _LANDMARK_DISTANCE = 0.05
-_MAX_SEARCHED = 300
+_MAX_SEARCHED = 100
 # A cliff is this many times as high as the range below it, and seldom left open by chance.
 _CLIFF = 1.5
 _CHANCE, _CHANCE_ON_LOG_SCALE = 1e-3, 1e-2

@@ -18,7 +18,7 @@ def is_price(features: Array, values: Array, suspects: Array, others: Array, col
     """
     own, rest = values[suspects] / 2, values[others] / 2
     price, floor = own[:, column], rest[:, column].min()
-    is_level = len(price) > 1 and np.ptp(price) <= np.ptp(rest[:, column]) / 2
+    is_level = len(price) > 1 and bool(np.ptp(price) <= np.ptp(rest[:, column]) / 2)
     is_level |= len(np.unique(price)) <= len(price) / 2
     is_orderly = (price.max() - floor) / _ORDERLY < price.min() - floor
     for i in np.flatnonzero(np.arange(values.shape[1]) != column):

@@ -5,6 +5,7 @@ gain   a point's expected hypervolume improvement, as a share of the box that th
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -31,14 +32,14 @@ class Turn:
     hints: bool = False
     descends: bool = False
     gap: Literal["anywhere", "in a plane"] | None = None
-    # An objective that has never varied may be a plateau, or a constant.
-    doubts_constants: bool = False
+    # Whether a constant objective may be a plateau, and noise may be a basin that is yet unknown.
+    doubts: bool = False
     # Whether it may go on refining what is already solved, for the last digits.
     polishes: bool = False
 
 
 _CYCLE = (
-    Turn(gap="in a plane", doubts_constants=True),
+    Turn(gap="in a plane", doubts=True),
     Turn(hints=True, descends=True),
     Turn(gap="anywhere"),
     Turn(hints=True, descends=True),
@@ -90,32 +91,42 @@ class DefaultStrategy(Strategy):
             candidates,
             caution,
             self.climbing_rounds,
-            doubts_constants=turn.doubts_constants,
+            doubts_constants=turn.doubts,
         )
         # The regressors' own uncertainty explores, except where trials give them no value.
         if turn.gap and data.has_blind_spots:
             in_plane = turn.gap == "in a plane"
-            centre, share = promising_gap(belief, candidates, self._aversion, in_plane=in_plane)
+            centre, share = promising_gap(belief, candidates, in_plane=in_plane)
             value = caution.leap_factor * self.gap_value * share**3 / max(len(domain.axes), 2)
             # A leap may crash, so it must also be worth about what a trial adds to a full front.
-            if value > max(gain, n_trials**-2):
+            if value > max(gain, self._aversion / n_trials**2):
                 return centre
-        if turn.polishes:
-            is_solved = gain < self.least_gain**2
-        else:
-            is_solved = gain < self.least_gain or candidates.nearly_repeats(point)
-        if is_solved and len(belief.front):
+        if self._is_solved(belief, candidates, turn, point, gain):
             return safe_gap(belief, candidates, self._aversion)
         return point
+
+    def _is_solved(
+        self, belief: Belief, candidates: Candidates, turn: Turn, point: Array, gain: float
+    ) -> bool:
+        """Whether the best step along the front is no longer worth a trial."""
+        data = belief.data
+        # A front out of reach says nothing about the points that are within it.
+        if len(belief.front) == 0 or not candidates.domain.reaches(data.points[data.front]).any():
+            return False
+        # With noise, each further trial near the front still makes it more certain.
+        if belief.is_noisy:
+            return turn.doubts and gain < self.least_gain
+        if turn.polishes:
+            return gain < self.least_gain**2
+        return gain < self.least_gain or candidates.nearly_repeats(point)
 
     @property
     def _aversion(self) -> float:
         """The factor by which the cost of failures lengthens the odds that are asked for.
 
-        A bisection is cheapest if a share q of its trials fails, with q = (1 - q)**failure_cost.
-        For costs from 0.1 to 10, this is (1 - q) / q to within a few percent.
+        It grows more slowly than the cost, since a failure also shows where the edge is.
         """
-        return self.failure_cost**0.7
+        return math.sqrt(self.failure_cost)
 
     def _caution(self, belief: Belief, domain: Domain) -> Caution:
         share = self.failure_share

@@ -10,6 +10,8 @@ from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.caution import Caution
 from optuna_adasamp.search.maximize import climb
 
+_N_NEAR, _NEAR = 8, 0.03
+
 
 def extend_front(
     belief: Belief,
@@ -38,4 +40,10 @@ def extend_front(
         return log_gain + caution.log_weight(log_p) + log_satisfied
 
     point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
+    if belief.is_noisy and candidates.nearly_repeats(point):
+        # What passes for noise may be ripples, of which a repeat would show nothing.
+        near = candidates.around(np.tile(point, (_N_NEAR, 1)), np.full(_N_NEAR, _NEAR))
+        near = near[candidates.is_new(near)]
+        ranked = near[np.argsort(-log_score(near))] if len(near) else near
+        point = next((each for each in ranked if not candidates.nearly_repeats(each)), point)
     return point, float(np.exp(score))

@@ -15,12 +15,12 @@ from optuna_adasamp.search.candidates import Candidates
 # may move DOUBT_SLOPE deviations across the space.
 BESIDE_A_FAILURE = 0.55
 DOUBT_SLOPE = 15.0
+# In deviations of all values: a model that is surer than this may still have missed a basin.
+_LEAST_DOUBT = 0.1
 _N_GAP_POINTS = 256
 
 
-def promising_gap(
-    belief: Belief, candidates: Candidates, failure_cost: float, *, in_plane: bool
-) -> tuple[Array, float]:
+def promising_gap(belief: Belief, candidates: Candidates, *, in_plane: bool) -> tuple[Array, float]:
     """Return the centre of the most promising gap, and the share of the space that it holds.
 
     A point's promise is its chance to succeed and to be dominated by no trial.
@@ -44,25 +44,28 @@ def promising_gap(
     region = belief.open_region
     promise = (region.probability(mean, std) + region.probability(mean, doubted)) / 2
     neighbours = squared_distances(features, domain.encode(data.points)).argmin(axis=1)
-    promise *= _worth(np.where(data.success[neighbours], 1.0, BESIDE_A_FAILURE), failure_cost)
+    promise *= np.where(data.success[neighbours], 1.0, BESIDE_A_FAILURE)
     promise *= np.exp(surrogate.log_constraint_probability(features))
     best, share = _widest(features, promise, domain.encode(data.known))
     return points[best], share
 
 
 def safe_gap(belief: Belief, candidates: Candidates, failure_cost: float) -> Array:
-    """Return the centre of the widest gap that is likely to succeed, whatever it may return."""
-    surrogate, domain = belief.surrogate, candidates.domain
+    """Return the centre of the widest gap with unknown values that is likely to succeed."""
+    surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
     points = candidates.uniform(_N_GAP_POINTS)
     features = domain.features(points)
-    p = np.exp(surrogate.log_feasibility(features, surrogate.predict(features)[0]))
-    weights = _worth(p, failure_cost) * np.exp(surrogate.log_constraint_probability(features))
-    return np.asarray(points[_widest(features, weights, domain.encode(belief.data.known))[0]])
-
-
-def _worth(p: Array, failure_cost: float) -> Array:
-    """Return the expected successes per unit of cost."""
-    return p / (p + (1 - p) * failure_cost)
+    mean, std = surrogate.predict(features)
+    p = np.exp(surrogate.log_feasibility(features, mean))
+    # A sharp classifier learns little from one more failure among failures, so they are counted.
+    squares = squared_distances(features, domain.encode(data.points))
+    to_success = squares[:, data.success].min(axis=1, keepdims=True, initial=np.inf)
+    p /= np.maximum(np.sum(squares[:, ~data.success] < to_success, axis=1), 1) ** 2
+    successes_per_cost = p / (p + (1 - p) * failure_cost)
+    satisfied = np.exp(surrogate.log_constraint_probability(features))
+    # A weight enters twice, for the centre and for the points around it.
+    weights = np.sqrt(successes_per_cost * (std.mean(axis=1) + _LEAST_DOUBT)) * satisfied
+    return np.asarray(points[_widest(features, weights, domain.encode(data.known))[0]])
 
 
 def _widest(features: Array, weights: Array, known: Array) -> tuple[int, float]:

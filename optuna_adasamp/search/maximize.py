@@ -12,8 +12,8 @@ from optuna_adasamp.search.candidates import Candidates
 
 Score = Callable[[Array], Array]
 
-N_UNIFORM = 192
-N_LOCAL = 256
+N_UNIFORM = 128
+N_LOCAL = 192
 N_CLIMBERS = 4
 _N_NEIGHBOURS = 12
 _PROBE = 1e-3
@@ -56,6 +56,10 @@ def climb(
         points = np.where((results[best] > scores)[:, None], flat.reshape(shape)[best], points)
         scores = np.fmax(scores, results[best])
         trail.append(points)
+        if round_ == 0:
+            # After one round it is mostly clear which peaks are worth the rest.
+            leaders = np.argsort(-scores)[: N_CLIMBERS // 2]
+            points, scores, trail = points[leaders], scores[leaders], [t[leaders] for t in trail]
     return points[scores.argmax()], float(scores.max())
 
 

@@ -101,6 +101,10 @@ class Domain:
             return np.ones(len(points), dtype=bool)
         return self.rule(self.mask(points))
 
+    def reaches(self, masked: Array) -> Array:
+        """Whether each point agrees with the pinned coordinates."""
+        return np.asarray(~np.any(np.abs(masked - self.pinned) > 1e-9, axis=1))
+
     def snap(self, points: Array) -> Array:
         """The nearest points that can really be evaluated."""
         points = points.clip(0.0, 1.0)

@@ -68,13 +68,14 @@ class History:
         """Whether this is that study's history. Names repeat, so a trial is compared too."""
         if study.study_name != self._study_name or not np.array_equal(signs(study), self.signs):
             return False
-        if not self.finished:
-            return not self._read and not self.running
-        last = self.finished[-1].trial
-        if last.number >= len(trials):
+        known = self.finished[-1].trial if self.finished else next(iter(self.running), None)
+        if known is None:
+            return not self._read
+        if known.number >= len(trials):
             return False
-        stored = trials[last.number]
-        return (stored.state, stored.datetime_start) == (last.state, last.datetime_start)
+        stored = trials[known.number]
+        is_same_state = known.state in (stored.state, TrialState.RUNNING)
+        return is_same_state and stored.datetime_start == known.datetime_start
 
     def update(self, trials: list[FrozenTrial]) -> None:
         running = []

@@ -170,7 +170,9 @@ def test_an_unconfirmed_value_is_left_out_until_it_is_run_again():
     assert points(doubtful)[0] == pytest.approx([0.3, 0.7], abs=0.1)
     assert "Trial 40 is far better" in str(doubtful)
     confirmed = recommend(run_at(study, glitch, [{"x": 0.9, "y": 0.1}]))
-    assert points(confirmed)[0] == pytest.approx([0.9, 0.1], abs=0.05)
+    # The dip is a trench along y, so any design in it is right.
+    assert points(confirmed)[0, 0] == pytest.approx(0.9, abs=0.005)
+    assert confirmed[0].mean < -1
 
 
 def test_a_pruner_is_no_risk_to_a_design():

@@ -70,10 +70,11 @@ def tuning(log=False, choices=("sgd", "adam"), integer=False):
     "change", [{"log": True}, {"choices": ("lion", "adam", "sgd")}, {"integer": True}], ids=str
 )
 def test_trials_copied_from_another_space_fail_nothing_and_still_teach(change):
-    study = new_study()
-    study.add_trials(run(tuning(), 15, seed=1).trials)
+    old, study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)), new_study()
+    old.optimize(tuning(), 15)
+    study.add_trials(old.trials)
     study.optimize(tuning(**change), 6)
-    assert min(trial.value for trial in study.trials[15:]) < 3.03
+    assert min(trial.value for trial in study.trials[15:]) < 3.03 < old.best_value
 
 
 def test_an_unseeded_sampler_and_its_copies_never_repeat_a_study():
