@@ -32,7 +32,7 @@ _ABLATED += ["rastrigin-5-crash", "lightgbm-cancer-pruned"]
 
 # What changes with our code: about 100,000 suggestions.
 OURS: Plan = [
-    (GROUPS["paper"], ["default"], MOST_SEEDS),
+    (GROUPS["paper-2d"], ["default"], MOST_SEEDS),
     (GROUPS["rough"], ["default"], 5),
     ([name for name in ALL if name not in GROUPS["rough"]], ["default"], 8),
     (GROUPS["real"], ["default"], 10),

@@ -100,6 +100,7 @@ def _refine(
     scores = np.log(std) + normal.log_shortfall((to_beat - mean) / std)
     scores += surrogate.log_constraint_probability(tried)
     if surrogate.classifier is not None:
-        scores += caution.log_weight(surrogate.log_feasibility(tried, surrogate.predict(tried)[0]))
+        log_p = surrogate.log_feasibility(tried, surrogate.predict(tried)[0])
+        scores += caution.log_weight(tried, log_p)
     local_deviation = surrogate.standardise(data.values[rows]).std()
     return points[scores.argmax()] if np.exp(scores.max()) * local_deviation > _SOLVED else None

@@ -65,7 +65,7 @@ class DefaultStrategy(Strategy):
     failure_cost: float = 1.0
     timetable: tuple[Turn, ...] = (*_CYCLE, *_CYCLE[:3], replace(_CYCLE[3], polishes=True))
     odds: float = 1.5
-    failure_share: float = 0.28
+    failure_share: float = 0.27
     gap_value: float = 250.0
     least_gain: float = 1e-6
     warps: bool = True
@@ -82,7 +82,7 @@ class DefaultStrategy(Strategy):
         domain, n_trials = candidates.domain, len(data.known)
         turn = self.timetable[n_trials % len(self.timetable)]
         belief = self._believe(data, domain, trainer, reference, turn)
-        caution = self._caution(belief, domain)
+        caution = self._caution(data, domain)
         if turn.descends and (point := descend(belief, candidates, trainer, caution)) is not None:
             return point
 
@@ -97,7 +97,7 @@ class DefaultStrategy(Strategy):
         if turn.gap and data.has_blind_spots:
             in_plane = turn.gap == "in a plane"
             centre, share = promising_gap(belief, candidates, in_plane=in_plane)
-            value = caution.leap_factor * self.gap_value * share**3 / max(len(domain.axes), 2)
+            value = self.gap_value * caution.leap_factor**2 * share**3 / max(len(domain.axes), 2)
             # A leap may crash, so it must also be worth about what a trial adds to a full front.
             if value > max(gain, self._aversion / n_trials**2):
                 return centre
@@ -128,14 +128,13 @@ class DefaultStrategy(Strategy):
         """
         return math.sqrt(self.failure_cost)
 
-    def _caution(self, belief: Belief, domain: Domain) -> Caution:
+    def _caution(self, data: Observations, domain: Domain) -> Caution:
         share = self.failure_share
         return assess(
-            belief.data,
+            data,
             domain,
             odds=self.odds * self._aversion,
             failure_share=share / (share + (1 - share) * self._aversion),
-            chance_rate=belief.surrogate.chance_failure_rate,
         )
 
     def _believe(

@@ -37,7 +37,7 @@ def extend_front(
         # Shrink the deviation where it is mostly noise (Huang et al. 2006).
         shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
         log_gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
-        return log_gain + caution.log_weight(log_p) + log_satisfied
+        return log_gain + caution.log_weight(features, log_p) + log_satisfied
 
     point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
     if belief.is_noisy and candidates.nearly_repeats(point):
