@@ -137,6 +137,7 @@ def publish(results: Results, n_sim: int, t_sim: float, *, write_docs: bool) -> 
         ("paper", *wide_tables.verdicts(standings, "paper")),
         ("tuning", *wide_tables.verdicts(standings, "tuning")),
         ("held-out", *wide_tables.verdicts(standings, "held-out")),
+        ("first-look", *wide_tables.first_look(results)),
         ("summary", *wide_tables.summary(standings)),
     ):
         tables.publish(name, header, list(rows), write_docs=write_docs)

@@ -68,26 +68,30 @@ class Timer:
 
 
 def compare(n_trials: int, n_objectives: int, crashes: bool) -> list[str]:
-    """Ours runs from 0.9 to 1.1 times `n_trials`, which takes in two searches of hyperparameters.
+    """Ours runs from 0.9 to 1.1 times `n_trials`, which takes in a search of hyperparameters.
 
     The peers take their turns in between, so that a busy machine slows all alike.
     """
-    n_steps, n_peer_steps = n_trials // 5, 10 if n_trials < 1000 and n_objectives == 2 else 1
+    n_steps, n_peer_steps = n_trials // 5, 10
     case = n_objectives, crashes
     ours = Timer(AdaptiveParetoSampler(seed=0), n_trials - n_steps // 2 - 1, *case)
     gp = Timer(optuna.samplers.GPSampler(seed=0), n_trials - n_peer_steps // 2 - 1, *case)
     tpe = Timer(optuna.samplers.TPESampler(seed=0), n_trials - n_peer_steps // 2 - 1, *case)
-    times: dict[Timer, list[float]] = {ours: [], gp: [], tpe: []}
-    # A first step loads modules and finds hyperparameters. Where it takes minutes, that is nothing.
-    for timer in times if n_objectives < 4 else (ours, tpe):
+    times: dict[Timer, list[float]] = {ours: [], tpe: []}
+    if n_trials < 1000 and n_objectives == 2:
+        times[gp] = []
+    # A first step loads modules and finds hyperparameters.
+    for timer in times:
         timer.step()
     for _ in range(n_peer_steps):
-        times[ours] += [ours.step() for _ in range(n_steps // n_peer_steps)]
-        times[gp].append(gp.step())
-        times[tpe].append(tpe.step())
-    means = [1000 * np.mean(each) for each in times.values()]
-    cells = [f"{mean:,.0f}" for mean in means] + [f"{means[1] / means[0]:.1f}"]
-    return [f"{n_trials:,}", str(n_objectives), "a third" if crashes else "none", *cells]
+        for timer, seconds in times.items():
+            seconds += [
+                timer.step() for _ in range(n_steps // n_peer_steps if timer is ours else 1)
+            ]
+    means = {timer: 1000 * np.mean(each) for timer, each in times.items()}
+    cells = [f"{means[timer]:,.0f}" if timer in means else "" for timer in (ours, tpe, gp)]
+    case_cells = [f"{n_trials:,}", str(n_objectives), "a third" if crashes else "none"]
+    return [*case_cells, *cells, f"{means[ours] / means[tpe]:.1f}"]
 
 
 _FRESH = """
@@ -125,9 +129,9 @@ def fresh_processes(n_workers: int, *, one_thread: bool) -> list[str]:
 def main() -> None:
     write_docs = tables.asked_to_write_docs(__doc__)
     be_quiet_and_strict()
-    header = ["Trials", "Objectives", "Failing", "Ours, ms", "GPSampler, ms", "TPE, ms"]
+    header = ["Trials", "Objectives", "Failing", "Ours, ms", "TPE, ms", "GPSampler, ms"]
     rows = [compare(*case) for case in CASES]
-    tables.publish("speed", [*header, "GPSampler ÷ ours"], rows, write_docs=write_docs)
+    tables.publish("speed", [*header, "Ours ÷ TPE"], rows, write_docs=write_docs)
 
     header = ["Processes", "BLAS threads", "Import Optuna, ms", "Then import ours, ms"]
     header += ["First suggestion, ms", "Later ones, ms"]

@@ -83,6 +83,27 @@ def summary(standings: list[Standing]) -> Table:
     return [*header, "Verdicts that include GPSampler"], rows
 
 
+def first_look(results: Results, name: str = "combustor", count: int = 50) -> Table:
+    """One real problem: our default and the best variants of Optuna's samplers, on shared seeds."""
+    header = [f"After {count} trials", "Share of the best known front", "Trials that failed"]
+    methods, problem = results.get(name, {}), get_problem(name) if name in results else None
+    if problem is None or "default" not in methods:
+        return header, []
+    labels = {"default": "**AdaptiveParetoSampler**", "gp": "GPSampler", "tpe": "TPESampler"}
+    peers = [m for m in comparison.best_variants(problem, methods) if family(m) in labels]
+    seeds = comparison.shared_seeds(count, *(methods[m] for m in ("default", *peers)))
+    scale = Scale.of(problem, methods)
+    return header, [
+        [
+            labels[family(method)],
+            scale.text(comparison.volumes_after(methods[method], count, seeds), spread=True),
+            f"{metrics.failed_share(problem, [methods[method][s] for s in seeds], count):.0%}",
+        ]
+        for method in ("default", *peers)
+        if len(seeds) >= comparison.FEWEST_SEEDS
+    ]
+
+
 def verdicts(standings: list[Standing], group: str) -> Table:
     header = ["Problem", "Measure", "Trials", "Best peer", "Seeds", "Ours", "Peer", "Our lead"]
     rows = [

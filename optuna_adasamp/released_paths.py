@@ -28,5 +28,5 @@ class _OldModule(ModuleType):
 
 
 def register() -> None:
-    """Python imports a package before its modules, so a pickle always finds these in place."""
+    """Add the old modules. Python imports a package first, so a pickle finds them in place."""
     sys.modules.update({name: _OldModule(name) for name in _MOVED})

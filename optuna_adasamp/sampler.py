@@ -43,13 +43,22 @@ class AdaptiveParetoSampler(BaseSampler):
             cloned. The default is `models.EPClassifier`.
         acquisition: None for the default strategy, or a `WeightedUtility` for the paper's.
         feasibility: Says of a finished trial whether it succeeded, or returns None to ignore it.
-            By default complete trials succeeded, and failed and pruned ones did not.
+            By default complete trials succeeded, unless their values are penalties.
         allowed: A cheap rule that you already know, from a dictionary of parameters to a bool.
             No point that it refuses is proposed.
         constraints_func: Gives a finished trial's constraint values. At most 0 is satisfied.
         independent_sampler: Draws a parameter the first time that it appears. The default draws
             it uniformly.
         warn_independent_sampling: Whether to log it when that happens after the start-up.
+
+    Example:
+        >>> def objective(trial):
+        ...     x = trial.suggest_float("x", 0, 1)
+        ...     if x < 0.3:
+        ...         raise ArithmeticError("the simulation diverged")
+        ...     return x
+        >>> study = optuna.create_study(sampler=AdaptiveParetoSampler())
+        >>> study.optimize(objective, n_trials=20, catch=(ArithmeticError,))
     """
 
     def __init__(
@@ -102,7 +111,7 @@ class AdaptiveParetoSampler(BaseSampler):
         self._planner = Planner(self._settings)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The constructor's arguments alone, so that later releases can open the pickle."""
+        """Return the constructor's arguments alone, so that later releases can open the pickle."""
         settings = self._settings
         arguments = {
             "seed": settings.seed,
@@ -186,7 +195,7 @@ class AdaptiveParetoSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Reached by a new parameter, and by one whose range does not hold the planned value."""
+        """Return a value for a new parameter, or one whose range does not hold the planned one."""
         others: list[FrozenTrial] = []
         with _guarded():
             history = self._planner.read(study)
@@ -238,7 +247,7 @@ class AdaptiveParetoSampler(BaseSampler):
 
 @contextlib.contextmanager
 def _guarded() -> Iterator[None]:
-    """An exception inside a suggestion would fail the user's trial, so it becomes a warning."""
+    """Turn an exception into a warning, since inside a suggestion it would fail the trial."""
     try:
         with numerical_section():
             yield

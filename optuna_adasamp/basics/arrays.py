@@ -25,7 +25,7 @@ def in_blocks(function: Callable[..., Array], *arrays: Array, row_cost: int) -> 
 
 
 def squared_distances(A: Array, B: Array) -> Array:
-    """Shape (len(A), len(B))."""
+    """Return the squared distance between each two rows, of shape (len(A), len(B))."""
     # One product gives |a|^2 - 2 a.b + |b|^2, and saves two passes over the result.
     left, right = np.ones((len(A), A.shape[1] + 2)), np.ones((len(B), B.shape[1] + 2))
     left[:, :-2], left[:, -2] = A, np.einsum("ij,ij->i", A, A)

@@ -73,7 +73,7 @@ class ClassifierEstimator(ClassifierMixin, Estimator):
         return self
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """Shape (n_points, n_classes), in the order of `classes_`."""
+        """Return each point's probability of each class, in the order of `classes_`."""
         features = self._checked(X)
         p = self.model_.probability(features)
         return np.column_stack([1 - p, p]) if len(self.classes_) == 2 else np.ones((len(p), 1))

@@ -127,7 +127,7 @@ class PlattModel(Classifier):
         return float(np.mean((scores > 0) != y))
 
     def _scores(self, X: Array) -> Array:
-        """`decision_function` without its input checks, which take most of a small call's time."""
+        """Return `decision_function` without its input checks, which take most of the time."""
         similarity = np.exp(-self._setting[1] * squared_distances(X, self._model.support_vectors_))
         return np.asarray(similarity @ self._model.dual_coef_[0] + self._model.intercept_[0])
 

@@ -139,7 +139,7 @@ def _best_rule(holds: Array, failed: Array, risk: float, n_possible: int) -> lis
 
 
 def _log_likelihood(n_failed: Array, n_inside: Array, failed: Array) -> Array:
-    """Of one failure rate inside a rule and a lower one outside; -inf if it is not lower."""
+    """Return the fit of one failure rate inside a rule and a lower one outside, else -inf."""
 
     def fit(k: Array, n: Array) -> Array:
         return special.xlogy(k, k) + special.xlogy(n - k, n - k) - special.xlogy(n, n)

@@ -48,7 +48,7 @@ class Progress:
         return len(self._rows) > 0
 
     def volume(self, n_trials: int) -> float:
-        """After the first `n_trials`. Times `volume_unit` it is in the study's own units."""
+        """Return the hypervolume after the first `n_trials`, in multiples of `volume_unit`."""
         if not self.has_front:
             return 0.0
         return hypervolume(self._values[self._rows < n_trials], self._reference)
@@ -59,6 +59,6 @@ class Progress:
         return 1 - before / self.volume(self.n_trials) if before > 0 else 1.0
 
     def curve(self) -> tuple[Array, Array]:
-        """Counts of trials, and the volume after each."""
+        """Return counts of trials, and the volume after each."""
         counts = np.unique(np.linspace(1, self.n_trials, _MAX_STEPS).round().astype(int))
         return counts, np.array([self.volume(count) for count in counts])

@@ -33,7 +33,7 @@ class Position:
 
     @property
     def overreach(self) -> Array:
-        """Above 1 outside the trials' region: in a wide hole, or extreme and not beside a trial."""
+        """How far out each point is. Above 1, it lies in a wide hole or beyond the trials."""
         return np.maximum(self.gap / _WIDE_GAP, np.minimum(self.leverage, self.gap / _NARROW_GAP))
 
 

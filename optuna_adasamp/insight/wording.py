@@ -18,7 +18,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def percent(probability: float) -> str:
-    """Rounded down, so that a near miss never reads like the probability that was asked for."""
+    """Return a percentage, rounded down so that a near miss never reads like a hit."""
     return f"{math.floor(1000 * probability + 1e-9) / 10:.1f} %"
 
 

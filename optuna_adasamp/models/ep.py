@@ -130,7 +130,7 @@ class Posterior:
         self.log_evidence = float(sites.sum() + np.log(inverse.diagonal()).sum())
 
     def _update_rate(self, z: Array) -> None:
-        """One step of expectation maximisation: the share of the feasible points that failed."""
+        """Set the rate to the expected share of the feasible points that failed."""
         feasible = special.ndtr(z[~self._success])
         unlucky = float(np.sum(self.rate * feasible / (1 - (1 - self.rate) * feasible)))
         n_successes = self._success.sum()
@@ -145,7 +145,7 @@ class Posterior:
         return kernel.lengthscale_gradient(points, W * slope, self._groups)
 
     def _tune(self, X: Array) -> None:
-        """Rprop: it needs only the gradient's signs, which half-converged sites get right."""
+        """Tune the lengthscales by Rprop, which needs only the signs of a rough gradient."""
         steps = np.full(len(self.log_lengthscales), 0.15)
         previous = np.zeros_like(steps)
         for iteration in range(_TUNING_STEPS):

@@ -160,7 +160,7 @@ class GaussianProcess(Regressor):
         return np.asarray(self.noise_variance * self._alpha)
 
     def log_evidence(self, X: Array, Y: Array) -> Array:
-        """Under the present kernel, at each column's best scale, and up to a constant."""
+        """Return each column's log evidence at its best scale, up to a constant."""
         points = kernel.rescale(X, self._theta[:-3], self._groups)
         inverse = kernel.inverse_factor(
             _covariance(kernel.matern(points, points), self._basis_at(X), self._theta, 0)

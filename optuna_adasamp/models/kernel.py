@@ -17,7 +17,7 @@ LOG_LENGTHSCALE_BOUNDS = (math.log(0.01), math.log(300.0))
 
 
 def rescale(X: Array, log_lengthscales: Array, groups: Array) -> Array:
-    """Coordinates in which the Euclidean distance is r."""
+    """Return coordinates in which the Euclidean distance is r."""
     return (X - 0.5) * (math.sqrt(5) * np.exp(-log_lengthscales))[groups]
 
 
@@ -42,7 +42,7 @@ def matern_with_slope(A: Array) -> tuple[Array, Array]:
 
 
 def lengthscale_gradient(A: Array, weighted_slope: Array, groups: Array) -> Array:
-    """Half the derivative of sum(W * kernel) by the log lengthscales, from W * slope."""
+    """Return half the derivative of sum(W * kernel) by the log lengthscales, from W * slope."""
     by_column = weighted_slope.sum(axis=1) @ A**2 - np.einsum("ij,ij->j", A, weighted_slope @ A)
     return np.bincount(groups, by_column)
 

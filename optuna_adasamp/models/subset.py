@@ -11,7 +11,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def choose_rows(features: Array, eligible: Array, front: Array, failed: Array) -> Array:
-    """At most `MAX_POINTS` of the `eligible` rows, in order. All three hold row indices.
+    """Return at most `MAX_POINTS` of the `eligible` rows, in order. All three hold row indices.
 
     They are the front, the failures nearest to it, the latest trials (or their mistakes would be
     repeated), the front's other neighbours, and an even sample of the rest.

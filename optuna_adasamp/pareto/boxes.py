@@ -38,12 +38,12 @@ class Boxes:
         return np.minimum(in_blocks(mass, mean, std, row_cost=self.lower.shape[1]), 1.0)
 
     def _standard_edges(self, mean: Array, std: Array) -> Array:
-        """Shape (n_objectives, n_edges, n_points)."""
+        """Return the edges as normal scores, of shape (n_objectives, n_edges, n_points)."""
         std = np.maximum(std, normal.TINY_STD)
         return (self.edges[:, :, None] - mean.T[:, None]) / std.T[:, None]
 
     def _sum_over_boxes(self, integrals: Array) -> Array:
-        """From each objective's integral up to each edge, the integral over the region."""
+        """Return the integral over the region, from each objective's integral up to each edge."""
         product = np.ones((self.lower.shape[1], integrals.shape[2]))
         for integral, lower, upper in zip(integrals, self.lower, self.upper, strict=True):
             padded = np.vstack([np.zeros(integral.shape[1]), integral])
@@ -95,7 +95,7 @@ def decompose(front: Array, reference: Array, max_boxes: float = np.inf) -> Boxe
 
 
 def _defining_points(ranks: Array, max_boxes: float) -> Array | None:
-    """Shape (n_bounds, n_objectives, n_objectives): [b, j] is the point that sets bound b in j."""
+    """Return an array whose [b, j] is the point that sets upper bound b in objective j."""
     n_objectives = ranks.shape[1]
     identity = np.eye(n_objectives, dtype=int)
     off_diagonal = 1 - identity

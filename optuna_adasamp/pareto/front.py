@@ -30,7 +30,7 @@ def front_below(Y: Array, reference: Array) -> Array:
 
 
 def hypervolume(Y: Array, reference: Array) -> float:
-    """Exact where that is quick, and otherwise a deterministic quasi-Monte Carlo estimate."""
+    """Return the dominated volume: exact where that is quick, else a deterministic estimate."""
     front = front_below(Y, reference)
     if len(front) <= 1:
         return float(np.prod(reference - front, axis=1).sum())
@@ -40,7 +40,7 @@ def hypervolume(Y: Array, reference: Array) -> float:
 
 
 def infer_reference(Y: Array, worst_margin: float = WORST_MARGIN) -> Array:
-    """A point beyond the worst values of `Y`."""
+    """Return a point beyond the worst values of `Y`."""
     front = Y[front_rows(Y)]
     spread = np.ptp(Y, axis=0)
     spread = np.where(spread > 0, spread, 1.0)

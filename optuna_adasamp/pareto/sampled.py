@@ -19,7 +19,7 @@ _N_SAMPLES = 512
 
 @functools.cache
 def _samples(n_objectives: int) -> tuple[Array, Array, Array]:
-    """Standard normal outcomes, the probes' places in the unit box, and the probes' weights."""
+    """Return standard normal outcomes, and the probes' places in the unit box and weights."""
     from scipy.stats import qmc  # slow to import, and few studies need it
 
     unit = qmc.Halton(2 * n_objectives, seed=0).random(_N_SAMPLES).T
@@ -58,7 +58,7 @@ class SampledRegion:
         return in_blocks(share, mean, std, row_cost=self._row_cost)
 
     def _outcomes(self, mean: Array, std: Array) -> Array:
-        """Shape (n_objectives, n_points, n_samples)."""
+        """Return the sampled outcomes, of shape (n_objectives, n_points, n_samples)."""
         return mean.T[:, :, None] + std.T[:, :, None] * _samples(mean.shape[1])[0][:, None]
 
     def _is_free(self, points: Array) -> Array:

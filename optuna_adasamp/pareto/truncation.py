@@ -49,7 +49,7 @@ class SectorGrid:
         return np.moveaxis(above, -1, axis)
 
     def expected_improvement(self, mean: Array, std: Array, sigma_ref: float) -> Array:
-        """With an ellipsoid whose semi-axes are `sigma_ref * std`."""
+        """Return the expected gain within an ellipsoid whose semi-axes are `sigma_ref * std`."""
         return in_blocks(
             lambda mean, std: self._improvement(mean, std, sigma_ref),
             mean,

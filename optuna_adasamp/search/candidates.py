@@ -21,7 +21,8 @@ class NothingAllowedError(ValueError):
 
 
 def _fingerprints(masked: Array) -> Array:
-    """Equal for points that agree to nine digits. The odd factor keeps cell centres off ties."""
+    """Return integers that are equal for points that agree to nine digits."""
+    # The odd factor keeps cell centres off ties.
     cells = np.rint(np.where(np.isnan(masked), -9.0, masked) * 1_000_000_006.37).astype(np.int64)
     return np.asarray(cells @ np.cumprod(np.full(masked.shape[1], 6364136223846793005)))
 
@@ -112,7 +113,7 @@ class Candidates:
         return points
 
     def around(self, centres: Array, radii: Array) -> Array:
-        """One random neighbour of each centre. About half move in a few parameters only."""
+        """Return a random neighbour of each centre. About half move in a few parameters only."""
         domain, rng = self.domain, self.rng
         n_points, n_parameters = centres.shape
         share = np.where(rng.random((n_points, 1)) < 0.5, 1.0, min(0.5, 2 / n_parameters))
@@ -128,7 +129,7 @@ class Candidates:
         return domain.snap(points)
 
     def filled(self, masked: Array) -> Array:
-        """Whole points, with random values for the parameters that were absent."""
+        """Return whole points, with random values for the parameters that were absent."""
         return self.domain.snap(np.where(np.isnan(masked), self.rng.random(masked.shape), masked))
 
     def most_even(self) -> Array:

@@ -24,7 +24,7 @@ _STEP_LENGTHS = np.array([0.1, 0.3, 0.6, 1.0, 2.0, 4.0])
 def climb(
     score: Score, candidates: Candidates, anchors: Array, n_rounds: int = 4
 ) -> tuple[Array, float]:
-    """The default: score many points at once, then climb from the best few, all in step.
+    """Score many points at once, then climb from the best few, all in step.
 
     `anchors` are masked points near which the maximum is likely. Returns a point and its score.
     """
@@ -64,7 +64,7 @@ def climb(
 
 
 def _near_anchors(candidates: Candidates, anchors: Array) -> Array:
-    """Neighbours of the anchors, and points on the lines through pairs of close anchors."""
+    """Return neighbours of the anchors, and points on the lines through close pairs of them."""
     rng = candidates.rng
     centres = candidates.filled(anchors[rng.integers(len(anchors), size=N_LOCAL)])
     near = candidates.around(centres, 10 ** rng.uniform(-2.3, 0.0, N_LOCAL))
@@ -89,7 +89,7 @@ def _best_apart(features: Array, scores: Array) -> list[int]:
 
 
 def _newton_steps(score: Score, candidates: Candidates, points: Array, scores: Array) -> Array:
-    """Along each numeric parameter, the step to the top of a parabola through three scores."""
+    """Return, along each numeric parameter, the step to the top of a fitted parabola."""
     domain = candidates.domain
     columns = np.flatnonzero(domain.free & domain.ordered)
     steps = np.zeros_like(points)
@@ -112,7 +112,7 @@ def _newton_steps(score: Score, candidates: Candidates, points: Array, scores: A
 
 
 def evolve(score: Score, candidates: Candidates) -> Array:
-    """The paper's: differential evolution, a generation per call, and then L-BFGS-B."""
+    """Maximise as the paper does: by differential evolution, and then L-BFGS-B."""
     domain = candidates.domain
     start = candidates.uniform(min(15 * max(int(domain.free.sum()), 2), 300))
     if len(start) < 5 or domain.size <= len(start):

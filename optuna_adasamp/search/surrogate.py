@@ -28,7 +28,7 @@ class Surrogate:
     rows: Array  # the observations that the objectives' models were fitted to
 
     def predict(self, features: Array) -> tuple[Array, Array]:
-        """Mean and deviation, each of shape (n_points, n_objectives)."""
+        """Return the mean and the deviation, each of shape (n_points, n_objectives)."""
         return _predict(self.objectives, features)
 
     def standardise(self, values: Array) -> Array:

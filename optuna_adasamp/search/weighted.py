@@ -34,6 +34,9 @@ class WeightedUtility(Strategy):
         epsilon: How quickly the repulsion saturates with distance. At least 0.
         distance: Replaces the repulsion's metric. It gets two arrays of points as the models see
             them, of shapes (a, n_features) and (b, n_features), and returns shape (a, b).
+
+    Example:
+        >>> sampler = AdaptiveParetoSampler(acquisition=WeightedUtility(optimization=2, gamma=5))
     """
 
     optimization: float = 1.0

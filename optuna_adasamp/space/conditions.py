@@ -88,7 +88,7 @@ class Conditions:
         return best[1:]
 
     def mask(self, points: Array, numbers: Array | float = _FUTURE) -> Array:
-        """`points` with NaN for the parameters that a trial there would not be asked for."""
+        """Return `points` with NaN for the parameters that a trial there would not be asked for."""
         if not self._rules:
             return points
         masked, inputs = points.copy(), self._inputs(points, numbers)

@@ -34,7 +34,7 @@ class Axis:
         return math.inf if self.step is None else round((self.high - self.low) / self.step) + 1
 
     def _ends(self) -> tuple[float, float]:
-        """Halved, so that their difference cannot overflow."""
+        """Return the ends of the range, halved so that their difference cannot overflow."""
         pad = (self.step or 0) / 2
         low, high = self.low - pad, self.high + pad
         return (math.log(low) / 2, math.log(high) / 2) if self.log else (low / 2, high / 2)
@@ -120,7 +120,7 @@ class Domain:
         return self.snap(rng.random((n_points, len(self.axes))))
 
     def grid(self) -> Array:
-        """Every point of a finite domain."""
+        """Return every point of a finite domain."""
         points = np.tile(self.pinned, (int(self.size), 1))
         index = np.arange(len(points))
         for j in np.flatnonzero(self.free):

@@ -25,7 +25,7 @@ def _named(trial: FrozenTrial) -> dict[str, float]:
 
 
 def _storable(value: float) -> float:
-    """JSON has no infinity or NaN. A constraint that could not be computed is violated."""
+    """Return a finite number, as JSON needs. NaN becomes a violation."""
     value, largest = float(value), sys.float_info.max
     return largest if math.isnan(value) else min(max(value, -largest), largest)
 

@@ -28,7 +28,7 @@ def to_axis(distribution: BaseDistribution) -> Axis:
 
 
 def to_number(distribution: BaseDistribution, value: Any) -> float:
-    """NaN for a value that the distribution cannot express. It may lie outside the range."""
+    """Return the value's number, even outside the range, or NaN if it has none."""
     try:
         number = float(distribution.to_internal_repr(value))
     except (TypeError, ValueError, OverflowError):
@@ -37,7 +37,7 @@ def to_number(distribution: BaseDistribution, value: Any) -> float:
 
 
 def to_value(distribution: BaseDistribution, number: float) -> Any:
-    """A native Python value. Rounding errors are clipped last, or Optuna would reject it."""
+    """Return a native Python value. It is clipped last, or Optuna could reject it."""
     if isinstance(distribution, CategoricalDistribution):
         return distribution.choices[round(number)]
     assert isinstance(distribution, Numeric)
@@ -67,7 +67,7 @@ def same_numbers(a: BaseDistribution, b: BaseDistribution) -> bool:
 
 
 def survives_storage(distribution: BaseDistribution) -> bool:
-    """False for choices such as tuples, which come back as lists that Optuna finds unequal."""
+    """Whether its choices come back equal from storage. Tuples come back as lists."""
     choices = distribution.choices if isinstance(distribution, CategoricalDistribution) else ()
     return all(choice is None or isinstance(choice, int | float | str) for choice in choices)
 

@@ -45,7 +45,7 @@ def draw(
     distribution: BaseDistribution,
     others: list[FrozenTrial],
 ) -> Any:
-    """Uniform, and for a small discrete space different from what the `others` have."""
+    """Return a uniform value, which in a small discrete space differs from the `others`'."""
     axis = to_axis(distribution)
     name_key = zlib.crc32(name.encode(errors="replace"))
     if axis.n_levels > _MAX_LEVELS or (axis.log and axis.n_levels > 16):

@@ -78,7 +78,7 @@ class Planner:
     def plan(
         self, study: Study, trial: FrozenTrial, asked: Space, keep: dict[str, float] | None = None
     ) -> dict[str, float]:
-        """A number for each parameter. Those in `keep` stay; `asked` overrides inferred ranges."""
+        """Return a number for each parameter. Those in `keep` stay, and `asked` ranges win."""
         history = self.read(study)
         space, pinned = _space_and_pins(study, trial, history, asked, keep or {})
         rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
@@ -133,8 +133,8 @@ class Planner:
         logger.warning(
             f"Trial {trial.number} returned {', '.join(f'{v:.6g}' for v in trial.values)}, which "
             "looks like a failure and not a result. Such values are set aside in the search; the "
-            "stored trials are unchanged. If they are real, pass "
-            "feasibility=lambda trial: trial.state.name == 'COMPLETE' to the sampler."
+            "stored trials are unchanged. If they are real, give the sampler a "
+            "feasibility= function that returns True for every complete trial."
         )
 
     def _choose(

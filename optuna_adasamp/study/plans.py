@@ -19,7 +19,7 @@ def publish(study: Study, trial: FrozenTrial, numbers: dict[str, float]) -> None
 
 
 def read(trial: FrozenTrial) -> dict[str, float]:
-    """Empty without a plan, for a later format, and for a plan inherited from a retried trial."""
+    """Return the trial's own plan. An inherited one, or one in a later format, is left out."""
     plan = trial.system_attrs.get(KEY)
     if not isinstance(plan, dict) or plan.get("version") != VERSION:
         return {}

@@ -56,7 +56,7 @@ class SpaceTracker:
         self._ranges: dict[str, _Ranges] = {}
 
     def add(self, trial: FrozenTrial) -> None:
-        """A trial may be added again once it has more parameters."""
+        """Take in a trial's ranges. It may be added again once it has more parameters."""
         for name, distribution in trial.distributions.items():
             if name not in self._ranges:
                 self._ranges[name] = _Ranges(distribution)
@@ -68,7 +68,7 @@ class SpaceTracker:
         return [name for name in sorted(self._ranges) if self._ranges[name].is_dependent]
 
     def was_suggested(self, name: str) -> bool:
-        """If not, only added trials have it, and the objective may use another kind of range."""
+        """Whether a trial has asked for it. One from `create_trial` may have another range."""
         return self._ranges[name].was_suggested
 
     def current(self) -> Space:

@@ -139,7 +139,7 @@ def _most_important(view: StudyView) -> list[int]:
 
 
 def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) -> Array:
-    """Over the other parameters as some of the shown trials had them, so within their branches."""
+    """Return the probability on the grid, averaged over the other parameters of shown trials."""
     grids = np.meshgrid(*(axis.grid for axis in axes))
     count = min(_N_BACKGROUNDS, len(shown)) if len(view.space) > len(axes) else 1
     backgrounds = view.data.points[shown[np.linspace(0, len(shown) - 1, count).astype(int)]]

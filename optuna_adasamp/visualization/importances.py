@@ -25,7 +25,7 @@ _N_POINTS = 512
 
 
 def failure_importances(view: StudyView) -> Array:
-    """Sobol's total effects on the probability of success, by Jansen's estimator, as shares."""
+    """Return Sobol's total effects on the probability of success (Jansen's estimator)."""
     rng = np.random.default_rng(0)
     points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
     forecaster = view.forecaster

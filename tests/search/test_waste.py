@@ -1,0 +1,126 @@
+"""No trial is wasted: on repeats, known failures, walls, or ripples."""
+
+import math
+
+import numpy as np
+import optuna
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.problems import get_problem
+from benchmarks.protocol import Session
+from optuna_adasamp import AdaptiveParetoSampler
+from optuna_adasamp.outcomes import readings
+from optuna_adasamp.outcomes.records import State
+from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.search.caution import assess
+from optuna_adasamp.space.domain import Axis, Domain
+from tests.outcomes.support import records
+from tests.support import TWO, Crash, arc, arc_share, failed_share, points, run, values
+
+
+def cube(trial, names="abc"):
+    return np.array([trial.suggest_float(name, 0, 1) for name in names])
+
+
+def n_near_repeats(tried):
+    return sum(np.abs(tried[:i] - tried[i]).max(axis=1).min() < 1e-3 for i in range(1, len(tried)))
+
+
+def on_an_edge(trial):
+    x = cube(trial, "a")[0]
+    if x < 0.4:
+        raise Crash
+    return x + cube(trial, "bc").sum()
+
+
+@pytest.mark.parametrize("objective", [lambda t: cube(t).sum() + 0.4, on_an_edge])
+def test_a_solved_study_stops_repeating_itself(objective):
+    study = run(objective, 100)
+    assert study.best_value < 0.402
+    assert (
+        n_near_repeats(np.nan_to_num([[t.params.get(n, 0) for n in "abc"] for t in study.trials]))
+        <= 15
+    )
+
+
+def test_a_deeper_basin_is_found_after_the_first_is_solved():
+    def objective(trial):
+        x = cube(trial)
+        return min(0.3 * x.sum(), 24 * np.sum((x - [0.8, 0.7, 0.75]) ** 2) - 0.3)
+
+    assert np.median([run(objective, 130, seed=seed).best_value for seed in range(3)]) < -0.29
+
+
+def test_pairs_of_choices_that_never_work_are_left():
+    def objective(trial):
+        i, j = (trial.suggest_categorical(name, [0, 1, 2]) for name in "ij")
+        weight = trial.suggest_float("weight", 0, 1)
+        if (i + j) % 2:
+            raise Crash
+        return (weight - 0.6) ** 2 + i / 10
+
+    assert np.mean([failed_share(run(objective, 90, seed=s).trials[30:]) for s in range(2)]) < 0.15
+
+
+def test_noise_does_not_drive_the_search_to_the_walls():
+    rng = np.random.default_rng(0)
+    study = run(lambda t: np.sum((cube(t, "abcde") - 0.4) ** 2) + 0.15 * rng.normal(), 80)
+    assert np.median(np.sum((points(study.trials[50:], "abcde") - 0.4) ** 2, axis=1)) < 0.12
+
+
+@pytest.mark.parametrize("name", ["rastrigin-5", "rastrigin-5-crash", "griewank-20"])
+def test_on_ripples_it_is_ahead_of_tpe(name):
+    def gap(sampler, seed, on_crash):
+        done = Session(get_problem(name), sampler, seed, on_crash).in_sequences(100)
+        return min(each[0] for each in done.values if each)
+
+    ours = [gap(AdaptiveParetoSampler(seed=s), s, "fail") for s in range(3)]
+    tpe = [gap(optuna.samplers.TPESampler(seed=s + 9), s, "penalty") for s in range(3)]
+    assert np.mean(ours) < np.mean(tpe)
+
+
+def test_the_dearer_a_failure_the_fewer_there_are():
+    studies = {
+        c: [run(arc, 60, TWO, seed=s, failure_cost=c) for s in range(2)] for c in (0.1, 1, 10)
+    }
+    cheap, usual, dear = (
+        np.mean([failed_share(study.trials[10:]) for study in each]) for each in studies.values()
+    )
+    assert cheap > usual > dear
+    assert dear < 0.6 * usual
+    assert all(arc_share(values(study)) > 0.85 for study in studies[10])
+
+
+def test_failure_cost_survives_pickling():
+    state = AdaptiveParetoSampler(seed=0, failure_cost=10).__getstate__()
+    sampler = AdaptiveParetoSampler.__new__(AdaptiveParetoSampler)
+    sampler.__setstate__(state)
+    study = optuna.create_study(directions=TWO, sampler=sampler)
+    study.optimize(arc, 14, catch=(Crash,))
+    assert np.array_equal(points(study.trials), points(run(arc, 14, TWO, failure_cost=10).trials))
+
+
+def caution_after(failures, place):
+    """Ten successes at the origin, and then trials at `place`."""
+    states = [State.COMPLETE] * 10 + [State.FAILED if f else State.COMPLETE for f in failures]
+    tried = np.array([[0.0, 0.0]] * 10 + [[place, place]] * len(failures))
+    given = records([0.0 if s == State.COMPLETE else np.nan for s in states], states, points=tried)
+    data = readings.for_search(given, judge(given), tried)
+    return assess(data, Domain([Axis(0, 1)] * 2), odds=1.5, failure_share=0.27)
+
+
+@given(st.lists(st.booleans(), max_size=30))
+def test_a_failed_step_asks_for_more_caution_than_a_successful_one(history):
+    after_failure, after_success = (caution_after([*history, last], 0.01) for last in (True, False))
+    assert after_failure.log_odds >= after_success.log_odds >= math.log(1.5)
+    assert after_failure.log_odds > math.log(1.5)
+
+
+def test_each_failed_leap_makes_the_next_rarer_and_leaves_steps_alone():
+    cautions = [caution_after([True] * n, 0.9) for n in range(1, 8)]
+    assert np.all(np.diff([each.leap_factor for each in cautions]) < 0)
+    near, far = cautions[-1].log_weight(np.array([[0.01, 0.0], [0.5, 0.9]]), np.log([0.9, 0.9]))
+    assert near == pytest.approx(math.log(0.9))
+    assert far < math.log(0.1)
