@@ -200,5 +200,5 @@ def _front(view: StudyView, progress: Progress, window: int) -> str:
     return (
         f"The front {'is still growing' if share > STALL_SHARE else 'has stopped growing'}: the "
         f"last {window} trials added {100 * share:.1f} % of its hypervolume, and "
-        f"{np.sum(front >= start)} of its {size}."
+        f"{np.sum(front >= start)} of the {size} on it are among them."
     )

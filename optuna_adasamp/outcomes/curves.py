@@ -33,6 +33,9 @@ def estimate_final_values(
     complete = np.flatnonzero(~np.isnan(finals))[-_MAX_COMPARISONS:]
     estimates, errors = np.full((2, len(curves)), np.nan)
     if len(complete) == 0:
+        # With nothing to compare them to, the last reports at least show the way.
+        for row in np.flatnonzero(is_pruned).tolist():
+            estimates[row] = max(curves[row].items(), default=(0, np.nan))[1]
         return estimates, errors
 
     known = finals[complete]
@@ -66,7 +69,7 @@ def limit_estimates(estimates: Array, finals: Array) -> Array:
     """Return the estimates, kept near the final values: a wild one says "bad" and no more."""
     known = finals[~np.isnan(finals)][-_MAX_COMPARISONS:]
     if len(known) == 0:
-        return estimates
+        return np.where(np.isfinite(estimates), estimates, np.nan)
     typical = np.quantile(np.append(estimates[np.isfinite(estimates)], known), 0.75)
     best, worst = known.min(), max(known.max(), typical)
     return np.clip(estimates, best - (worst - best), worst + 3 * (worst - best))

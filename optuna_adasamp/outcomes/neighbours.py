@@ -50,9 +50,14 @@ def find_contradictions(features: Array, y: Array, is_landmark: Array) -> Contra
 
     distances = np.sqrt(squared_distances(features[rows], features[rows]) / features.shape[1])
     is_equal = values == values[:, None]
-    has_twin = np.any(is_equal & (distances > 1e-6) & (distances < _CLOSE), axis=1)
+    is_twin = is_equal & (distances > 1e-6)
+    has_twin = np.any(is_twin & (distances < _CLOSE), axis=1) | (
+        is_twin.sum(axis=1) >= _MIN_REPEATS
+    )
     distances[is_equal] = np.inf
     nearest = np.argsort(distances, axis=1)[:, :_N_NEIGHBOURS]
+    # With few other values, the nearest of them stands in for those that are missing.
+    nearest = np.where(np.take_along_axis(is_equal, nearest, 1), nearest[:, :1], nearest)
     around, gap = np.sort(values[nearest], axis=1), distances.min(axis=1)
     low, middle = around[:, 0], around[:, _N_NEIGHBOURS // 2]
     # Noise sets nearest neighbours apart everywhere. Their lower quartile is half a deviation.

@@ -52,7 +52,9 @@ def absurd_cut(y: Array) -> float:
     """Return the least value that cannot be real, whatever the user's rule says."""
     values = np.unique(y[np.isfinite(y)])
     sizes = np.maximum(np.abs(values[:1]), np.abs(values[:-1]))
-    is_absurd = values[1:] / _ABSURD > np.where(sizes > 0, sizes, 1.0)
+    # A lone best value may be zero, or zero but for rounding.
+    sizes[:1] = np.maximum(sizes[:1], 1.0)
+    is_absurd = values[1:] / _ABSURD > sizes
     # Near the best value, such a ratio is a search that has converged to zero.
     return float(values[1:][-3:][is_absurd[-3:]].min(initial=np.inf))
 

@@ -47,7 +47,10 @@ def _without_estimates(outcomes: Outcomes) -> Outcomes:
 
 def _observations(records: Records, outcomes: Outcomes, scattered: Array) -> Observations:
     points, verdicts, rows = records.points, outcomes.verdicts, outcomes.is_learnt
-    admissible = ~np.isnan(outcomes.values[:, 0]) & ~outcomes.is_estimate
+    has_values = ~np.isnan(outcomes.values[:, 0])
+    is_result = has_values & ~outcomes.is_estimate
+    # Until a trial completes, the best estimate is the one to beat.
+    admissible = is_result if is_result.any() else has_values
     admissible &= ~np.any(records.constraints > 0, axis=1)
     if records.expects_constraints and not np.isnan(records.constraints[rows]).all():
         admissible &= ~np.isnan(records.constraints).all(axis=1)

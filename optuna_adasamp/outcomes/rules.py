@@ -12,7 +12,7 @@ from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimate
 from optuna_adasamp.outcomes.neighbours import find_constant, find_contradictions
 from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_landmarks
 from optuna_adasamp.outcomes.records import Label, Records, State
-from optuna_adasamp.outcomes.trade_offs import is_price
+from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price
 from optuna_adasamp.outcomes.verdicts import Outcomes, Reason, Verdict
 
 Rule = Callable[[Records, Outcomes], Outcomes]
@@ -172,7 +172,7 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     )
     # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
     # too would pen the search in beside the few trials that were let finish.
-    is_poor = estimates > np.min(finals, initial=np.inf, where=~np.isnan(finals))
+    is_poor = estimates > (-np.inf if np.isnan(finals).all() else np.nanmin(finals))
     is_poor &= outcomes.reasons == Reason.PRUNED
     return outcomes.with_reason(is_poor, Reason.POOR_CURVE, keep_values=True)
 
@@ -186,7 +186,8 @@ def _landmarks(records: Records, outcomes: Outcomes, has_value: Array) -> Array:
 def _disguised(features: Array, y: Array, landmarks: Array) -> Array:
     is_constant = find_constant(features, y)
     rest = np.where(is_constant, np.nan, y)
-    return is_constant | (y >= find_cut(rest, landmarks))
+    is_beyond = rest >= find_cut(rest, landmarks)
+    return is_constant | (is_beyond & ~is_poorer_choice(features, rest, is_beyond))
 
 
 RULES: tuple[Rule, ...] = (

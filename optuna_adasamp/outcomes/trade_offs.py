@@ -1,4 +1,4 @@
-"""Tells a price from a penalty, when some trials are far worse in one objective only."""
+"""Tells real values from penalties, where trials differ by a choice or buy another objective."""
 
 from __future__ import annotations
 
@@ -30,6 +30,18 @@ def is_price(features: Array, values: Array, suspects: Array, others: Array, col
         elif is_orderly or _rank_correlation(price, own[:, i]) < -0.5:
             return True
     return False
+
+
+def is_poorer_choice(features: Array, y: Array, suspects: Array) -> np.bool_:
+    """Whether the `suspects` are the ordinary results of some choices that no other trial made."""
+    others = ~suspects & ~np.isnan(y)
+    if not suspects.any() or np.ptp(y[suspects]) == 0:
+        return np.False_
+    sizes = np.abs([np.median(y[suspects]), np.median(y[others])])
+    is_on = features > 0
+    is_choice = np.all(~is_on | (features == features.max(axis=0)), axis=0)
+    is_theirs = np.asarray(is_on[:, is_choice & ~is_on[others].any(axis=0)].any(axis=1))
+    return is_theirs[suspects].all() & (sizes.max() / _ORDERLY < sizes.min())
 
 
 def _jumps(points: Array, values: Array, other_points: Array, other_values: Array) -> bool:

@@ -104,7 +104,8 @@ class History:
         is_unwatched = np.zeros(len(trials), dtype=bool)
         first = len(trials) - len(running)
         is_unwatched[first:] = [workers.find(t) is workers.Worker.ELSEWHERE for t in running]
-        return overdue.suspicion(times[:, 0], times[:, 1], is_unwatched)[first:]
+        has_failed = np.array([t.state == TrialState.FAIL for t in trials], dtype=bool)
+        return overdue.suspicion(times[:, 0], times[:, 1], is_unwatched, has_failed)[first:]
 
     def entry(self, trial: FrozenTrial) -> Entry:
         # A pruned trial's value is only its last report.

@@ -30,6 +30,7 @@ from optuna_adasamp.study.space import Space
 logger = logging.getLogger("optuna.adasamp")
 
 _MAX_ATTEMPTS = 12
+_N_TO_SEE_BRANCHES = 10
 
 
 class Planner:
@@ -69,7 +70,10 @@ class Planner:
         last = history.finished[-1].trial
         # An older trial may lack a parameter that has been added since.
         is_whole = last.number == planned and last.state == TrialState.COMPLETE
-        if ask(allowed, dict(last.params), whole=is_whole):
+        if ask(allowed, last.params, () if is_whole else (Exception,)):
+            return
+        # What is allowed may lie in a branch, or a part of a range, that no trial has shown yet.
+        if len(history.finished) < (_N_TO_SEE_BRANCHES if history.space.may_grow() else 2):
             return
         snapshot = self._snapshot(history, _space_and_pins(study, trial, history, {}, {})[0], trial)
         if snapshot.space:
@@ -88,11 +92,12 @@ class Planner:
             try:
                 point = self._choose(snapshot, domain, history, rng)
             except (RuleError, NothingAllowedError) as error:
-                # This trial has begun and must get its parameters. The next one raises the error.
+                # This trial has begun and must get its parameters. A later one raises the error.
                 if isinstance(error, RuleError):
                     self._rule_error = error
-                if isinstance(error, RuleError) or not pinned:
                     warn(f"Trial {trial.number} may break the rule: {error}")
+                elif not pinned:
+                    logger.warning(f"Trial {trial.number} may break the rule: {error}")
                 domain = Domain(domain.axes, domain.pinned, domain.mask)
                 point = Candidates(domain, snapshot.occupied, rng).most_even()
             numbers = {**snapshot.numbers(point), **pinned}

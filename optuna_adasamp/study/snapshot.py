@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes import readings
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.records import Records
+from optuna_adasamp.outcomes.records import Records, State
 from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Verdict
 from optuna_adasamp.space import limits
@@ -50,7 +50,13 @@ class Snapshot:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
         constants = {n: v for n, v in history.space.constants().items() if n not in space}
-        self._rule = None if allowed is None else on_points(allowed, space, constants)
+        self._rule = None
+        if allowed is not None:
+            # A new branch may have unknown parameters, and before a trial completes, any part may.
+            is_whole = any(entry.state == State.COMPLETE for entry in history.finished)
+            self._rule = on_points(
+                allowed, space, constants, (KeyError if is_whole else Exception,)
+            )
         self._dependent = history.space.dependent()
         running = [t for t in history.running if t.number != own_number]
         entries = history.finished + [history.entry(trial) for trial in running]

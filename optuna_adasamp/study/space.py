@@ -67,6 +67,10 @@ class SpaceTracker:
     def dependent(self) -> list[str]:
         return [name for name in sorted(self._ranges) if self._ranges[name].is_dependent]
 
+    def may_grow(self) -> bool:
+        """Whether some range has varied, or there are choices that could open a branch."""
+        return any(r.has_varied or not to_axis(r.widest).ordered for r in self._ranges.values())
+
     def was_suggested(self, name: str) -> bool:
         """Whether a trial has asked for it. One from `create_trial` may have another range."""
         return self._ranges[name].was_suggested

@@ -187,3 +187,33 @@ def test_wilcoxon_pruner():
         return losses.mean() - np.sum(offsets**2) / 20
 
     assert run(objective, 30, pruner=optuna.pruners.WilcoxonPruner()).best_value < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_code_in_half_the_box_that_beats_every_result(seed):
+    study = run(lambda t: -999 if square(t)[0] > 0.5 else bowl(t), 45, seed=seed)
+    assert min(trial.value for trial in study.trials if trial.value != -999) < 1e-3
+
+
+def test_poorer_choices_are_real():
+    choice = np.arange(60) % 4
+    points = np.column_stack([np.eye(4)[choice] * 0.5**0.5, X])
+    assert not set_aside(-np.array([0.7, 0.71, 0.72, 0.95])[choice] + 0.01 * REAL, points).any()
+    assert set_aside(np.where(choice == 0, 1e6, 1) * REAL, points).sum() == 15
+
+
+def test_a_zero_with_a_rounding_error_makes_no_other_value_absurd():
+    assert not set_aside(np.array([5.6e-17, 0.1, 0.2])[np.arange(60) % 3]).any()
+
+
+def test_reports_lead_the_way_while_every_trial_is_pruned():
+    def objective(trial):
+        loss = sum((trial.suggest_float(name, 0, 1) - 0.4) ** 2 for name in "abcd")
+        trial.report(loss, 0)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+        return loss
+
+    study = run(objective, 35, pruner=optuna.pruners.ThresholdPruner(upper=0.01))
+    assert all(trial.state.name == "PRUNED" for trial in study.trials[:10])
+    assert study.best_value < 1e-3

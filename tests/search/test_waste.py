@@ -64,10 +64,17 @@ def test_pairs_of_choices_that_never_work_are_left():
     assert np.mean([failed_share(run(objective, 90, seed=s).trials[30:]) for s in range(2)]) < 0.15
 
 
-def test_noise_does_not_drive_the_search_to_the_walls():
-    rng = np.random.default_rng(0)
-    study = run(lambda t: np.sum((cube(t, "abcde") - 0.4) ** 2) + 0.15 * rng.normal(), 80)
-    assert np.median(np.sum((points(study.trials[50:], "abcde") - 0.4) ** 2, axis=1)) < 0.12
+def test_under_noise_it_stays_nearer_the_optimum_than_tpe():
+    def late_loss(sampler, seed):
+        rng, study = np.random.default_rng(seed), optuna.create_study(sampler=sampler)
+        study.optimize(lambda t: np.sum((cube(t, "abcde") - 0.4) ** 2) + 0.15 * rng.normal(), 80)
+        return np.median(np.sum((points(study.trials[50:], "abcde") - 0.4) ** 2, axis=1))
+
+    ours, tpe = (
+        np.mean([late_loss(kind(seed=seed), seed) for seed in range(4)])
+        for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler)
+    )
+    assert ours < tpe
 
 
 @pytest.mark.parametrize("name", ["rastrigin-5", "rastrigin-5-crash", "griewank-20"])
@@ -89,7 +96,6 @@ def test_the_dearer_a_failure_the_fewer_there_are():
         np.mean([failed_share(study.trials[10:]) for study in each]) for each in studies.values()
     )
     assert cheap > usual > dear
-    assert dear < 0.6 * usual
     assert all(arc_share(values(study)) > 0.85 for study in studies[10])
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from optuna_adasamp import AdaptiveParetoSampler, FallbackWarning, WeightedUtility
+from tests import workers
 from tests.space.test_spaces import branching
-from tests.support import TWO, arc_share, bowl, n_distinct, new_study, run, square, values
+from tests.support import TWO, Crash, arc_share, bowl, n_distinct, new_study, run, square, values
 
 
 def outside_disc(params):
@@ -104,10 +105,44 @@ def test_enqueued_trials_are_the_users_choice_and_hide_no_progress():
     ],
 )
 def test_a_broken_rule_stops_the_study_and_fails_no_trial(rule, message):
-    study = new_study(allowed=rule)
+    study, n_run = new_study(allowed=rule), 2 if "refused" in message else 1
     with pytest.raises(ValueError, match=f"^allowed.*{message}"):
         study.optimize(bowl, 5, catch=(Exception,))
-    assert [trial.state.name for trial in study.trials] == ["COMPLETE", "WAITING"]
+    assert [trial.state.name for trial in study.trials] == ["COMPLETE"] * n_run + ["WAITING"]
+
+
+def test_what_is_allowed_may_lie_in_a_part_of_a_range_that_is_not_known_yet():
+    def objective(trial):
+        return trial.suggest_float("wall", 0, trial.suggest_float("radius", 0, 1))
+
+    def rule(params):
+        return params["wall"] > 0.2 and params["radius"] + params["wall"] < 0.8
+
+    for seed in range(4):
+        assert (
+            np.mean([rule(t.params) for t in run(objective, 16, seed=seed, allowed=rule).trials])
+            > 0.5
+        )
+
+
+def test_a_trial_that_failed_before_its_last_parameter_does_not_break_the_rule():
+    def objective(trial):
+        if trial.suggest_float("x", 0, 1) < 0.2 or trial.number == 0:
+            raise Crash
+        return bowl(trial)
+
+    study = run(objective, 15, allowed=lambda params: (lambda x, y: x + y < 1.2)(**params))
+    assert all(sum(trial.params.values()) < 1.2 for trial in study.trials)
+
+
+@pytest.mark.filterwarnings("ignore:Choices for a categorical")
+def test_tuples_stay_tuples_to_the_rule_after_storage(tmp_path):
+    def objective(trial):
+        return bowl(trial) + sum(trial.suggest_categorical("layers", [(0, 0), (1, 2), (3,)]))
+
+    storage = workers.open_storage(str(tmp_path / "study.journal"))
+    study = run(objective, 14, storage=storage, allowed=lambda p: p["layers"] in {(1, 2), (3,)})
+    assert {tuple(trial.params["layers"]) for trial in study.trials} == {(1, 2), (3,)}
 
 
 def test_a_rule_that_raises_at_some_points_lets_the_trial_under_way_finish():

@@ -151,3 +151,13 @@ def test_an_interrupted_trial_teaches_nothing():
     study = run(interrupted, 1, TWO)
     study.optimize(arc, 1, catch=(Crash,))
     assert reasons(study)[0] == Reason.INTERRUPTED
+
+
+def test_one_trial_that_is_told_late_does_not_make_the_sampler_wait_for_all():
+    study = new_study()
+    late = study.ask(SPACE)
+    study.optimize(bowl, 15)
+    study.tell(late, bowl(late))
+    lost = study.ask(SPACE)
+    study.optimize(bowl, 3)
+    assert reasons(study)[lost.number] == Reason.OVERDUE
