@@ -13,7 +13,6 @@ _MAX_LISTED_NUMBERS = 2**23
 _MAX_SPREAD_POINTS = 1000
 # A rule that allows few points is searched in batches, until there are enough to choose from.
 _BATCH, _MAX_BATCHES, _MIN_ALLOWED = 2048, 48, 24
-_N_BISECTIONS = 5
 
 
 class NothingAllowedError(ValueError):
@@ -96,21 +95,6 @@ class Candidates:
             if len(new) >= (_MIN_ALLOWED if n_batches < _MAX_BATCHES // 8 else 1):
                 break
         return new
-
-    def pulled_inside(self, points: Array, origins: Array) -> Array:
-        """Return `points`, with each refused one moved towards its origin up to the rule's edge."""
-        refused = np.flatnonzero(~self.domain.allows(points))
-        if len(refused) == 0:
-            return points
-        inside, outside, points = origins[refused], points[refused], points.copy()
-        for _ in range(_N_BISECTIONS):
-            halfway = np.where(self.domain.ordered, (inside + outside) / 2, outside)
-            halfway = self.domain.snap(halfway)
-            is_allowed = self.domain.allows(halfway)[:, None]
-            inside = np.where(is_allowed, halfway, inside)
-            outside = np.where(is_allowed, outside, halfway)
-        points[refused] = inside
-        return points
 
     def around(self, centres: Array, radii: Array) -> Array:
         """Return a random neighbour of each centre. About half move in a few parameters only."""

@@ -50,7 +50,6 @@ def climb(
         neighbours = candidates.around(np.repeat(points, _N_NEIGHBOURS, axis=0), radii)
         tries = np.concatenate([lines.reshape(shape), neighbours.reshape(shape)], axis=1)
         flat = domain.snap(tries.reshape(-1, points.shape[1]))
-        flat = candidates.pulled_inside(flat, np.repeat(points, tries.shape[1], axis=0))
         results = np.where(candidates.is_new(flat), score(flat), -np.inf).reshape(shape[:2])
         best = np.arange(len(points)), results.argmax(axis=1)
         points = np.where((results[best] > scores)[:, None], flat.reshape(shape)[best], points)

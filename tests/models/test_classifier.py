@@ -61,3 +61,13 @@ def test_it_learns_the_rate_of_random_failures_and_keeps_the_boundary_sharp(rate
     )
     assert inside == pytest.approx(1 - rate, abs=0.1)
     assert outside.max() < 0.05
+
+
+def test_a_doubtful_failure_matches_weighted_rejection_sampling():
+    K = Matern(0.5, nu=2.5)(X) + ep.OFFSET + ep.BLUR * np.eye(5)
+    signs = np.random.default_rng(0).multivariate_normal(np.zeros(5), K, 200_000) > 0
+    agrees = np.all(signs[:, :4] == SUCCESS[:4], axis=1)
+    expected = np.average(signs[agrees, 4], weights=np.where(signs[agrees, 4], 0.7, 1.0))
+    posterior = fitted(np.log([0.5, 0.5]))
+    posterior.fit(X, SUCCESS, tune=False, doubt=np.array([0, 0, 0, 0, 0.7]))
+    assert special.ndtr(posterior.margin(X[4:])) == pytest.approx(expected, abs=0.05)

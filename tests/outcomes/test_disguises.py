@@ -14,7 +14,7 @@ from optuna_adasamp.outcomes.records import Label, State
 from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Reason
 from tests.outcomes.support import records
-from tests.support import TWO, bowl, new_study, run, square, values
+from tests.support import TWO, bowl, new_study, points, run, square, values
 
 RNG = np.random.default_rng(0)
 X = RNG.random((60, 3))
@@ -217,3 +217,9 @@ def test_reports_lead_the_way_while_every_trial_is_pruned():
     study = run(objective, 35, pruner=optuna.pruners.ThresholdPruner(upper=0.01))
     assert all(trial.state.name == "PRUNED" for trial in study.trials[:10])
     assert study.best_value < 1e-3
+
+
+def test_one_trial_beside_it_exposes_a_value_that_is_too_good():
+    study = run(lambda t: 1 + bowl(t) - 3 * (t.number == 4), 11)
+    assert np.abs(np.diff(points([study.trials[4], study.trials[10]]), axis=0)).max() < 0.004
+    assert predict(study, study.trials[4].params).mean > 0.9

@@ -101,3 +101,23 @@ def test_the_stored_plan_has_the_documented_format():
 def test_only_a_trials_own_plan_in_a_known_format_is_read(plan, expected):
     trial = optuna.trial.create_trial(value=0, system_attrs={"adasamp:plan": plan})
     assert plans.read(trial) == expected
+
+
+def test_a_worker_moves_away_if_another_has_chosen_the_same_point_meanwhile(monkeypatch):
+    study = run(arc, 20, TWO)
+    rival, publish, taken = study.ask(), plans.publish, {}
+
+    def publish_for_both(study, trial, numbers):
+        if not taken:
+            taken.update(numbers)
+            publish(study, study.trials[rival.number], numbers)
+        publish(study, trial, numbers)
+
+    monkeypatch.setattr(plans, "publish", publish_for_both)
+    assert np.hypot(*np.subtract(square(study.ask()), [taken["x"], taken["y"]])) > 0.02
+
+
+def test_a_running_trial_is_expected_to_settle_the_doubt_around_it():
+    # On a plateau no prediction changes the front, so only the uncertainty can spread a batch.
+    study = run(lambda t: 0 * bowl(t), 10)
+    assert pdist([square(study.ask()) for _ in range(10)]).min() > 0.1
