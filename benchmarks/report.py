@@ -112,6 +112,11 @@ def ablation(results: Results) -> Iterator[Row]:
             else scale.text(volumes_after(curves, 50, seeds), spread=True)
             for method, curves in shown.items()
         }
+        if scale.problem.crashes:
+            for method, curves in shown.items():
+                runs = [curves[seed] for seed in seeds]
+                share = metrics.failed_share(scale.problem, runs, 50)
+                cells[method] += f", {share:.0%} failed"
         measure = "trials to 95 %" if name in PAPER else f"{scale.label} after 50"
         yield [name, measure, str(len(seeds)), *(cells.get(m, "") for m in ("default", *ABLATIONS))]
 

@@ -39,6 +39,7 @@ OURS: Plan = [
     ([*GROUPS["paper-2d"], "branin-currin", "mw7", "lsq"], list(FAILURE_COSTS), 8),
     (GROUPS["paper-2d"], ["default-8-workers", "default-seq5"], 10),
     (_ABLATED, ["default", *ABLATIONS], 10),
+    (["combustor"], ["default", "no-warps"], 10),
 ]
 # What does not, and runs only if asked for by name. The kept curves are a part of this.
 OTHERS: Plan = [

@@ -77,10 +77,6 @@ def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     for i, rows in enumerate(suspects.T & ~is_penalty):
         if rows.any() and others.any() and not is_price(features, values, rows, others, i):
             is_penalty = is_penalty | rows
-    # Beside a penalty in one objective, the same values in all of them are that penalty too.
-    for row in np.flatnonzero(suspects.any(axis=1) & ~is_penalty)[:1]:
-        same = np.all(values == values[row], axis=1)
-        is_penalty = is_penalty | (same & (len(np.unique(features[same], axis=0)) > 2))
     return outcomes.with_reason(is_penalty, Reason.PENALTY)
 
 

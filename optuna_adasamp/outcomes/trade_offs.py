@@ -17,6 +17,9 @@ def is_price(features: Array, values: Array, suspects: Array, others: Array, col
     objective jumps with it; otherwise that one was merely measured before the crash.
     """
     own, rest = values[suspects] / 2, values[others] / 2
+    # The same values in every objective, at several points, are an `except` clause's.
+    if not np.ptp(own, axis=0).any() and len(np.unique(features[suspects], axis=0)) > 2:
+        return False
     price, floor = own[:, column], rest[:, column].min()
     is_level = len(price) > 1 and bool(np.ptp(price) <= np.ptp(rest[:, column]) / 2)
     is_level |= len(np.unique(price)) <= len(price) / 2

@@ -223,3 +223,8 @@ def test_one_trial_beside_it_exposes_a_value_that_is_too_good():
     study = run(lambda t: 1 + bowl(t) - 3 * (t.number == 4), 11)
     assert np.abs(np.diff(points([study.trials[4], study.trials[10]]), axis=0)).max() < 0.004
     assert predict(study, study.trials[4].params).mean > 0.9
+
+
+def test_a_penalty_that_comes_with_a_perfect_second_objective():
+    y = np.where(REGION[:, None], [999, -50], np.column_stack([REAL, X[:, 1]]))
+    assert np.array_equal(set_aside(y), REGION)

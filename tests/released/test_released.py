@@ -17,23 +17,30 @@ from tests import workers
 from tests.released.write_fixtures import answers, objective
 from tests.support import Crash, cliff, points, run
 
-FOLDER = Path(__file__).parent / "0.1.0"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-def load(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+@pytest.fixture(params=["0.1.0", "0.2.0"])
+def folder(request):
+    return Path(__file__).parent / request.param
+
+
+def load(folder, name):
+    return pickle.loads((folder / f"{name}.pickle").read_bytes())
+
+
+def expected(folder, name):
+    return json.loads((folder / "expected.json").read_text())[name]
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "journal"])
-def test_a_stored_study_opens_whole_and_carries_on(kind, tmp_path):
-    path = shutil.copy(FOLDER / f"study.{kind}", tmp_path)
+def test_a_stored_study_opens_whole_and_carries_on(folder, kind, tmp_path):
+    path = shutil.copy(folder / f"study.{kind}", tmp_path)
     storage = workers.open_storage(path if kind == "journal" else f"sqlite:///{path}")
     sampler = adasamp.AdaptiveParetoSampler(seed=0)
     study = optuna.load_study(study_name="released", storage=storage, sampler=sampler)
     before = study.trials
-    assert [[t.state.name, t.params, t.values] for t in before] == EXPECTED[kind]
+    assert [[t.state.name, t.params, t.values] for t in before] == expected(folder, kind)
     assert plans.read(before[-1]).keys() == {"x", "y", "kind"}
     asked = [{"x": x, "y": y, "kind": "a"} for x, y in ((0.2, 0.2), (0.7, 0.7), (0.7, 0.99))]
     prediction = adasamp.predict(study, asked)
@@ -45,37 +52,37 @@ def test_a_stored_study_opens_whole_and_carries_on(kind, tmp_path):
     assert np.median(np.abs(np.hypot(*points(study.trials[-6:]).T) - 0.5**0.5)) < 0.15
 
 
-def test_stored_figures_are_replaced_under_their_old_ids(tmp_path):
+def test_stored_figures_are_replaced_under_their_old_ids(folder, tmp_path):
     from tests.sampler.test_callbacks import stored_figures
 
-    path = shutil.copy(FOLDER / "study.sqlite", tmp_path)
+    path = shutil.copy(folder / "study.sqlite", tmp_path)
     study = optuna.load_study(study_name="released", storage=f"sqlite:///{path}")
     before = stored_figures(study)
-    load("dashboard").update(study)
+    load(folder, "dashboard").update(study)
     assert len(before) == 4
     assert stored_figures(study).keys() == before.keys()
 
 
 @pytest.mark.parametrize("name", adasamp.models.__all__)
-def test_a_fitted_model_gives_the_same_answers_and_can_be_fitted_and_pickled_again(name):
-    model = load(f"fitted-{name}")
+def test_a_fitted_model_gives_the_same_answers_and_can_be_fitted_and_pickled_again(folder, name):
+    model = load(folder, f"fitted-{name}")
     assert type(model) is getattr(adasamp.models, name)
     for each in (model, pickle.loads(pickle.dumps(model))):
-        assert np.array(answers(each)) == pytest.approx(np.array(EXPECTED[name]), rel=1e-5)
+        assert np.array(answers(each)) == pytest.approx(np.array(expected(folder, name)), rel=1e-5)
     X = np.random.default_rng(1).random((12, 2))
     y = (X[:, 0] > 0.5).astype(int)
     assert answers(model.fit(X, y)) == answers(type(model)().fit(X, y))
 
 
-def test_a_fitted_classifier_keeps_its_public_attributes():
-    model = load("fitted-EPClassifier")
+def test_a_fitted_classifier_keeps_its_public_attributes(folder):
+    model = load(folder, "fitted-EPClassifier")
     assert (model.random_failure_rate_, model.classes_.tolist()) == (0, [False, True])
 
 
 @pytest.mark.parametrize("label", ["sampler", "sampler-fitted"])
 @pytest.mark.parametrize("name", adasamp.models.__all__)
-def test_a_sampler_runs_like_a_new_one_with_the_same_arguments(label, name):
-    study = optuna.create_study(sampler=load(f"{label}-{name}"))
+def test_a_sampler_runs_like_a_new_one_with_the_same_arguments(folder, label, name):
+    study = optuna.create_study(sampler=load(folder, f"{label}-{name}"))
     study.optimize(cliff, 8, catch=(Crash,))
     model = getattr(adasamp.models, name)()
     role = "classifier" if hasattr(model, "predict_proba") else "regressor"
@@ -84,15 +91,15 @@ def test_a_sampler_runs_like_a_new_one_with_the_same_arguments(label, name):
     assert np.array_equal(points(study.trials), points(new.trials))
 
 
-def test_the_default_sampler_a_callback_and_a_prediction():
-    study = optuna.create_study(sampler=load("default"))
-    study.optimize(cliff, 8, catch=(Crash,), callbacks=[load("stall")])
+def test_the_default_sampler_a_callback_and_a_prediction(folder):
+    study = optuna.create_study(sampler=load(folder, "default"))
+    study.optimize(cliff, 8, catch=(Crash,), callbacks=[load(folder, "stall")])
     new = run(cliff, 8, seed=1, n_startup_trials=4)
     assert np.array_equal(points(study.trials), points(new.trials))
-    assert load("prediction").probability == 0.5
+    assert load(folder, "prediction").probability == 0.5
 
 
-def test_a_pickle_opens_before_the_package_is_imported():
+def test_a_pickle_opens_before_the_package_is_imported(folder):
     code = "import pickle, sys; print(type(pickle.load(open(sys.argv[1], 'rb'))).__name__)"
-    command = [sys.executable, "-c", code, FOLDER / "fitted-GPRegressor.pickle"]
+    command = [sys.executable, "-c", code, folder / "fitted-GPRegressor.pickle"]
     assert subprocess.check_output(command, cwd=workers.ROOT, text=True) == "GPRegressor\n"
