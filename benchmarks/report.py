@@ -113,9 +113,11 @@ def ablation(results: Results) -> Iterator[Row]:
             for method, curves in shown.items()
         }
         if scale.problem.crashes:
+            # Runs on the paper's problems may end early, so all count as far as the shortest.
+            count = min(50, *(len(each[seed].volumes) for each in shown.values() for seed in seeds))
             for method, curves in shown.items():
                 runs = [curves[seed] for seed in seeds]
-                share = metrics.failed_share(scale.problem, runs, 50)
+                share = metrics.failed_share(scale.problem, runs, count)
                 cells[method] += f", {share:.0%} failed"
         measure = "trials to 95 %" if name in PAPER else f"{scale.label} after 50"
         yield [name, measure, str(len(seeds)), *(cells.get(m, "") for m in ("default", *ABLATIONS))]

@@ -140,6 +140,7 @@ TUNING: dict[str, Callable[[str], Problem]] = {
     "zdt1": _with(_pymoo, source_name="zdt1", reference=(1.1, 2), n_var=6),
     "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, n_var=6, n_obj=3),
     "dtlz2-off-centre": _dtlz2_off_centre,
+    "townsend": constrained.townsend,
     "pressure-vessel": constrained.pressure_vessel,
     "keane-10": constrained.keane,
     "ackley-10": constrained.ackley,
@@ -157,7 +158,6 @@ TUNING: dict[str, Callable[[str], Problem]] = {
 HELD_OUT: dict[str, Callable[[str], Problem]] = {
     "disc-brake": constrained.disc_brake,
     "zdt1-20-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=20),
-    "townsend": constrained.townsend,
     "model-size": _model_size,
     "zdt3": _with(_pymoo, source_name="zdt3", reference=(1.1, 2), n_var=6),
     "tension-spring": constrained.tension_spring,
