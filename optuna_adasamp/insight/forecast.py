@@ -9,7 +9,7 @@ import functools
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, squared_distances
 from optuna_adasamp.insight.calibration import CalibratedOutputs
 from optuna_adasamp.insight.reach import Position, Reach
 from optuna_adasamp.models.subset import choose_rows
@@ -94,7 +94,12 @@ class Forecaster:
         rate = self.surrogate.chance_failure_rate
         if rate == 0:
             return rate
-        success = self.data.success[self.feasibility(self._features) > _BEYOND_SUSPICION]
+        rows = self._kept(np.ones(len(self._features), dtype=bool))
+        features, success = self._features[rows], self.data.success[rows]
+        # A failure casts suspicion on its own place, so its neighbours may clear that too.
+        neighbours = np.argsort(squared_distances(features, features), axis=1)[:, 1:5]
+        is_clear = success[neighbours].mean(axis=1) >= 0.75
+        success = success[is_clear | (self.feasibility(features) > _BEYOND_SUSPICION)]
         return float((np.sum(~success) + _PRIOR_TRIALS * rate) / (len(success) + _PRIOR_TRIALS))
 
     def success_probability(self, features: Array) -> Array:

@@ -75,6 +75,10 @@ def believe(
         )
     else:
         reference = surrogate.standardise(reference[None])[0]
+    if values.shape[1] == 1 and len(outcomes) and not domain.free.all():
+        # A best value that the pinned parameters rule out would leave only wild guesses a chance.
+        is_reachable = domain.reaches(data.points[data.front_candidates])
+        outcomes = np.vstack([outcomes[is_reachable], outcomes.max(axis=0)])
     if len(data.pending):
         features = pending_features(data, domain)
         mean = surrogate.predict(features)[0]

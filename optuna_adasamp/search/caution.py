@@ -46,8 +46,18 @@ class Caution:
         return log_p + _STEEPNESS * np.minimum(log_odds - self.log_odds, 0.0)
 
 
-def assess(data: Observations, domain: Domain, *, odds: float, failure_share: float) -> Caution:
-    """Return the caution that holds failed steps near `failure_share`, starting from `odds`."""
+def assess(
+    data: Observations,
+    domain: Domain,
+    *,
+    odds: float,
+    failure_share: float,
+    chance_rate: float = 0.0,
+) -> Caution:
+    """Return the caution that holds failed steps near `failure_share`, starting from `odds`.
+
+    Failures by chance come on top, since no caution avoids them.
+    """
     success = data.success[-_N_RECENT:]
     features, length = domain.encode(data.points[-_N_RECENT:]), _LEAP * math.sqrt(len(domain.axes))
     if success.all():
@@ -59,7 +69,7 @@ def assess(data: Observations, domain: Domain, *, odds: float, failure_share: fl
 
     debt = 0.0
     for each in failed[~is_leap].tolist():
-        debt = max(_FADING * debt + each - failure_share, 0.0)
+        debt = max(_FADING * debt + each - failure_share - chance_rate, 0.0)
     leap_rate = (np.sum(1 - failed[is_leap]) + _PRIOR_LEAPS / 2) / (is_leap.sum() + _PRIOR_LEAPS)
     log_odds = math.log(odds) + min(_INTEREST * debt, _MAX_RISE)
     return Caution(log_odds, min(2 * leap_rate, 1.0), features[success], length)

@@ -1,4 +1,4 @@
-"""The move that checks a value which may be too good to be true."""
+"""The moves that repeat a trial: one too good to be true, or one that may have been unlucky."""
 
 from __future__ import annotations
 
@@ -7,9 +7,15 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array, squared_distances
 from optuna_adasamp.outcomes.neighbours import CHECK_DISTANCE
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.space.domain import Domain
 
 _N_TRIES = 16
+_MAX_FAILURES = 300
+# As a share of the cube's diagonal: a failure further from every success is no small pocket.
+_POCKET = 0.03
+_MAX_BAD_LUCK = 6
 
 
 def check_point(data: Observations, candidates: Candidates) -> Array | None:
@@ -18,14 +24,61 @@ def check_point(data: Observations, candidates: Candidates) -> Array | None:
     A real narrow well gives nearly the same value there, and a mistake does not.
     """
     domain = candidates.domain
-    reach = (2 * CHECK_DISTANCE) ** 2 * len(domain.groups)
     for trial in data.unchecked[:, None]:
-        here = domain.encode(trial)
-        if np.sum(squared_distances(here, domain.encode(data.known)) < reach) > 1:
-            continue
-        steps = CHECK_DISTANCE * candidates.rng.choice([-1, 1], (_N_TRIES, trial.shape[1]))
-        points = domain.snap(candidates.filled(trial) + steps * domain.ordered)
-        is_near = squared_distances(domain.features(points), here)[:, 0] < reach
-        for point in points[is_near & candidates.is_new(points)]:
-            return np.asarray(point)
+        squares = squared_distances(domain.encode(trial), domain.encode(data.known))
+        if (
+            np.sum(squares < _reach(domain)) <= 1
+            and (point := _beside(trial, candidates)) is not None
+        ):
+            return point
     return None
+
+
+def retry_point(belief: Belief, candidates: Candidates) -> Array | None:
+    """Return a point beside the failure that should have been the best trial, if luck is suspect.
+
+    It is if the failure lies in a small pocket among successes, at the bottom of a bowl. A few
+    chance failures would otherwise wall an optimum off.
+    """
+    data, domain = belief.data, candidates.domain
+    failed = np.flatnonzero(~data.success)[-_MAX_FAILURES:]
+    if data.values.shape[1] > 1 or len(failed) == 0 or len(belief.front) == 0:
+        return None
+    features = domain.encode(data.points)
+    mean = belief.surrogate.predict(features[failed])[0][:, 0]
+    best = failed[mean.argmin()]
+    distances = np.linalg.norm(features - features[best], axis=1)
+    nearest = distances[data.success].min()
+    # Inside a real crash region, the failures outnumber any run of bad luck.
+    n_inside = np.sum(distances < nearest)
+    if (
+        mean.min() >= belief.front[0, 0]
+        or nearest > _POCKET * np.sqrt(len(domain.axes))
+        or n_inside > _MAX_BAD_LUCK
+    ):
+        return None
+    # Beyond a real edge the values go on falling, and at the bottom of a bowl they rise again.
+    across = 2 * features[best] - features[data.front[0]]
+    rise, depth = (
+        belief.surrogate.predict(across[None])[0][0, 0] - mean.min(),
+        belief.front[0, 0] - mean.min(),
+    )
+    if rise < depth / 2:
+        return None
+    satisfied = belief.surrogate.log_constraint_probability(features[[best]])[0] > np.log(0.5)
+    return _beside(data.points[[best]], candidates) if satisfied else None
+
+
+def _reach(domain: Domain) -> float:
+    """Return the squared distance within which a trial is right beside another."""
+    return (2 * CHECK_DISTANCE) ** 2 * len(domain.groups)
+
+
+def _beside(trial: Array, candidates: Candidates) -> Array | None:
+    domain = candidates.domain
+    steps = CHECK_DISTANCE * candidates.rng.choice([-1, 1], (_N_TRIES, trial.shape[1]))
+    points = domain.snap(candidates.filled(trial) + steps * domain.ordered)
+    is_near = squared_distances(domain.features(points), domain.encode(trial))[:, 0] < _reach(
+        domain
+    )
+    return next(iter(points[is_near & candidates.is_new(points)]), None)

@@ -16,7 +16,7 @@ from optuna_adasamp.search.basins import descend
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.caution import Caution, assess
-from optuna_adasamp.search.checking import check_point
+from optuna_adasamp.search.checking import check_point, retry_point
 from optuna_adasamp.search.front import extend_front
 from optuna_adasamp.search.gaps import promising_gap, safe_gap
 from optuna_adasamp.search.strategy import Strategy
@@ -34,7 +34,7 @@ class Turn:
     gap: Literal["anywhere", "in a plane"] | None = None
     # Whether a constant objective may be a plateau, and noise may be a basin that is yet unknown.
     doubts: bool = False
-    # Whether it may go on refining what is already solved, for the last digits.
+    # Whether it may go on refining what is already solved, or try a failure again.
     polishes: bool = False
 
 
@@ -82,7 +82,9 @@ class DefaultStrategy(Strategy):
         domain, n_trials = candidates.domain, len(data.known)
         turn = self.timetable[n_trials % len(self.timetable)]
         belief = self._believe(data, domain, trainer, reference, turn)
-        caution = self._caution(data, domain)
+        caution = self._caution(belief, domain)
+        if turn.polishes and (point := retry_point(belief, candidates)) is not None:
+            return point
         if turn.descends and (point := descend(belief, candidates, trainer, caution)) is not None:
             return point
 
@@ -128,11 +130,12 @@ class DefaultStrategy(Strategy):
         """
         return math.sqrt(self.failure_cost)
 
-    def _caution(self, data: Observations, domain: Domain) -> Caution:
+    def _caution(self, belief: Belief, domain: Domain) -> Caution:
         share = self.failure_share
         return assess(
-            data,
+            belief.data,
             domain,
+            chance_rate=belief.surrogate.chance_failure_rate,
             odds=self.odds * self._aversion,
             failure_share=share / (share + (1 - share) * self._aversion),
         )
