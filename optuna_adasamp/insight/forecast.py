@@ -47,6 +47,12 @@ class Forecaster:
             plain = copy.deepcopy(trainer).fit(modelled, domain, hints=False, thoroughly=True)
             if plain.chance_failure_rate == 0:
                 self.surrogate = plain
+        self.chance_failure_rate = self._count_chance_failures()
+        if self.chance_failure_rate > self.surrogate.chance_failure_rate:
+            # The classifier took some of them for bends in a boundary, so it is told the count.
+            doubt = np.maximum(data.doubt, self.chance_failure_rate * ~data.success)
+            doubted = dataclasses.replace(modelled, doubt=doubt)
+            self.surrogate = trainer.fit(doubted, domain, thoroughly=True)
 
     def _kept(self, is_eligible: Array) -> Array:
         failed = np.flatnonzero(~self.data.success)
@@ -84,9 +90,8 @@ class Forecaster:
         mean = self.surrogate.predict(features)[0] if mean is None else mean
         return np.exp(self.surrogate.log_feasibility(features, mean))
 
-    @functools.cached_property
-    def chance_failure_rate(self) -> float:
-        """The share of trials that fail whatever their parameters.
+    def _count_chance_failures(self) -> float:
+        """Return the share of trials that fail whatever their parameters.
 
         The classifier knows no rate between none and a tenth. For a search that is the same, and
         for a design it is not, so the failures are counted where the place is beyond suspicion.

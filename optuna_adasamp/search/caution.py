@@ -23,7 +23,8 @@ _N_START_UP, _N_RECENT = 10, 200
 # As a share of the cube's diagonal.
 _LEAP = 0.1
 # A debt fades by this factor with each step, and each unit raises the log odds by _INTEREST.
-_FADING, _INTEREST, _MAX_RISE = 0.95, 0.5, 3.0
+# The rise is capped, or a run of bad luck would leave only steps too small to get anywhere.
+_FADING, _INTEREST, _MAX_RISE = 0.95, 0.5, 2.0
 # Leaps start with this many imagined ones, half of which succeeded.
 _PRIOR_LEAPS = 4
 # Predicted gains grow without bound inside a crash region, so the score must fall faster.
