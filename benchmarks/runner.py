@@ -28,16 +28,16 @@ Plan = list[tuple[list[str], list[str], int]]
 ALL = GROUPS["paper"] + GROUPS["tuning"] + GROUPS["held-out"]
 MOST_SEEDS = 20
 _ABLATED = ["SRN", "FFF", "CIR", "branin-currin", "zdt1-10-crash", "c2dtlz2-4obj"]
-_ABLATED += ["rastrigin-5-crash", "lightgbm-cancer-pruned"]
+_ABLATED += ["rastrigin-5-crash"]
 
-# What changes with our code: about 100,000 suggestions.
+# What changes with our code: about 90,000 suggestions.
 OURS: Plan = [
     (GROUPS["paper-2d"], ["default"], MOST_SEEDS),
     (GROUPS["rough"], ["default"], 5),
     ([name for name in ALL if name not in GROUPS["rough"]], ["default"], 8),
     (GROUPS["real"], ["default"], 10),
-    ([*GROUPS["paper-2d"], "branin-currin", "mw7", "lsq"], list(FAILURE_COSTS), 8),
-    (GROUPS["paper-2d"], ["default-8-workers", "default-seq5"], 10),
+    ([*GROUPS["paper-2d"], "branin-currin", "mw7", "lsq"], list(FAILURE_COSTS), 5),
+    (GROUPS["paper-2d"], ["default-8-workers", "default-seq5"], 5),
     (_ABLATED, ["default", *ABLATIONS], 10),
     (["combustor"], ["default", "no-warps"], 10),
 ]

@@ -50,7 +50,8 @@ def test_the_combustor_resumes_after_ctrl_c(tmp_path):
         first.send_signal(signal.SIGINT)
         assert "Run the same command" in first.communicate()[0]
     study = optuna.load_study(study_name="combustor", storage=f"sqlite:///{tmp_path}/combustor.db")
-    earlier = study.trials
+    # Ctrl-C just before a trial starts leaves it waiting, and it then runs.
+    earlier = [trial for trial in study.trials if trial.state.name != "WAITING"]
     assert 4 <= len(earlier) < 30
 
     printed = subprocess.run(command, check=True, **options).stdout
