@@ -101,10 +101,13 @@ class Forecaster:
             return rate
         rows = self._kept(np.ones(len(self._features), dtype=bool))
         features, success = self._features[rows], self.data.success[rows]
-        # A failure casts suspicion on its own place, so its neighbours may clear that too.
-        neighbours = np.argsort(squared_distances(features, features), axis=1)[:, 1:5]
-        is_clear = success[neighbours].mean(axis=1) >= 0.75
-        success = success[is_clear | (self.feasibility(features) > _BEYOND_SUSPICION)]
+        is_clear = self.feasibility(features) > _BEYOND_SUSPICION
+        # A failure casts suspicion on its own place, so its neighbours may clear it too. Along an
+        # edge they would clear real crashes, so chance must first have shown itself without them.
+        if np.sum(is_clear & ~success) > 1:
+            neighbours = np.argsort(squared_distances(features, features), axis=1)[:, 1:5]
+            is_clear |= success[neighbours].mean(axis=1) >= 0.75
+        success = success[is_clear]
         return float((np.sum(~success) + _PRIOR_TRIALS * rate) / (len(success) + _PRIOR_TRIALS))
 
     def success_probability(self, features: Array) -> Array:
