@@ -40,7 +40,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Ending:
+class Exit:
     """How a worker ended."""
 
     code: int | None
@@ -85,7 +85,7 @@ def main() -> None:
             traceback = _take_traceback(descriptor, crash_report)
         _reap_orphans(child)
         with line, contextlib.suppress(*HUNG_UP), job.address.connect() as report:
-            report.send(("ended", Ending(code, excess_memory, traceback)))
+            report.send(("ended", Exit(code, excess_memory, traceback)))
         if family.members() or not processes.is_alive(parent):
             return
 

@@ -21,7 +21,7 @@ import numpy as np
 from optuna_adasamp.isolation.calls import HUNG_UP
 
 
-class Settings:
+class Environment:
     """Where output and logs go, which warnings show, and the script's name and arguments."""
 
     def __init__(self, share: Callable[[Any, type], None]) -> None:

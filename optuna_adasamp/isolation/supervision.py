@@ -17,10 +17,10 @@ from optuna_adasamp.basics import causes
 from optuna_adasamp.isolation.calls import Call, Switchboard
 from optuna_adasamp.isolation.deaths import TrialDied, cause_of
 from optuna_adasamp.isolation.errors import PackedError
-from optuna_adasamp.isolation.keeper import Ending
+from optuna_adasamp.isolation.keeper import Exit
 from optuna_adasamp.isolation.packing import Packer
 from optuna_adasamp.isolation.pool import Keeper
-from optuna_adasamp.isolation.settings import Settings
+from optuna_adasamp.isolation.settings import Environment
 
 # In seconds: between two looks at the clock; for a worker's imports, which a short timeout must not
 # cut off; for its exit handlers after the objective has ended; and for the keeper to clean up.
@@ -61,15 +61,15 @@ class Supervision:
         objective = io.BytesIO()
         self._packer.dump_objective(self._objective, getattr(self._trial, "study", None), objective)
         self._packer.share(self._trial)
-        context = self._packer.dumps((self._trial, Settings(self._packer.share)))
+        context = self._packer.dumps((self._trial, Environment(self._packer.share)))
         return context, objective.getvalue()
 
-    def _serve(self, switchboard: Switchboard, keeper: Keeper) -> Ending:
+    def _serve(self, switchboard: Switchboard, keeper: Keeper) -> Exit:
         while True:
             call = switchboard.next_call(_INTERVAL)
             if call is None:
                 if keeper.exit_code is not None:
-                    return Ending(None if keeper.is_watching else keeper.exit_code)
+                    return Exit(None if keeper.is_watching else keeper.exit_code)
             elif call.topic == "ended":
                 keeper.is_busy = keeper.is_watching = False
                 return call.content
@@ -79,7 +79,7 @@ class Supervision:
                 raise KeyboardInterrupt
             if time.monotonic() > self._deadline:
                 if self._outcome is not None:
-                    return Ending(None)
+                    return Exit(None)
                 self._settle("timeout", None, seconds_to_exit=0)
             if self._outcome is not None and self._watch is not None:
                 self._watch.answer(self._seconds_to_exit)
@@ -123,7 +123,7 @@ class Supervision:
         except Exception as error:
             return PackedError.of(error, self._packer.dumps)
 
-    def _conclude(self, ending: Ending) -> Any:
+    def _conclude(self, ending: Exit) -> Any:
         outcome: tuple[str, Any] = self._outcome or ("died", None)
         kind, content = outcome
         if kind == "returned":
@@ -151,7 +151,7 @@ class Supervision:
             else f"A child process could not load the objective ({death.cause})."
         )
 
-    def _death(self, timed_out: bool, ending: Ending) -> TrialDied:
+    def _death(self, timed_out: bool, ending: Exit) -> TrialDied:
         if timed_out:
             return TrialDied(causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds.")
         if ending.excess_memory is not None:
