@@ -13,7 +13,7 @@ from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.fates import Feasibility
 
 # After a drawing, the next waits this many times as long as that one took.
 _REST = 20

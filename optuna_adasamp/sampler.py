@@ -22,7 +22,7 @@ from optuna_adasamp.study import constraints, first_sight, plans, private, worke
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.planner import Planner, logger, warn
 from optuna_adasamp.study.settings import Settings
 

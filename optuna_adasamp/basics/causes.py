@@ -6,6 +6,7 @@ An exception's cause is the name of its type. Users may store any text of their 
 KEY = "failure_cause"
 
 INTERRUPTED = "interrupted"  # Ctrl-C, which says nothing about the trial's parameters.
+PRUNED = "TrialPruned"  # A pruner stopped the trial, so it did not fail.
 TIMEOUT = "timeout"
 OUT_OF_MEMORY = "out of memory"
 SEGFAULT = "segmentation fault"
@@ -14,3 +15,8 @@ KILLED = "killed"
 INVALID_VALUE = "invalid value"
 EXIT = "exit code {code}"
 SIGNAL = "signal {name}"
+
+# These are never stored.
+DIED = "its worker died"
+STALE = "its heartbeat stopped"
+REJECTED = "rejected by the feasibility rule"

@@ -11,14 +11,16 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight import endings
-from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.failure_rules import find_rules
 from optuna_adasamp.insight.predictability import are_predictable
 from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
+from optuna_adasamp.insight.suspicions import OVERRULE, avoided_trials, doubts_about
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.insight.wording import WIDTH, counted, number, one_line, unconfirmed
+from optuna_adasamp.insight.wording import WIDTH, counted, number, one_line
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.study.distributions import Numeric, to_axis
-from optuna_adasamp.study.history import Feasibility, number_in
+from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.history import number_in
 
 # That a report on purely random failures has a rule. A search that shuns failures makes luck look
 # like a pattern, so this is well below one in twenty.
@@ -30,13 +32,14 @@ _SHARE_ON_BOUND = 1 / 3
 _N_BEST = 5
 _MAX_BOUNDS = 6
 _MIN_WINDOW = 10
+_MAX_DOUBTS = 3
+_VIOLATED = "violated a constraint"
 _ENDED = {
-    Kind.SUCCEEDED: "succeeded",
-    Kind.VIOLATED: "violated a constraint",
-    Kind.FAILED: "failed",
-    Kind.PRUNED: "pruned",
-    Kind.IGNORED: "interrupted or ignored",
-    Kind.RUNNING: "still running",
+    Fate.SUCCEEDED: "succeeded",
+    Fate.FAILED: "failed",
+    Fate.PRUNED: "pruned",
+    Fate.IGNORED: "interrupted or ignored",
+    Fate.RUNNING: "still running",
 }
 
 
@@ -69,7 +72,13 @@ def explain(
     if not view.endings:
         return Report("The study has no trials yet.")
     with numerical_section():
-        sections = [_counts(view), _failures(view), _bounds(view), _growth(view, progress)]
+        sections = [
+            _counts(view),
+            _failures(view),
+            _suspicions(view),
+            _bounds(view),
+            _growth(view, progress),
+        ]
         paragraphs = ["\n".join(map(_wrapped, lines)) for lines in sections]
     return Report("\n\n".join(filter(None, paragraphs)))
 
@@ -80,9 +89,12 @@ def _wrapped(line: str) -> str:
 
 
 def _counts(view: StudyView) -> Iterator[str]:
-    kinds = Counter(ending.kind for ending in view.endings.values())
-    parts = [f"{kinds[kind]} {words}" for kind, words in _ENDED.items() if kinds[kind]]
-    none_failed = "" if kinds[Kind.FAILED] else " None failed."
+    counts = Counter(_VIOLATED if e.violates else _ENDED[e.fate] for e in view.endings.values())
+    succeeded, *others = _ENDED.values()
+    parts = [
+        f"{counts[words]} {words}" for words in (succeeded, _VIOLATED, *others) if counts[words]
+    ]
+    none_failed = "" if view.numbers_of(Fate.FAILED) else " None failed."
     yield f"{counted(len(view.endings), 'trial')}: {', '.join(parts)}.{none_failed}"
 
 
@@ -92,9 +104,9 @@ def _failures(view: StudyView) -> Iterator[str]:
     groups = [(f"failed ({cause})", "failed", numbers) for cause, numbers in by_cause.items()]
     if list(by_cause) == [endings.NO_CAUSE]:
         groups = [("failed", "failed", by_cause[endings.NO_CAUSE])]
-    if pruned := view.numbers_of(Kind.PRUNED):
+    if pruned := view.numbers_of(Fate.PRUNED):
         groups.append((f"{'was' if len(pruned) == 1 else 'were'} pruned", "pruned", pruned))
-    completed = view.numbers_of(Kind.SUCCEEDED, Kind.VIOLATED)
+    completed = view.numbers_of(Fate.SUCCEEDED)
     for title, verb, numbers in groups:
         verdict, *details = _pattern(view, numbers, completed, verb, len(groups))
         yield f"{counted(len(numbers), 'trial')} {title}{verdict}"
@@ -103,13 +115,26 @@ def _failures(view: StudyView) -> Iterator[str]:
         yield f"Each group is compared with the {counted(len(completed), 'trial')} that completed."
 
 
+def _suspicions(view: StudyView) -> Iterator[str]:
+    groups, penalties = list(avoided_trials(view)), set(view.numbers_of(Suspicion.PENALTY))
+    ordinary = [n for n in view.numbers_of(Fate.SUCCEEDED) if n not in penalties]
+    if groups:
+        yield "Only suspected, and not counted as failed:"
+    for words, numbers in groups:
+        verdict, *details = _pattern(view, numbers, ordinary, "did so", len(groups))
+        yield f"  {words}{verdict}"
+        yield from (f"    {line}" for line in details)
+    if not penalties.isdisjoint(view.numbers_of(Fate.SUCCEEDED)):
+        yield f"  {OVERRULE}"
+
+
 def _pattern(
     view: StudyView, numbers: list[int], completed: list[int], verb: str, n_groups: int
 ) -> list[str]:
     """Return the end of a group's first line, and its further lines."""
     if not completed:
         return ["."]
-    trials = [view.stored_trials[each] for each in (*numbers, *completed)]
+    trials = [view.endings[each].trial for each in (*numbers, *completed)]
     failed = np.arange(len(trials)) < len(numbers)
     if rules := find_rules(trials, failed, view.space, _RISK / n_groups):
         lines = [
@@ -123,9 +148,8 @@ def _pattern(
         return [", before any parameter was chosen."]
     if min(len(numbers), len(completed)) < _MIN_COUNT:
         return [". There are too few trials to find a rule."]
-    everyone = [trial.number for trial in view.snapshot.all_trials]
-    has_point = ~np.isnan(view.snapshot.records.points).all(axis=1)
-    rows = np.isin(everyone, [*numbers, *completed]) & has_point
+    everyone = [entry.trial.number for entry in view.snapshot.entries]
+    rows = np.isin(everyone, [*numbers, *completed]) & view.snapshot.records.has_point
     features, is_member = view.snapshot.records.features[rows], np.isin(everyone, numbers)[rows]
     if are_predictable(features, view.domain.groups, is_member, _RISK_OF_DEPENDENCE):
         return [". That depends on the parameters, but by no simple rule: see plot_feasibility."]
@@ -168,15 +192,18 @@ def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
     if progress.has_front:
         window = min(max(progress.n_trials // 4, _MIN_WINDOW), PATIENCE)
         yield (_best_value if len(view.signs) == 1 else _front)(view, progress, window)
+        doubts = [doubt for row in view.data.front for doubt in doubts_about(view, row)]
+        yield from doubts[:_MAX_DOUBTS]
     elif view.trials:
-        yield "No trial has both succeeded and met its constraints yet."
-    yield from map(unconfirmed, view.unconfirmed_trials())
+        yield "No trial has both succeeded and met its constraints with a finite value yet."
+    elif len(view.numbers_of(Fate.RUNNING)) == len(view.endings):
+        yield "No trial has finished yet."
 
 
 def _best_value(view: StudyView, progress: Progress, window: int) -> str:
     data, sign, start = view.data, view.signs[0], progress.n_trials - window
     best = data.front[0]
-    value = number(sign * data.values[best, 0], 6)
+    value = number(view.trials[best].values[0], 6)
     words = f"The best value is {value}, from trial {view.trials[best].number}."
     earlier = data.values[data.front_candidates[data.front_candidates < start], 0]
     if len(earlier) == 0 or start < window:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance
+from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.insight.forecast import Forecaster
+from optuna_adasamp.insight.repeats import Repeats
 from optuna_adasamp.insight.shortlist import shortlist
 from optuna_adasamp.insight.tolerance import Tolerance
 from optuna_adasamp.search.candidates import Candidates
@@ -23,11 +24,8 @@ _DOUBTFUL = 0.9
 _N_SAFEST = 16
 # What an untried point must gain over a trial, as a share of the range of the best quarter.
 _HANDICAP = 0.01
-# A constraint with less noise, as a share of its variance, gives the same result again.
-_NO_NOISE = 1e-3
-# A failure where the fitted classifier still gives this probability was not down to the place.
-_UNEXPLAINED = 0.6
-_SAME = 1e-6
+# Features that differ by less than this have only been rounded.
+_ROUNDING = 1e-12
 
 
 class MarginSearch:
@@ -42,11 +40,12 @@ class MarginSearch:
     def __init__(
         self,
         forecaster: Forecaster,
+        repeats: Repeats,
         tolerance: Tolerance,
         min_probability: float,
         reference: Array | None,
     ) -> None:
-        self._forecaster, self._tolerance = forecaster, tolerance
+        self.forecaster, self.repeats, self._tolerance = forecaster, repeats, tolerance
         self._data, self._domain = data, domain = forecaster.data, forecaster.domain
         self._min_probability, self._reference = min_probability, reference
         self._rng = rng = np.random.default_rng(0)
@@ -57,7 +56,6 @@ class MarginSearch:
         self._typical = np.quantile(data.values[data.valued], 0.5, axis=0, method="lower")
         standardised = forecaster.surrogate.standardise(data.values[data.valued])
         self._handicap = _HANDICAP * np.ptp(np.quantile(standardised, [0, 0.25], axis=0), axis=0)
-        self._repeat_probability = self._probability_of_repeats()
 
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
         self.probability, self._values = np.empty(0), data.values[:0]
@@ -66,9 +64,10 @@ class MarginSearch:
     def run(self, count: int) -> Array:
         """Return the indices of up to `count` points that qualify, spread along their front."""
         data, candidates, rng = self._data, self._candidates, self._rng
-        tried = candidates.filled(data.points[data.front_candidates])
-        is_allowed = self._domain.allows(tried)
-        self._add(tried[is_allowed], data.front_candidates[is_allowed])
+        self._add_tried()
+        # Without errors or noise, no estimate of an untried point outranks a measurement.
+        if self._tolerance.is_zero and self.repeats.are_exact and len(self.safe_rows()):
+            return self._verified(self._best(count))
         self._add_untried(self._domain.sample(4 * _N_PER_ROUND, rng))
         # A margin is mostly a short step back from the observed front.
         observed = candidates.filled(data.points[data.front if len(data.front) else data.valued])
@@ -88,6 +87,10 @@ class MarginSearch:
         """Return how close the safest point came."""
         return float(self.probability[self._is_verified].max(initial=0.0))
 
+    def safe_rows(self) -> Array:
+        """Return the rows of the trials that qualify."""
+        return self.rows[(self.rows >= 0) & (self.probability >= self._min_probability)]
+
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
@@ -104,6 +107,16 @@ class MarginSearch:
         self._is_verified[new] = True
         return indices[self.probability[indices] >= self._min_probability]
 
+    def _add_tried(self) -> None:
+        rows = self.repeats.rows
+        points = self._candidates.filled(self._data.points[rows])
+        if len(rows):
+            # Of trials with equal values the first is chosen, so the most promising place leads.
+            features = self._domain.features(points)
+            mean = self.forecaster.surrogate.predict(features)[0]
+            order = np.argsort(mean.sum(axis=1) - self.forecaster.feasibility(features, mean))
+            self._add(points[order], rows[order])
+
     def _add_untried(self, points: Array) -> None:
         points = np.unique(points, axis=0)
         points = points[self._candidates.is_new(points)]
@@ -113,10 +126,11 @@ class MarginSearch:
         """Keep those of the points that might be chosen. The cheaper tests come first."""
         if len(points) == 0:
             return
-        objectives = self._forecaster.objectives
+        objectives = self.forecaster.objectives
         mean, std, _ = objectives.predict(self._domain.features(points))
         # Among many estimates the best is too good, so each is taken two deviations worse.
         values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
+        values = self.repeats.anchored(values, rows)
         safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
         kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
 
@@ -135,7 +149,7 @@ class MarginSearch:
 
     def _judge(self, points: Array, rows: Array, offsets: Array) -> Array:
         """Return the mean and the deviation of the probabilities of each point's copies."""
-        forecaster, domain = self._forecaster, self._domain
+        forecaster, domain, repeats = self.forecaster, self._domain, self.repeats
 
         def block(points: Array, rows: Array) -> Array:
             copies = self._tolerance.copies(points, offsets)
@@ -144,12 +158,10 @@ class MarginSearch:
             satisfied = forecaster.constraint_probability(features)
             # On the edge of a crash region the models hedge, even about the trials themselves.
             originals = np.repeat(domain.features(points), len(offsets), axis=0)
-            is_repeat = np.abs(features - originals).max(axis=1) < _SAME**2
-            is_repeat &= np.repeat(rows >= 0, len(offsets))
-            known = np.repeat(self._repeat_probability[rows], len(offsets))
-            success = np.where(is_repeat, np.maximum(success, known), success)
-            if all(model.noise_variances[0] < _NO_NOISE for model, _ in forecaster.constraints):
-                satisfied[is_repeat] = 1.0
+            trials = np.repeat(rows, len(offsets))
+            is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
+            success = np.where(is_repeat, np.maximum(success, repeats.success[trials]), success)
+            satisfied[is_repeat & repeats.holds[trials]] = 1.0
             each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
             # Where the edge is misjudged, all copies near it fail together. Counting the doubtful
             # ones as failures makes the result hold for most designs, and not only on average.
@@ -159,16 +171,3 @@ class MarginSearch:
         if len(points) == 0:
             return np.empty((0, 2))
         return in_blocks(block, points, rows, row_cost=len(offsets))
-
-    def _probability_of_repeats(self) -> Array:
-        """Return for each successful trial the probability that it succeeds again."""
-        data, forecaster = self._data, self._forecaster
-        features = self._domain.encode(data.points)
-        # A user's classifier reports no chance failures, but leaves them unexplained.
-        looks_safe = forecaster.feasibility(features) > _UNEXPLAINED
-        unexplained = np.sum(looks_safe & ~data.success) / max(looks_safe.sum(), 1)
-        rate = forecaster.chance_failure_rate or unexplained
-        has_failed = np.zeros(len(features), dtype=bool)
-        if not data.success.all():
-            has_failed = nearest_distance(features, features[~data.success]) < _SAME
-        return np.where(has_failed, 0.0, 1 - rate)

@@ -14,7 +14,7 @@ from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.calibration import CalibratedOutputs
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.fates import Feasibility
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 

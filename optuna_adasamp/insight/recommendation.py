@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from optuna.study import Study
@@ -13,16 +12,16 @@ from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.designs import Design, Designs
-from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.margin import MarginSearch
+from optuna_adasamp.insight.passed_over import passed_over
 from optuna_adasamp.insight.prediction import predict_points
+from optuna_adasamp.insight.repeats import Repeats
+from optuna_adasamp.insight.suspicions import avoided_trials, doubts_about
 from optuna_adasamp.insight.tolerance import Tolerance, check_tolerance
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.insight.wording import percent, unconfirmed
-from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.verdicts import Reason
+from optuna_adasamp.insight.wording import percent
 from optuna_adasamp.study.allowed import Allowed
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.fates import Feasibility
 
 
 def recommend(
@@ -40,6 +39,9 @@ def recommend(
     The result is a list of `Design`, spread along the front and best first in the first objective.
     With one objective it holds the best design alone. It prints as a table, and `to_dataframe()`
     turns it into one. If no design qualifies it is empty, and a warning says how close one came.
+
+    Without a tolerance, the designs are the best trials that ran, unless repeats show noise.
+    Notes below the table name each better trial that was passed over, and what is doubtful.
 
     Args:
         study: Any study, run with any sampler.
@@ -63,58 +65,48 @@ def recommend(
     if min_probability >= 1:
         raise ValueError(f"min_probability must be below 1, such as 0.95; got {min_probability!r}.")
     checks.count("max_designs", max_designs, minimum=1)
-    view = StudyView(study, feasibility, allowed)
+    view = StudyView(study, feasibility, allowed, today=True)
     reference = view.minimised_reference(reference_point)
     if not view.trials:
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
     errors = Tolerance(tolerance, list(view.space), view.domain)
-    data, notes = _trusted_observations(view)
-    if len(data.valued) == 0:
-        return _nothing(view, f"None of the {len(view.trials)} trials has succeeded.")
-
-    forecaster = view.fit(data)
-    with numerical_section():
-        search = MarginSearch(forecaster, errors, min_probability, reference)
-        chosen = search.run(max_designs)
-    if len(chosen) == 0:
-        return _nothing(view, _shortfall(forecaster, search, min_probability), notes)
-    designs = _designs(view, forecaster, search, chosen)
-    if any(design.extrapolates for design in designs):
-        notes.append('A design marked "far off" lies outside the region of the successful trials.')
-    return Designs(designs, _column_names(view), notes)
-
-
-def _trusted_observations(view: StudyView) -> tuple[Observations, list[str]]:
-    """Return the search's reading, in which a pruner is no crash, less any unconfirmed value."""
-    with numerical_section():
-        data = view.snapshot.for_search(estimates=True)
-    outcomes = view.snapshot.outcomes
-    numbers = view.unconfirmed_trials()
-    is_unchecked = np.isin([trial.number for trial in view.trials], numbers)
-    notes = [f"{unconfirmed(number)} Until then it is left out." for number in numbers]
-    # The user will run a design to its end, so a trial that a pruner stopped did not fail.
-    was_stopped = (outcomes.is_estimate & (outcomes.reasons == Reason.PRUNED))[outcomes.is_learnt]
-    trusted = dataclasses.replace(
-        data,
-        success=data.success | was_stopped,
-        values=np.where(is_unchecked[:, None], np.nan, data.values),
-    )
-    return trusted, notes
+    suspects = [words for words, _ in avoided_trials(view)]
+    why = f"None of the {len(view.trials)} trials has succeeded with a finite value."
+    # A design keeps its margin from suspected failures too, unless that leaves no design.
+    for avoids_suspects in (True, False) if suspects else (True,):
+        with numerical_section():
+            reading = view.snapshot.readings.for_designs(avoids_suspects=avoids_suspects)
+            data = view.snapshot.in_todays_space(reading)
+            if len(data.valued) == 0 or (len(view.data.valued) == 0 and not avoids_suspects):
+                continue
+            forecaster = view.fit(data)
+            repeats = Repeats(view, forecaster)
+            search = MarginSearch(forecaster, repeats, errors, min_probability, reference)
+            if len(chosen := search.run(max_designs)) == 0:
+                why = _shortfall(search, min_probability)
+                continue
+            designs = _designs(view, search, chosen)
+            notes = list(_notes(view, search, chosen, designs, min_probability))
+        if not avoids_suspects:
+            notes += [f"{words}. No design is safe from that." for words in suspects]
+        return Designs(designs, _column_names(view), notes)
+    return _nothing(view, why)
 
 
-def _designs(
-    view: StudyView, forecaster: Forecaster, search: MarginSearch, chosen: Array
-) -> list[Design]:
-    prediction = predict_points(forecaster, search.points[chosen], view.signs)
+def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Design]:
+    prediction = predict_points(search.forecaster, search.points[chosen], view.signs)
+    means = search.repeats.anchored(prediction.mean * view.signs, search.rows[chosen])
     designs = []
-    for i in np.argsort(prediction.mean[:, 0] * view.signs[0], kind="stable"):
+    for i in np.argsort(means[:, 0], kind="stable"):
         row, point = search.rows[chosen[i]], search.points[chosen[i]]
         trial = view.trials[row] if row >= 0 else None
+        # Failures that only seem to come by chance rule out no trial, but they temper the promise.
+        ceiling = 1.0 if trial is None else 1 - search.repeats.chance_rate
         designs.append(
             Design(
                 params=view.to_params(point) if trial is None else view.own_params(trial),
-                probability=float(search.probability[chosen[i]]),
-                mean=prediction.mean[i],
+                probability=min(float(search.probability[chosen[i]]), ceiling),
+                mean=means[i] * view.signs,
                 std=prediction.std[i],
                 extrapolates=trial is None and bool(prediction.extrapolates[i]),
                 trial_number=None if trial is None else trial.number,
@@ -123,7 +115,35 @@ def _designs(
     return designs
 
 
-def _shortfall(forecaster: Forecaster, search: MarginSearch, min_probability: float) -> str:
+def _notes(
+    view: StudyView, search: MarginSearch, chosen: Array, designs: list[Design], least: float
+) -> Iterator[str]:
+    if any(design.extrapolates for design in designs):
+        yield 'A design marked "far off" lies outside the region of the successful trials.'
+    for row in search.rows[chosen]:
+        yield from doubts_about(view, row) if row >= 0 else ()
+    is_rough = search.forecaster.surrogate.is_noisy and not view.data.has_repeats
+    if is_rough and np.any(search.rows[chosen] >= 0):
+        yield (
+            "No trial has been repeated, so each value is taken as exact. If your objective is "
+            "noisy, the best may have been lucky: run it again, and recommend will allow for that."
+        )
+    if any(design.probability < least for design in designs):
+        yield (
+            f"About {100 * search.repeats.chance_rate:.0f} % of the trials failed where their "
+            "neighbours succeeded. The probability assumes that this was chance. If the same "
+            "parameters always end alike, a trial that has succeeded is safe."
+        )
+    values = [
+        design.mean
+        if design.trial_number is None
+        else view.endings[design.trial_number].trial.values
+        for design in designs
+    ]
+    yield from passed_over(view, search, view.signs * np.array(values))
+
+
+def _shortfall(search: MarginSearch, min_probability: float) -> str:
     if len(search.points) == 0:
         return "allowed refused every design that it was shown."
     words = (
@@ -131,16 +151,19 @@ def _shortfall(forecaster: Forecaster, search: MarginSearch, min_probability: fl
         f"{percent(search.highest_probability())}, and min_probability asks for "
         f"{percent(min_probability)}. "
     )
-    rate = forecaster.chance_failure_rate
+    rate = search.forecaster.chance_failure_rate
     if rate > 1 - min_probability:
-        return words + f"About {100 * rate:.0f} % of the trials fail whatever their parameters."
+        return (
+            words
+            + f"About {100 * rate:.0f} % of the trials seem to fail whatever their parameters."
+        )
     return words + "More trials, a smaller tolerance or a lower min_probability may help."
 
 
-def _nothing(view: StudyView, why: str, notes: Sequence[str] = ()) -> Designs:
+def _nothing(view: StudyView, why: str) -> Designs:
     message = f"No design qualifies. {why}"
     warnings.warn(message, UserWarning, stacklevel=3)
-    return Designs([], _column_names(view), [message, *notes])
+    return Designs([], _column_names(view), [message])
 
 
 def _column_names(view: StudyView) -> list[str]:

@@ -43,9 +43,13 @@ class Tolerance:
                 )
         self._widths = np.array([float(tolerance.get(name, 0.0)) for name in names])
 
+    @property
+    def is_zero(self) -> bool:
+        return not self._widths.any()
+
     def offsets(self, count: int, rng: np.random.Generator) -> Array:
         """Return errors that fill each parameter's tolerance evenly. No tolerance needs but one."""
-        if not self._widths.any():
+        if self.is_zero:
             return np.zeros((1, len(self._widths)))
         levels = (2 * np.arange(count) + 1) / count - 1
         return self._widths * rng.permuted(np.tile(levels[:, None], len(self._widths)), axis=0)

@@ -10,32 +10,43 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.endings import Ending, Kind, ending_of
+from optuna_adasamp.insight.endings import ending_of
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.verdicts import Reason
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.study import private
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import to_number, to_value
-from optuna_adasamp.study.history import Feasibility, read_history
+from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.snapshot import Snapshot
 
 
 class StudyView:
     """A study's trials as arrays, and models of them that are fitted when first needed.
 
-    If the study's sampler is ours, its models, `feasibility` and reference point apply.
+    If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
+    covers all trials, or with `today` only what the next trial could be asked for.
+
+    Attributes:
+        data: The results to show, with a row for each of `trials`.
+        endings: How each trial that has started ended, by its number.
     """
 
     def __init__(
-        self, study: Study, feasibility: Feasibility | None = None, allowed: Allowed | None = None
+        self,
+        study: Study,
+        feasibility: Feasibility | None = None,
+        allowed: Allowed | None = None,
+        *,
+        today: bool = False,
     ) -> None:
         checks.study(study)
         checks.function("feasibility", feasibility)
@@ -48,18 +59,24 @@ class StudyView:
             history = read_history(study, feasibility or settings.feasibility)
             everything = history.space.widest()
             self.constants = {name: d for name, d in everything.items() if d.single()}
-            self.space = {name: d for name, d in everything.items() if not d.single()}
-            self.snapshot = Snapshot(
+            varying = {name: d for name, d in everything.items() if not d.single()}
+            self.space, pinned = history.space.searched({}) if today else (varying, {})
+            self.snapshot = snapshot = Snapshot(
                 history,
                 self.space,
+                history.running_entries(study),
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
             )
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
         self.current_space = history.space.current()
-        self.study, self.signs = study, history.signs
-        self.data, self.domain = self.snapshot.for_users(), self.snapshot.domain()
-        self.trials = self.snapshot.trials
+        self.study, self.signs, self.trials = study, history.signs, snapshot.trials
+        self.data, self.domain = snapshot.readings.for_reports(), snapshot.domain(pinned)
+        endings = [
+            *map(ending_of, snapshot.entries, map(Suspicion, snapshot.outcomes.suspicions)),
+            *map(ending_of, history.without_parameters),
+        ]
+        self.endings = {e.trial.number: e for e in sorted(endings, key=lambda e: e.trial.number)}
 
     def require_trials(self) -> None:
         if not self.trials:
@@ -67,8 +84,8 @@ class StudyView:
 
     @functools.cached_property
     def forecaster(self) -> Forecaster:
-        """The models of `data`."""
-        return self.fit(self.data)
+        """The models behind `predict` and the figures."""
+        return self.fit(self.snapshot.readings.for_forecasts())
 
     def fit(self, data: Observations) -> Forecaster:
         """Return the models of any reading of the study's trials."""
@@ -77,38 +94,18 @@ class StudyView:
         with numerical_section():
             return Forecaster(data, self.domain, trainer)
 
-    @functools.cached_property
-    def stored_trials(self) -> dict[int, FrozenTrial]:
-        """Every trial that has started, by its number. `trials` are only some of them."""
-        started = [t for t in private.all_trials(self.study) if t.state != TrialState.WAITING]
-        # Workers may have gone on since the snapshot, which has the last word.
-        return {trial.number: trial for trial in (*started, *self.snapshot.all_trials)}
-
-    @functools.cached_property
-    def endings(self) -> dict[int, Ending]:
-        """How each of `stored_trials` ended."""
-        numbers = [trial.number for trial in self.snapshot.all_trials]
-        reasons = dict(zip(numbers, self.snapshot.outcomes.reasons.tolist(), strict=True))
-        violates = np.any(self.snapshot.records.constraints > 0, axis=1)
-        violators = set(np.compress(violates, numbers).tolist())
-        return {
-            number: ending_of(trial, reasons.get(number), number in violators)
-            for number, trial in self.stored_trials.items()
-        }
-
-    def numbers_of(self, *kinds: Kind) -> list[int]:
-        return [number for number, ending in self.endings.items() if ending.kind in kinds]
-
-    def unconfirmed_trials(self) -> list[int]:
-        """Return the numbers of the trials whose values may be too good to be true."""
-        outcomes = self.snapshot.outcomes
-        results = np.nan_to_num(np.column_stack([self.snapshot.records.points, outcomes.values]))
+    def numbers_of(self, verdict: Fate | Suspicion) -> list[int]:
+        """Return the numbers of the trials with that fate, or under that suspicion."""
         return [
-            self.snapshot.all_trials[row].number
-            for row in np.flatnonzero(outcomes.reasons == Reason.UNCHECKED)
-            # A second trial with the very same parameters and values confirms the first.
-            if np.all(results == results[row], axis=1).sum() == 1
+            n
+            for n, each in self.endings.items()
+            if verdict is each.fate or verdict is each.suspicion
         ]
+
+    def repeats_of(self, row: int) -> list[FrozenTrial]:
+        """Return the other finished trials with the parameters of `trials[row]`."""
+        rows = np.flatnonzero(self.data.places == self.data.places[row])
+        return [self.trials[r] for r in rows if r != row and self.trials[r].state.is_finished()]
 
     def to_params(self, point: Array) -> dict[str, Any]:
         """Return the parameters that a trial at this point would have."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+from optuna.trial import FrozenTrial, TrialState
+
 WIDTH = 100
 
 
@@ -26,8 +28,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def unconfirmed(trial_number: int) -> str:
-    return (
-        f"Trial {trial_number} is far better than its neighbours, which may be a mistake. "
-        "Run its parameters again to confirm it."
-    )
+def returned(trial: FrozenTrial) -> str:
+    """Return the words for what a finished trial gave."""
+    if trial.state != TrialState.COMPLETE:
+        return "gave no result"
+    values = ", ".join(number(value, 6) for value in trial.values)
+    return f"returned ({values})" if len(trial.values) > 1 else f"returned {values}"

@@ -9,6 +9,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from optuna import TrialPruned
 from optuna.trial import BaseTrial, Trial
 
 from optuna_adasamp.basics import causes, checks
@@ -91,7 +92,9 @@ class IsolatedObjective:
             raise
         except Exception as error:
             if not supervision.objective_gave_cause:
-                trial.set_user_attr(causes.KEY, type(error).__name__)
+                is_pruned = isinstance(error, TrialPruned)
+                cause = causes.PRUNED if is_pruned else type(error).__name__
+                trial.set_user_attr(causes.KEY, cause)
             raise
         # A retried trial inherits the attributes of the one that failed.
         if not supervision.objective_gave_cause and trial.user_attrs.get(causes.KEY):

@@ -54,8 +54,8 @@ class Supervision:
             self._packer = Packer(switchboard.address)
             self._load = self._pack()
             keeper.start_worker(switchboard.address, self._memory)
-            ending = self._serve(switchboard, keeper)
-        return self._conclude(ending)
+            worker_exit = self._serve(switchboard, keeper)
+        return self._conclude(worker_exit)
 
     def _pack(self) -> tuple[bytes, bytes] | None:
         objective = io.BytesIO()
@@ -123,7 +123,7 @@ class Supervision:
         except Exception as error:
             return PackedError.of(error, self._packer.dumps)
 
-    def _conclude(self, ending: Exit) -> Any:
+    def _conclude(self, worker_exit: Exit) -> Any:
         outcome: tuple[str, Any] = self._outcome or ("died", None)
         kind, content = outcome
         if kind == "returned":
@@ -140,7 +140,7 @@ class Supervision:
             raise RuntimeError(
                 f"A child process could not load the objective: {raised}"
             ) from raised
-        death = self._death(kind == "timeout", ending)
+        death = self._death(kind == "timeout", worker_exit)
         # What happens before the objective is called would happen to every trial, a kill aside.
         if self._started or death.cause == causes.KILLED:
             raise death
@@ -151,15 +151,15 @@ class Supervision:
             else f"A child process could not load the objective ({death.cause})."
         )
 
-    def _death(self, timed_out: bool, ending: Exit) -> TrialDied:
+    def _death(self, timed_out: bool, worker_exit: Exit) -> TrialDied:
         if timed_out:
             return TrialDied(causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds.")
-        if ending.excess_memory is not None:
-            held, limit = math.ceil(ending.excess_memory / 1e6), self._memory / 1e6
+        if worker_exit.excess_memory is not None:
+            held, limit = math.ceil(worker_exit.excess_memory / 1e6), self._memory / 1e6
             detail = f"it held {held:,} MB, and the limit is {limit:,.0f} MB."
             return TrialDied(causes.OUT_OF_MEMORY, detail)
-        detail = f"its process ended without a result.\n{ending.traceback}"
-        return TrialDied(cause_of(ending.code), detail.strip())
+        detail = f"its process ended without a result.\n{worker_exit.traceback}"
+        return TrialDied(cause_of(worker_exit.code), detail.strip())
 
 
 def _first(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

@@ -26,6 +26,7 @@ class Observations:
     errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
     doubt: Array  # (n_trials,): the probability that a failure is only a slow trial
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
+    too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
     n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
 
     @functools.cached_property
@@ -47,6 +48,17 @@ class Observations:
     def front(self) -> Array:
         """The indices of the trials on the front."""
         return self.front_candidates[front_rows(self.values[self.front_candidates])]
+
+    @functools.cached_property
+    def places(self) -> Array:
+        """A label for each trial, which it shares with its exact repeats alone."""
+        labels: dict[bytes, int] = {}
+        points = np.nan_to_num(self.points, nan=np.inf)
+        return np.array([labels.setdefault(p.tobytes(), len(labels)) for p in points], dtype=int)
+
+    @property
+    def has_repeats(self) -> bool:
+        return len(set(self.places.tolist())) < len(self.places)
 
     @functools.cached_property
     def known(self) -> Array:

@@ -1,60 +1,45 @@
-"""How likely it is that a running trial will never end, from the trials that have passed it.
+"""How likely it is that a running trial will never end.
 
-Durations are compared in trials, not in seconds, so that a seed repeats a study and a weekend
-without any activity proves nothing. The yardstick is the second slowest trial that completed:
-one that was told late is no reason to wait for all others.
-
-generation   one more than the latest generation that had finished when the trial began. A batch
-             is one generation, in whatever order its results come back.
+A trial's age is counted in rounds: the number of later trials that were started and finished one
+after another while it ran. Unlike seconds, rounds let a seed repeat a study, and neither an idle
+weekend nor the order in which a batch comes back adds to them.
 """
 
 from __future__ import annotations
-
-import bisect
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 
-# A trial is overdue at this many times the yardstick, plus a margin.
-_PATIENCE = 2
-_SPARE_GENERATIONS = 1
-_SPARE_STARTS = 2
-_SURELY = 0.9
+# With fewer completed trials, there is no usual age to compare with.
+_MIN_COMPLETED = 10
 
 
-def suspicion(
-    starts: Array, ends: Array, is_unwatched: Array, has_failed: Array | bool = False
-) -> Array:
+def loss_probability(starts: Array, ends: Array, has_completed: Array) -> Array:
     """Return the probability that each trial will never end.
 
     Args:
-        starts, ends: Times, with infinity as the end of a running trial.
-        is_unwatched: Whether a trial's worker runs one trial at a time, out of our sight. A
-            streak of deaths leaves many of those behind, with nothing finishing to pass them.
-        has_failed: Such a trial may have been dead long before it was marked so.
+        starts, ends: Times, in the order of the trials' numbers. A running trial ends at infinity.
+        has_completed: Only such a trial shows a usual age. A failed one may have been long dead.
     """
-    is_running = np.isinf(ends)
-    is_yardstick = ~(is_running | has_failed)
-    times, generations = [-np.inf], [0]
-    for row in np.argsort(ends, kind="stable")[: np.sum(~is_running)]:
-        own = generations[bisect.bisect_right(times, starts[row]) - 1] + 1
-        times.append(ends[row])
-        generations.append(max(own, generations[-1]))
-    reached = np.array(generations)
-    passed = (
-        reached[np.searchsorted(times, ends) - 1]
-        - reached[np.searchsorted(times, starts, side="right") - 1]
-    )
-    ordered = np.sort(starts)
-    begun = np.searchsorted(ordered, ends) - np.searchsorted(ordered, starts, side="right")
-    overtaken = is_running * _excess(passed, is_yardstick, _SPARE_GENERATIONS)
-    # Once a study has surely lost a trial, a run of asks is more likely a streak than a batch.
-    may_be_streak = is_running & (is_unwatched | (overtaken.max(initial=0) > _SURELY))
-    return np.maximum(overtaken, may_be_streak * _excess(begun, is_yardstick, _SPARE_STARTS))
+    if has_completed.sum() < _MIN_COMPLETED:
+        return np.zeros(len(starts))
+    ages = count_rounds(starts, ends)
+    # The second oldest, since one result that was told late is no reason to wait for all others.
+    patience = 2 * (np.sort(ages[has_completed])[-2] + 1)
+    return np.isinf(ends) * (1 - (patience / np.maximum(ages, patience)) ** 2)
 
 
-def _excess(ages: Array, is_yardstick: Array, spare: int) -> Array:
-    """Return 0 up to the patience. Each further half of it halves the chance of an end."""
-    patience = _PATIENCE * np.sort(np.append(ages[is_yardstick], [0, 0]))[-2] + spare
-    return 1 - 0.25 ** (np.maximum(ages - patience, 0) / patience)
+def count_rounds(starts: Array, ends: Array) -> Array:
+    """Return each trial's age in rounds. Numbers say what is later, since clocks may disagree."""
+    rows = np.arange(len(starts))
+    # The longest chain always goes on with the trial that ends first. Row -1 ends every chain.
+    links = np.append(-1, rows[np.isfinite(ends)])
+    link_ends = np.append(np.inf, ends[links[1:]])
+    link = np.where(links > rows[:, None], link_ends, np.inf).argmin(axis=1)
+    follows = (links > links[:, None]) & (starts[links] >= link_ends[:, None])
+    following = np.where(follows, link_ends, np.inf).argmin(axis=1)
+    ages = np.zeros(len(rows), dtype=int)
+    while (is_within := link_ends[link] < ends).any():
+        ages, link = ages + is_within, following[link]
+    return ages

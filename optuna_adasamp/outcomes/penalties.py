@@ -21,7 +21,7 @@ _MAX_SEARCHED = 100
 _CLIFF = 1.5
 _CHANCE, _CHANCE_ON_LOG_SCALE = 1e-3, 1e-2
 # In ranges of the real values: further than any ordinary tail reaches.
-_FAR = 10.0
+FAR = 10.0
 # No real value is this many times the size of every better one.
 _ABSURD = 1e12
 
@@ -65,11 +65,11 @@ def _explosion(values: Array, landmarks: Array) -> float:
         return np.inf
     best, low, middle, worst = values[0], landmarks[0], np.median(landmarks), values[-1]
     if low > 0:
-        explodes = np.log(worst / middle) > max(_FAR * np.log(middle / low), np.log(_FAR**2))
+        explodes = np.log(worst / middle) > max(FAR * np.log(middle / low), np.log(FAR**2))
     else:
-        explodes = worst / _FAR**4 > max(abs(best), abs(middle))
+        explodes = worst / FAR**4 > max(abs(best), abs(middle))
     # On a plateau the better half shows no spread, and the values' own size stands in for it.
-    start = middle + _FAR * max(middle - best, abs(middle))
+    start = middle + FAR * max(middle - best, abs(middle))
     return (
         float(values[values > start].min(initial=np.inf)) if explodes and middle > low else np.inf
     )
@@ -81,7 +81,7 @@ def _cliff(values: Array, landmarks: Array) -> float:
     n_gaps_below = np.cumsum(gaps > 0) - 1
     for k in np.flatnonzero((gaps / _CLIFF > ranges) & (ranges > 0)):
         below, above = np.unique(landmarks[landmarks <= values[k]]), values[k + 1 :]
-        is_far = (np.median(above) - values[k]) / _FAR > ranges[k]
+        is_far = (np.median(above) - values[k]) / FAR > ranges[k]
         is_level = len(above) > 1 and np.ptp(above) < ranges[k] / 2
         # A step to values that vary like those below is a real one, say between two choices.
         if len(below) == 0 or not (is_far or is_level):

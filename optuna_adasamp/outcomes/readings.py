@@ -2,73 +2,116 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.constants import signs_of_a_code
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.penalties import clip_extremes
 from optuna_adasamp.outcomes.records import Records
-from optuna_adasamp.outcomes.verdicts import Outcomes, Reason, Verdict
+from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
+from optuna_adasamp.pareto.front import front_rows
 
 
-def for_search(
-    records: Records, outcomes: Outcomes, scattered: Array, *, estimates: bool = True
-) -> Observations:
-    """Return what a strategy learns from. Without `estimates`, a pruned trial is a failure.
+@dataclass(frozen=True)
+class Readings:
+    """All readings have the same rows: the records that are learnt."""
 
-    `scattered` is `records.points` with arbitrary values for what a trial was never asked for.
-    """
-    if not estimates:
-        outcomes = _without_estimates(outcomes)
-    numeric = np.where(outcomes.is_flag, np.nan, outcomes.constraints)
-    return _observations(records, replace(outcomes, constraints=numeric), scattered)
+    records: Records
+    outcomes: Outcomes
+    scattered: Array  # `records.points`, with arbitrary values for what a trial was never asked for
 
+    def for_search(self, *, estimates: bool = True, beside_flat_best: bool = False) -> Observations:
+        """Return what a strategy learns from. It avoids a penalty or a violated flag like a crash.
 
-def for_users(records: Records, outcomes: Outcomes, scattered: Array) -> Observations:
-    """Return what `predict` and the figures learn from.
+        Args:
+            estimates: Whether a pruned trial counts with its estimate, or else as a failure.
+            beside_flat_best: Whether to avoid a flat best value too, in case it is an error code.
+        """
+        fates, outcomes = self.records.fates, self.outcomes
+        avoided = [Suspicion.PENALTY, *[Suspicion.FLAT_BEST] * beside_flat_best]
+        values = outcomes.values_without(Suspicion.TOO_GOOD, *avoided)
+        values[self._is_estimate & (not estimates)] = np.nan
+        # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
+        # too would pen the search in beside the few trials that were let finish.
+        best = np.fmin.reduce(values[~self._is_estimate, 0], initial=np.nan)
+        is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > np.nan_to_num(best, nan=-np.inf))
+        is_flagged = np.any(outcomes.is_flag & (outcomes.constraints > 0), axis=1)
+        success = (fates == Fate.SUCCEEDED) & ~outcomes.has(*avoided) & ~is_flagged
+        numeric = np.where(outcomes.is_flag, np.nan, outcomes.constraints)
+        return self._observations(success | is_poor_curve, values, numeric)
 
-    They answer in Optuna's terms: a pruned trial did not succeed, and one that violates a 0/1
-    constraint did, which leaves the violation to `Prediction.constraint_probability`.
-    """
-    outcomes = _without_estimates(outcomes)
-    is_flagged = outcomes.reasons == Reason.FLAG
-    outcomes = outcomes.with_reason(is_flagged, Reason.COMPLETED, keep_values=True)
-    return _observations(records, outcomes, scattered)
+    def for_forecasts(self) -> Observations:
+        """Return what `predict` and the figures' models learn from.
 
+        They answer in Optuna's terms: a pruned trial did not succeed, and one that violates a 0/1
+        constraint did, which leaves the violation to `Prediction.constraint_probability`.
+        """
+        return self._in_optunas_terms(self.outcomes.has(Suspicion.PENALTY), Suspicion.TOO_GOOD)
 
-def _without_estimates(outcomes: Outcomes) -> Outcomes:
-    return replace(
-        outcomes.with_reason(outcomes.reasons == Reason.POOR_CURVE, Reason.PRUNED),
-        values=np.where(outcomes.is_estimate[:, None], np.nan, outcomes.values),
-        errors=np.zeros(len(outcomes.errors)),
-    )
+    def for_reports(self) -> Observations:
+        """Return the results to show. A suspected penalty is one of them if it is on the front.
 
+        One that looks like an error code is not, unless the front has nothing else.
+        """
+        is_penalty = self.outcomes.has(Suspicion.PENALTY)
+        values = np.where(self._is_estimate[:, None], np.nan, self.outcomes.values)
+        rows = np.flatnonzero(np.isfinite(values).all(axis=1) & self.records.meets_constraints)
+        is_code = np.any(signs_of_a_code(self.outcomes), axis=(0, 2))
+        rows = rows if is_code[rows].all() else rows[~is_code[rows]]
+        is_penalty[rows[front_rows(values[rows])]] = False
+        return self._in_optunas_terms(is_penalty)
 
-def _observations(records: Records, outcomes: Outcomes, scattered: Array) -> Observations:
-    points, verdicts, rows = records.points, outcomes.verdicts, outcomes.is_learnt
-    has_values = ~np.isnan(outcomes.values[:, 0])
-    is_result = has_values & ~outcomes.is_estimate
-    # Until a trial completes, the best estimate is the one to beat.
-    admissible = is_result if is_result.any() else has_values
-    admissible &= ~np.any(records.constraints > 0, axis=1)
-    if records.expects_constraints and not np.isnan(records.constraints[rows]).all():
-        admissible &= ~np.isnan(records.constraints).all(axis=1)
-    was_cut_short = (
-        (verdicts == Verdict.FAILED)
-        & (outcomes.doubt == 0)
-        & np.any(np.abs(scattered - points) > 0, axis=1)
-    )
-    return Observations(
-        points=points[rows],
-        success=verdicts[rows] != Verdict.FAILED,
-        values=outcomes.values[rows],
-        errors=outcomes.errors[rows],
-        constraints=outcomes.constraints[rows],
-        admissible=admissible[rows],
-        doubt=outcomes.doubt[rows],
-        unchecked=points[admissible & (outcomes.reasons == Reason.UNCHECKED)],
-        imputed_failures=scattered[was_cut_short],
-        pending=points[verdicts == Verdict.PENDING],
-        ignored=points[(verdicts == Verdict.IGNORED) & (outcomes.reasons != Reason.NO_PARAMETERS)],
-    )
+    def for_designs(self, *, avoids_suspects: bool) -> Observations:
+        """Return what `recommend` learns from. A design is run to its end, so no pruner stops it.
+
+        Unless it `avoids_suspects`, only known failures count, and a penalty is a very poor value.
+        """
+        records, outcomes, data = self.records, self.outcomes, self.for_search()
+        rows = records.is_learnt
+        if avoids_suspects:
+            return replace(data, success=data.success | self._is_estimate[rows])
+        values, is_penalty = outcomes.values.copy(), outcomes.has(Suspicion.PENALTY)
+        for column in values.T:
+            worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
+            column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
+        is_suspect = outcomes.has(Suspicion.PENALTY, Suspicion.OVERDUE) & records.meets_constraints
+        success = (self._is_estimate | is_suspect)[rows] | data.success
+        return replace(data, success=success, values=values[rows], doubt=0 * data.doubt)
+
+    @property
+    def _is_estimate(self) -> Array:
+        return np.isnan(self.records.values[:, 0]) & ~np.isnan(self.outcomes.values[:, 0])
+
+    def _in_optunas_terms(self, is_penalty: Array, *set_aside: Suspicion) -> Observations:
+        values = self.outcomes.values_without(*set_aside)
+        values[self._is_estimate | is_penalty] = np.nan
+        success = (self.records.fates == Fate.SUCCEEDED) & ~is_penalty
+        return self._observations(success, values, self.outcomes.constraints)
+
+    def _observations(self, success: Array, values: Array, constraints: Array) -> Observations:
+        records, outcomes = self.records, self.outcomes
+        points, rows = records.points, records.is_learnt
+        has_values = ~np.isnan(values[:, 0])
+        is_result = has_values & ~self._is_estimate
+        # Until a trial completes, the best estimate is the one to beat.
+        admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
+        is_running = records.fates == Fate.RUNNING
+        was_cut_short = rows & ~success & ~is_running
+        was_cut_short &= np.any(np.abs(self.scattered - points) > 0, axis=1)
+        return Observations(
+            points=points[rows],
+            success=success[rows],
+            values=values[rows],
+            errors=(outcomes.errors * has_values)[rows],
+            constraints=constraints[rows],
+            admissible=admissible[rows],
+            doubt=(is_running * (1 - records.loss_probability))[rows],
+            unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],
+            too_good=points[records.meets_constraints & outcomes.has(Suspicion.TOO_GOOD)],
+            imputed_failures=self.scattered[was_cut_short],
+            pending=points[is_running & records.has_point & ~rows],
+            ignored=points[(records.fates == Fate.IGNORED) & records.has_point],
+        )

@@ -1,98 +1,58 @@
-"""Verdicts, their reasons, and the table that holds them for a study."""
+"""Each trial's verdict: the fate that is known, and what is only suspected."""
 
 from __future__ import annotations
 
-import dataclasses
 import enum
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 
 
-class Verdict(enum.IntEnum):
-    SUCCEEDED = 0
-    FAILED = 1
-    ESTIMATED = 2  # pruned, and stands for a success with an estimated value
-    IGNORED = 3  # teaches nothing, but is not tried again
-    PENDING = 4
+class Fate(enum.IntEnum):
+    """What is known of a trial. No rule changes it, and reports state it as a fact."""
 
-
-class Reason(enum.IntEnum):
-    COMPLETED = enum.auto()
-    UNCHECKED = enum.auto()  # completed, with a value so good that it is worth checking
-    CALLED_SUCCESS = enum.auto()  # by the user's rule, as are the other two below
-    RAISED = enum.auto()  # or returned NaN or None
+    SUCCEEDED = enum.auto()
+    FAILED = enum.auto()
     PRUNED = enum.auto()
-    CALLED_FAILURE = enum.auto()
-    PENALTY = enum.auto()  # returned a value that is a failure in disguise
-    FLAG = enum.auto()  # violates a constraint, which does not say by how much
-    DIVERGED = enum.auto()  # pruned, after a report that is a penalty
-    DIED = enum.auto()  # its worker is gone
-    OVERDUE = enum.auto()  # still running, long after later trials have ended
-    TOO_GOOD = enum.auto()  # a trial right beside it did not come near its value
-    INTERRUPTED = enum.auto()
-    POOR_CURVE = enum.auto()  # pruned, and its curve shows why
-    CALLED_IGNORED = enum.auto()
-    NO_PARAMETERS = enum.auto()
+    IGNORED = enum.auto()  # interrupted, or set aside by the user's `feasibility`
     RUNNING = enum.auto()
 
 
-_REASONS = {
-    Verdict.SUCCEEDED: [Reason.COMPLETED, Reason.UNCHECKED, Reason.CALLED_SUCCESS],
-    Verdict.FAILED: [
-        Reason.RAISED,
-        Reason.PRUNED,
-        Reason.CALLED_FAILURE,
-        Reason.PENALTY,
-        Reason.FLAG,
-        Reason.DIVERGED,
-        Reason.DIED,
-        Reason.OVERDUE,
-    ],
-    Verdict.ESTIMATED: [Reason.POOR_CURVE],
-    Verdict.IGNORED: [
-        Reason.CALLED_IGNORED,
-        Reason.NO_PARAMETERS,
-        Reason.TOO_GOOD,
-        Reason.INTERRUPTED,
-    ],
-    Verdict.PENDING: [Reason.RUNNING],
-}
-_VERDICT_OF = np.full(max(Reason) + 1, -1)
-for _verdict, _reasons in _REASONS.items():
-    _VERDICT_OF[_reasons] = _verdict
+class Suspicion(enum.IntEnum):
+    """What the other trials suggest about one. The search acts on it, and reports only name it."""
+
+    NONE = enum.auto()
+    PENALTY = enum.auto()  # its value, or its last report, looks like a failure
+    UNCHECKED = enum.auto()  # far better than its neighbours, none of which is near enough to tell
+    TOO_GOOD = enum.auto()  # far better than a trial right beside it
+    FLAT_BEST = enum.auto()  # shares the best value with others: a cap, or an error code
+    OVERDUE = enum.auto()  # has been running unusually long
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Outcomes:
-    """What each row of the records teaches."""
+    """What the rules have concluded about each row of the records."""
 
-    reasons: Array  # (n_trials,) of Reason
-    values: Array  # (n_trials, n_objectives): what a regressor may learn, or a row of NaN
+    suspicions: Array  # (n_trials,) of Suspicion
+    values: Array  # (n_trials, n_objectives): measured or estimated, or a row of NaN
     errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
-    is_estimate: Array  # (n_trials,)
     constraints: Array  # (n_trials, n_constraints)
     is_flag: Array  # (n_trials, n_constraints): whether only the value's sign means anything
-    doubt: Array  # (n_trials,): the probability that a failure is only a slow trial
 
     @property
-    def verdicts(self) -> Array:
-        return _VERDICT_OF[self.reasons]
+    def ordinary_values(self) -> Array:
+        """The values, with NaN for those that are under suspicion."""
+        return self.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD, Suspicion.FLAT_BEST)
 
-    @property
-    def is_learnt(self) -> Array:
-        """Whether the models learn anything from each trial."""
-        return self.verdicts <= Verdict.ESTIMATED
+    def values_without(self, *suspicions: Suspicion) -> Array:
+        return np.where(self.has(*suspicions)[:, None], np.nan, self.values)
 
-    @property
-    def is_disguised(self) -> Array:
-        """Whether each trial's returned values were set aside."""
-        return (self.reasons == Reason.PENALTY) | (self.reasons == Reason.TOO_GOOD)
+    def has(self, *suspicions: Suspicion) -> Array:
+        """Return whether each trial is under one of these suspicions."""
+        return np.asarray(np.any(self.suspicions[:, None] == suspicions, axis=1))
 
-    def with_reason(self, rows: Array, reason: Reason, *, keep_values: bool = False) -> Outcomes:
-        """Return a copy in which the masked `rows` have that reason, and by default no values."""
-        values = self.values if keep_values else np.where(rows[:, None], np.nan, self.values)
-        return dataclasses.replace(
-            self, reasons=np.where(rows, reason, self.reasons), values=values
-        )
+    def suspect(self, rows: Array, suspicion: Suspicion) -> Outcomes:
+        """Return a copy in which the masked `rows` are under that suspicion."""
+        return replace(self, suspicions=np.where(rows, suspicion, self.suspicions))

@@ -16,8 +16,6 @@ from optuna_adasamp.space.domain import Domain
 
 # In standard deviations: no outcome gets this far, and yet the arithmetic stays finite.
 _NO_LIMIT = 1e9
-# As a share of an objective's variance.
-_NOISY = 1e-3
 _MAX_PENDING = 256
 
 
@@ -29,10 +27,6 @@ class Belief:
     surrogate: Surrogate
     outcomes: Array  # (n_outcomes, n_objectives): observed, or predicted for running trials
     reference: Array
-
-    @property
-    def is_noisy(self) -> bool:
-        return bool(self.surrogate.noise_variances.max() > _NOISY)
 
     @functools.cached_property
     def front(self) -> Array:

@@ -1,16 +1,17 @@
-"""The moves that repeat a trial: one too good to be true, or one that may have been unlucky."""
+"""The moves that go back to a trial, whose result may have been a mistake, noise or bad luck."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
-from optuna_adasamp.outcomes.neighbours import CHECK_DISTANCE
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.space.domain import Domain
 
+# As a share of each range.
+_CHECK_DISTANCE, _NEARLY = 0.003, 0.02
 _N_TRIES = 16
 _MAX_FAILURES = 300
 # As a share of the cube's diagonal: a failure further from every success is no small pocket.
@@ -32,6 +33,27 @@ def check_point(data: Observations, candidates: Candidates) -> Array | None:
         ):
             return point
     return None
+
+
+def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Array | None:
+    """Return a trial's own point, to show whether its value is reproducible, or else None.
+
+    Nothing else tells noise from roughness, and `recommend` must know. One repeat is enough. It
+    tests a value that seems too good, or replaces a proposal that was nearly a repeat anyway.
+    """
+    data, domain = belief.data, candidates.domain
+    trials = data.too_good
+    if len(trials) == 0 and belief.surrogate.is_noisy:
+        trials = data.points[data.valued]
+        offsets = np.abs(domain.encode(trials) - domain.features(proposed[None])).max(axis=1)
+        trials = trials[offsets < _NEARLY]
+    if len(trials) == 0 or data.has_repeats:
+        return None
+    point, features = candidates.filled(trials[:1]), domain.encode(trials[:1])
+    # Today's ranges or pins may rule it out, and another worker may be repeating a trial already.
+    is_possible = np.array_equal(domain.features(point), features) and domain.allows(point)[0]
+    is_under_way = (domain.encode(data.pending)[:, None] == domain.encode(trials)).all(axis=2).any()
+    return point[0] if is_possible and not is_under_way else None
 
 
 def retry_point(belief: Belief, candidates: Candidates) -> Array | None:
@@ -71,12 +93,12 @@ def retry_point(belief: Belief, candidates: Candidates) -> Array | None:
 
 def _reach(domain: Domain) -> float:
     """Return the squared distance within which a trial is right beside another."""
-    return (2 * CHECK_DISTANCE) ** 2 * len(domain.groups)
+    return (2 * _CHECK_DISTANCE) ** 2 * len(domain.groups)
 
 
 def _beside(trial: Array, candidates: Candidates) -> Array | None:
     domain = candidates.domain
-    steps = CHECK_DISTANCE * candidates.rng.choice([-1, 1], (_N_TRIES, trial.shape[1]))
+    steps = _CHECK_DISTANCE * candidates.rng.choice([-1, 1], (_N_TRIES, trial.shape[1]))
     points = domain.snap(candidates.filled(trial) + steps * domain.ordered)
     is_near = squared_distances(domain.features(points), domain.encode(trial))[:, 0] < _reach(
         domain

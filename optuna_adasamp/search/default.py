@@ -16,7 +16,7 @@ from optuna_adasamp.search.basins import descend
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.caution import Caution, assess
-from optuna_adasamp.search.checking import check_point, retry_point
+from optuna_adasamp.search.checking import check_point, repeat_point, retry_point
 from optuna_adasamp.search.front import extend_front
 from optuna_adasamp.search.gaps import promising_gap, safe_gap
 from optuna_adasamp.search.strategy import Strategy
@@ -79,9 +79,14 @@ class DefaultStrategy(Strategy):
     ) -> Array:
         if (point := check_point(data, candidates)) is not None:
             return point
-        domain, n_trials = candidates.domain, len(data.known)
-        turn = self.timetable[n_trials % len(self.timetable)]
-        belief = self._believe(data, domain, trainer, reference, turn)
+        turn = self.timetable[len(data.known) % len(self.timetable)]
+        belief = self._believe(data, candidates.domain, trainer, reference, turn)
+        point = self._move(belief, candidates, trainer, turn)
+        repeat = repeat_point(belief, candidates, point)
+        return point if repeat is None else repeat
+
+    def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer, turn: Turn) -> Array:
+        data, domain = belief.data, candidates.domain
         caution = self._caution(belief, domain)
         if turn.polishes and (point := retry_point(belief, candidates)) is not None:
             return point
@@ -101,7 +106,7 @@ class DefaultStrategy(Strategy):
             centre, share = promising_gap(belief, candidates, in_plane=in_plane)
             value = self.gap_value * caution.leap_factor**2 * share**3 / max(len(domain.axes), 2)
             # A leap may crash, so it must also be worth about what a trial adds to a full front.
-            if value > max(gain, self._aversion / n_trials**2):
+            if value > max(gain, self._aversion / len(data.known) ** 2):
                 return centre
         if self._is_solved(belief, candidates, turn, point, gain):
             return safe_gap(belief, candidates, self._aversion)
@@ -115,8 +120,11 @@ class DefaultStrategy(Strategy):
         # A front out of reach says nothing about the points that are within it.
         if len(belief.front) == 0 or not candidates.domain.reaches(data.points[data.front]).any():
             return False
+        # On a plateau the models can only point to the corners.
+        if not data.has_blind_spots and (data.values == data.values[0]).all():
+            return True
         # With noise, each further trial near the front still makes it more certain.
-        if belief.is_noisy:
+        if belief.surrogate.is_noisy:
             return turn.doubts and gain < self.least_gain
         if turn.polishes:
             return gain < self.least_gain**2

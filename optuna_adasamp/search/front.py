@@ -40,7 +40,7 @@ def extend_front(
         return log_gain + caution.log_weight(features, log_p) + log_satisfied
 
     point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
-    if belief.is_noisy and candidates.nearly_repeats(point):
+    if surrogate.is_noisy and candidates.nearly_repeats(point):
         # What passes for noise may be ripples, of which a repeat would show nothing.
         near = candidates.around(np.tile(point, (_N_NEAR, 1)), np.full(_N_NEAR, _NEAR))
         near = near[candidates.is_new(near)]

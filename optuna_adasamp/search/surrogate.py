@@ -17,6 +17,9 @@ from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.penalties import clip_extremes
 from optuna_adasamp.space.domain import Domain
 
+# As a share of an objective's variance.
+_NOISY = 1e-3
+
 
 @dataclasses.dataclass(frozen=True)
 class Surrogate:
@@ -56,6 +59,11 @@ class Surrogate:
     @property
     def noise_variances(self) -> Array:
         return np.array([model.regressor.noise_variance for model in self.objectives])
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether a model leaves scatter unexplained, which may be noise or roughness."""
+        return bool(self.noise_variances.max() > _NOISY)
 
     def denoise(self, values: Array) -> Array:
         """Return all trials' standardised values, less what the models put down to noise."""

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
@@ -16,20 +15,13 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes import overdue
-from optuna_adasamp.outcomes.records import Label, State
+from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.study import constraints, plans, private, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
+from optuna_adasamp.study.fates import Feasibility, read_fate
 from optuna_adasamp.study.space import SpaceTracker
 
-Feasibility = Callable[[FrozenTrial], bool | None]
-
 _N_COMPARED = 200
-_STATES = {
-    TrialState.COMPLETE: State.COMPLETE,
-    TrialState.FAIL: State.FAILED,
-    TrialState.PRUNED: State.PRUNED,
-    TrialState.RUNNING: State.RUNNING,
-}
 
 
 @dataclass(frozen=True)
@@ -37,11 +29,12 @@ class Entry:
     """One trial, with what had to be computed to read it. Values and reports are minimised."""
 
     trial: FrozenTrial
-    state: State
-    label: Label
+    fate: Fate
+    cause: str
     values: list[float]
-    constraints: dict[str, float]
-    curve: dict[int, float]
+    constraints: dict[str, float] = field(default_factory=dict)
+    curve: dict[int, float] = field(default_factory=dict)
+    loss_probability: float = 0.0  # that a running trial will never end
 
 
 def signs(study: Study) -> Array:
@@ -57,8 +50,9 @@ class History:
         self.steps_are_instances = isinstance(study.pruner, WilcoxonPruner)
         self.space = SpaceTracker()
         self.finished: list[Entry] = []
+        self.without_parameters: list[Entry] = []
         self.running: list[FrozenTrial] = []
-        self._feasibility = feasibility
+        self.feasibility = feasibility
         self._study_name = study.study_name
         self._read: set[int] = set()
         self._n_settled = 0
@@ -86,53 +80,54 @@ class History:
             if trial.state == TrialState.RUNNING:
                 running.append(trial)
                 continue
-            if trial.params:
-                self.finished.append(self.entry(trial))
+            entries = self.finished if trial.params else self.without_parameters
+            entries.append(self._finished_entry(trial, trials))
             self._read.add(trial.number)
         while self._n_settled in self._read:
             self._n_settled += 1
         self.running = running
 
-    def suspicion(self, running: list[FrozenTrial]) -> Array:
-        """Return the probability that each of these running trials will never end."""
-        # A trial from `add_trial` ends at the moment that it starts, and overtakes nothing.
-        latest = (entry.trial for entry in self.finished[-_N_COMPARED:] if running)
-        trials = [t for t in latest if t.datetime_start != t.datetime_complete] + running
-        times = np.reshape(
-            [[_seconds(t.datetime_start), _seconds(t.datetime_complete)] for t in trials], (-1, 2)
-        )
-        is_unwatched = np.zeros(len(trials), dtype=bool)
-        first = len(trials) - len(running)
-        is_unwatched[first:] = [workers.find(t) is workers.Worker.ELSEWHERE for t in running]
-        has_failed = np.array([t.state == TrialState.FAIL for t in trials], dtype=bool)
-        return overdue.suspicion(times[:, 0], times[:, 1], is_unwatched, has_failed)[first:]
-
-    def entry(self, trial: FrozenTrial) -> Entry:
+    def _finished_entry(self, trial: FrozenTrial, trials: list[FrozenTrial]) -> Entry:
+        fate, cause = read_fate(trial, trials, self.feasibility)
+        is_complete, sign = trial.state == TrialState.COMPLETE, float(self.signs[0])
         # A pruned trial's value is only its last report.
-        is_final = trial.state == TrialState.COMPLETE
-        values = self.signs * (trial.values if is_final else math.nan)
-        sign = float(self.signs[0])
-        return Entry(
-            trial,
-            _state(trial),
-            self._label(trial),
-            values.tolist(),
-            constraints.read(trial) if trial.state.is_finished() else {},
-            {step: sign * report for step, report in trial.intermediate_values.items()},
-        )
+        values = self.signs * (trial.values if is_complete and fate == Fate.SUCCEEDED else math.nan)
+        # Whatever went with a declared penalty was not measured either.
+        is_penalty = is_complete and cause not in ("", causes.REJECTED)
+        reports = {} if trial.state == TrialState.FAIL else trial.intermediate_values
+        curve = {step: sign * report for step, report in reports.items()}
+        limits = {} if is_penalty else constraints.read(trial)
+        return Entry(trial, fate, cause, values.tolist(), limits, curve)
 
-    def _label(self, trial: FrozenTrial) -> Label:
-        if self._feasibility is None or not trial.state.is_finished():
-            return Label.NONE
-        answer = self._feasibility(trial)
-        if answer is None:
-            return Label.IGNORE
-        if not isinstance(answer, bool | np.bool_):
-            raise TypeError(
-                f"feasibility must return True, False or None; got {answer!r} for trial "
-                f"{trial.number}."
+    def running_entries(self, study: Study, own_number: int | None = None) -> list[Entry]:
+        """Return the other trials that are stored as running, as their workers stand now."""
+        running = [trial for trial in self.running if trial.number != own_number]
+        if not running:
+            return []
+        unwatched, deaths = workers.survey(study, running)
+        losses = self._loss_probabilities(unwatched) if unwatched else {}
+        return [
+            Entry(
+                trial,
+                Fate.FAILED if trial.number in deaths else Fate.RUNNING,
+                deaths.get(trial.number, ""),
+                [math.nan] * len(self.signs),
+                loss_probability=losses.get(trial.number, 0.0),
             )
-        return Label.SUCCESS if answer else Label.FAILURE
+            for trial in running
+        ]
+
+    def _loss_probabilities(self, running: list[FrozenTrial]) -> dict[int, float]:
+        # A trial from `add_trial` ends at the moment that it starts, and takes no round.
+        latest = (entry.trial for entry in self.finished[-_N_COMPARED:])
+        trials = [t for t in latest if t.datetime_start != t.datetime_complete] + running
+        trials.sort(key=lambda trial: trial.number)
+        times = np.array(
+            [[_seconds(t.datetime_start), _seconds(t.datetime_complete)] for t in trials]
+        )
+        has_completed = np.array([trial.state == TrialState.COMPLETE for trial in trials])
+        losses = overdue.loss_probability(times[:, 0], times[:, 1], has_completed)
+        return {trial.number: loss for trial, loss in zip(trials, losses.tolist(), strict=True)}
 
     def column(self, name: str, distribution: BaseDistribution) -> Array:
         """The parameter's number in each finished trial, or NaN."""
@@ -144,14 +139,6 @@ class History:
             numbers = np.append(numbers, new)
         self._columns[name] = distribution, numbers
         return numbers
-
-
-def _state(trial: FrozenTrial) -> State:
-    if trial.state == TrialState.RUNNING and workers.find(trial) is workers.Worker.GONE:
-        return State.ORPHANED
-    if trial.state == TrialState.FAIL and trial.user_attrs.get(causes.KEY) == causes.INTERRUPTED:
-        return State.INTERRUPTED
-    return _STATES[trial.state]
 
 
 def _seconds(moment: datetime.datetime | None) -> float:

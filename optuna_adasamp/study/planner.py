@@ -14,13 +14,14 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.outcomes.constants import signs_of_a_code
+from optuna_adasamp.outcomes.verdicts import Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.suggest import TooLargeError, check_size, suggest
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.allowed import RuleError, ask
-from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
@@ -31,6 +32,8 @@ logger = logging.getLogger("optuna.adasamp")
 
 _MAX_ATTEMPTS = 12
 _N_TO_SEE_BRANCHES = 10
+# Twice the usual start-up, so that the search has had its turn to fill a gap in the values.
+_N_TO_SETTLE = 20
 
 
 class Planner:
@@ -43,13 +46,15 @@ class Planner:
         self._rule_error: RuleError | None = None
         self._last_planned: int | None = None
         self.seed = 0
-        self._trainer = Trainer(settings.make_regressor, settings.make_classifier)
+        # The second one learns the space beside a flat best value, which has other scales.
+        self._trainers = [Trainer(settings.make_regressor, settings.make_classifier) for _ in "ab"]
 
     def read(self, study: Study) -> History:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
             self._history, self._has_reported = history, False
-            self._trainer.forget()
+            for trainer in self._trainers:
+                trainer.forget()
             self._last_planned = None
             self.reseed()
         return history
@@ -75,7 +80,8 @@ class Planner:
         # What is allowed may lie in a branch, or a part of a range, that no trial has shown yet.
         if len(history.finished) < (_N_TO_SEE_BRANCHES if history.space.may_grow() else 2):
             return
-        snapshot = self._snapshot(history, _space_and_pins(study, trial, history, {}, {})[0], trial)
+        space = _space_and_pins(study, trial, history, {}, {})[0]
+        snapshot = self._snapshot(study, history, space, trial)
         if snapshot.space:
             Candidates(snapshot.domain(), snapshot.occupied, np.random.default_rng(0)).uniform(256)
 
@@ -86,7 +92,7 @@ class Planner:
         history = self.read(study)
         space, pinned = _space_and_pins(study, trial, history, asked, keep or {})
         rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
-        snapshot = self._snapshot(history, space, trial)
+        snapshot = self._snapshot(study, history, space, trial)
         for attempt in range(_MAX_ATTEMPTS):
             domain = snapshot.domain(pinned)
             try:
@@ -109,58 +115,66 @@ class Planner:
             history = self.read(study)
             if _activity(history, trial) == seen:
                 break
-            snapshot = self._snapshot(history, space, trial)
+            snapshot = self._snapshot(study, history, space, trial)
             if not _is_taken(domain, point, known, snapshot.occupied):
                 break
             time.sleep(rng.uniform(0, 0.02 * attempt))
             history = self.read(study)
-            snapshot = self._snapshot(history, space, trial)
+            snapshot = self._snapshot(study, history, space, trial)
             if not _is_taken(domain, point, known, snapshot.occupied):
                 break
         return numbers
 
-    def _snapshot(self, history: History, space: Space, trial: FrozenTrial) -> Snapshot:
+    def _snapshot(
+        self, study: Study, history: History, space: Space, trial: FrozenTrial
+    ) -> Snapshot:
         return Snapshot(
             history,
             space,
-            own_number=trial.number,
+            history.running_entries(study, trial.number),
             expects_constraints=self._settings.expects_constraints,
             allowed=self._settings.allowed,
         )
 
-    def _report_disguised(self, snapshot: Snapshot) -> None:
-        """Say once that values are being set aside."""
-        rows = np.flatnonzero(snapshot.outcomes.is_disguised)
-        if self._has_reported or len(rows) == 0:
+    def _report_penalty(self, snapshot: Snapshot) -> None:
+        """Say once that the search avoids an error code, when the evidence has settled."""
+        is_penalty = snapshot.outcomes.has(Suspicion.PENALTY)
+        n_others = np.sum(~is_penalty & ~np.isnan(snapshot.records.values[:, 0]))
+        if self._has_reported or not is_penalty.any() or n_others < _N_TO_SETTLE:
             return
-        self._has_reported = True
-        trial = snapshot.all_trials[rows[0]]
-        logger.warning(
-            f"Trial {trial.number} returned {', '.join(f'{v:.6g}' for v in trial.values)}, which "
-            "looks like a failure and not a result. Such values are set aside in the search; the "
-            "stored trials are unchanged. If they are real, give the sampler a "
-            "feasibility= function that returns True for every complete trial."
-        )
+        recurs, dwarfs = signs_of_a_code(snapshot.outcomes)
+        if len(rows := np.flatnonzero(np.any(recurs & dwarfs, axis=1))):
+            self._has_reported, trial = True, snapshot.entries[rows[0]].trial
+            logger.warning(
+                f"Trial {trial.number} returned {', '.join(f'{v:.6g}' for v in trial.values)}. The "
+                "search avoids such values like failures; the stored trials are unchanged. If they "
+                "are real, give the sampler a feasibility= function that returns True for them."
+            )
 
     def _choose(
         self, snapshot: Snapshot, domain: Domain, history: History, rng: np.random.Generator
     ) -> Array:
         settings, signs = self._settings, history.signs
-        data = snapshot.for_search(estimates=settings.strategy.learns_from_curves)
-        self._report_disguised(snapshot)
+        # Half of the trials believe a flat best value. They go in pairs, since moves take turns too.
+        beside = snapshot.outcomes.has(Suspicion.FLAT_BEST).any() and len(snapshot.occupied) % 4 > 1
+        reading = snapshot.readings.for_search(
+            estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)
+        )
+        data, trainer = snapshot.in_todays_space(reading), self._trainers[int(beside)]
+        self._report_penalty(snapshot)
         candidates = Candidates(domain, data.known, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
-                return suggest(data, candidates, self._trainer, settings.strategy, reference)
+                return suggest(data, candidates, trainer, settings.strategy, reference)
         except (RuleError, NothingAllowedError):
             raise
         except TooLargeError as error:
             warn(f"The models are not used: {error}. Suggestions are space-filling.")
         except Exception as error:
             # Raised from here, it would fail the user's trial and be learnt as a crash.
-            self._trainer.forget()
+            trainer.forget()
             warn(f"The models failed with {error!r}. This suggestion is space-filling.")
         return candidates.most_even()
 
@@ -172,28 +186,15 @@ def warn(message: str) -> None:
 def _space_and_pins(
     study: Study, trial: FrozenTrial, history: History, asked: Space, keep: dict[str, float]
 ) -> tuple[Space, dict[str, float]]:
-    space, widest = {**history.space.current(), **asked}, history.space.widest()
-    pinned = dict(keep)
-    for name, distribution in list(space.items()):
-        if not distribution.single():
-            continue
-        # A range that has shrunk to one value still explains the differences among older trials.
-        if (
-            name in widest
-            and not widest[name].single()
-            and same_numbers(widest[name], distribution)
-        ):
-            space[name] = widest[name]
-            pinned[name] = to_number(distribution, getattr(distribution, "low", None))
-        else:
-            del space[name]
+    space, pinned = history.space.searched(asked)
+    pinned = {**keep, **pinned}
     decided = {
         **private.unwrap(study.sampler)[1],
         **trial.system_attrs.get("fixed_params", {}),
         **trial.params,
     }
     pinned.update(as_numbers(decided, space))
-    return dict(sorted(space.items())), pinned
+    return space, pinned
 
 
 def _activity(history: History, own: FrozenTrial) -> tuple[int, list[Any]]:

@@ -8,6 +8,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import InMemoryStorage
+from optuna.storages._heartbeat import is_heartbeat_enabled
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
@@ -21,9 +22,13 @@ def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> N
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
-def is_shared(study: Study) -> bool:
-    """Whether the study's storage can outlive this process."""
-    return not isinstance(study._storage, InMemoryStorage)
+def stale_trials(study: Study, running: list[FrozenTrial]) -> set[int] | None:
+    """Return the numbers of the trials whose heartbeat has stopped, or None without heartbeats."""
+    storage: Any = study._storage
+    if not is_heartbeat_enabled(storage):
+        return None
+    stale = set(storage._get_stale_trial_ids(study._study_id))
+    return {trial.number for trial in running if trial._trial_id in stale}
 
 
 def is_asked_by_optimize() -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study.allowed import Allowed
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.fates import Feasibility
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes import readings
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.records import Records, State
+from optuna_adasamp.outcomes.readings import Readings
+from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
-from optuna_adasamp.outcomes.verdicts import Verdict
+from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
@@ -33,7 +33,8 @@ class Snapshot:
     """A study at one moment.
 
     Attributes:
-        outcomes: The verdict on each of `all_trials`.
+        entries: The finished trials that have parameters, and then the `running` ones.
+        records, outcomes: What is known of each of them, and what is concluded.
         occupied: The points of all of them.
         trials: Those that the models learn from, in the order of the observations' rows.
     """
@@ -42,8 +43,8 @@ class Snapshot:
         self,
         history: History,
         space: Space,
+        running: list[Entry],
         *,
-        own_number: int | None = None,
         expects_constraints: bool = False,
         allowed: Allowed | None = None,
     ) -> None:
@@ -53,53 +54,45 @@ class Snapshot:
         self._rule = None
         if allowed is not None:
             # A new branch may have unknown parameters, and before a trial completes, any part may.
-            is_whole = any(entry.state == State.COMPLETE for entry in history.finished)
+            is_whole = any(entry.trial.state == TrialState.COMPLETE for entry in history.finished)
             self._rule = on_points(
                 allowed, space, constants, (KeyError if is_whole else Exception,)
             )
         self._dependent = history.space.dependent()
-        running = [t for t in history.running if t.number != own_number]
-        entries = history.finished + [history.entry(trial) for trial in running]
-        self.all_trials = [entry.trial for entry in entries]
+        self.entries = entries = history.finished + running
         n_finished = len(history.finished)
         numbers = np.empty((len(entries), len(space)))
         for j, (name, distribution) in enumerate(space.items()):
             numbers[:n_finished, j] = history.column(name, distribution)
-            numbers[n_finished:, j] = [number_in(trial, name, distribution) for trial in running]
+            numbers[n_finished:, j] = [number_in(e.trial, name, distribution) for e in running]
 
         self._conditions: Conditions | None = None
-        asked = points = self._scattered = self._to_unit(numbers)
+        asked = points = scattered = self._to_unit(numbers)
         if np.isnan(asked).any():
-            points, self._scattered = self._complete(asked, self.all_trials)
+            points, scattered = self._complete(asked, [entry.trial for entry in entries])
         self.records = Records(
             points=points,
             features=self.domain().encode(points),
-            states=np.array([entry.state for entry in entries], dtype=int),
-            labels=np.array([entry.label for entry in entries], dtype=int),
+            fates=np.array([entry.fate for entry in entries], dtype=int),
             values=np.reshape([entry.values for entry in entries], (-1, len(history.signs))),
             constraints=_constraints(entries),
             curves=[entry.curve for entry in entries],
-            suspicion=np.append(np.zeros(n_finished), history.suspicion(running)),
+            loss_probability=np.array([entry.loss_probability for entry in entries]),
+            trusts_values=history.feasibility is not None,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
         )
         self.outcomes = judge(self.records)
-        rows = np.flatnonzero(self.outcomes.is_learnt)
-        self.trials = [self.all_trials[row] for row in rows]
-        self._asked, self._points = asked[rows], points[rows]
-        self.occupied = points[~np.isnan(points).all(axis=1)]
+        self.readings = Readings(self.records, self.outcomes, scattered)
+        rows = np.flatnonzero(self.records.is_learnt)
+        self.trials = [entries[row].trial for row in rows]
+        self._numbers, self._asked, self._points = numbers[rows], asked[rows], points[rows]
+        self.occupied = points[self.records.has_point]
 
-    def for_users(self) -> Observations:
-        """Return what `predict` and the figures learn from."""
-        return readings.for_users(self.records, self.outcomes, self._scattered)
-
-    def for_search(self, *, estimates: bool) -> Observations:
-        """Return what a strategy learns from, with the ends of dependent ranges as constraints."""
-        data = readings.for_search(
-            self.records, self.outcomes, self._scattered, estimates=estimates
-        )
+    def in_todays_space(self, data: Observations) -> Observations:
+        """Return a reading with today's front, and the ends of dependent ranges as constraints."""
         # A best value that today's space cannot reach would hide all progress.
-        current = data.admissible & ~self._is_outdated()
+        current = data.admissible & ~self.is_outdated()
         if self._rule is not None and current.any():
             current[current] = self._rule(data.points[current])
         ranges = self._dependent_ranges()[:_MAX_DEPENDENT_RANGES]
@@ -115,7 +108,7 @@ class Snapshot:
 
     def dead_ends(self) -> Array:
         """Return the partial points at which trials always fail; see `limits.dead_ends`."""
-        ended_early = self.outcomes.verdicts[self.outcomes.is_learnt] != Verdict.SUCCEEDED
+        ended_early = self.records.fates[self.records.is_learnt] != Fate.SUCCEEDED
         is_partial = np.any(np.isnan(self._asked) & ~np.isnan(self._points), axis=1)
         return limits.dead_ends(self._asked, ended_early & is_partial)
 
@@ -137,7 +130,7 @@ class Snapshot:
         mask = self._conditions.mask if self._conditions else None
         return Domain(self._axes, self.point(pinned) if pinned else None, mask, self._rule)
 
-    def _is_outdated(self) -> Array:
+    def is_outdated(self) -> Array:
         """Whether a row's trial lies outside today's ranges, or had other parameters than today."""
         points = self._points
         outdated = np.any(np.abs(points - 0.5) > 0.5 + 1e-9, axis=1)
@@ -152,8 +145,14 @@ class Snapshot:
         return self._to_unit(np.array([[numbers.get(name, np.nan) for name in self.space]]))[0]
 
     def numbers(self, point: Array) -> dict[str, float]:
-        triples = zip(self.space, self._axes, point, strict=True)
-        return {name: float(axis.from_unit(np.asarray(unit))) for name, axis, unit in triples}
+        """Return a point's numbers. A repeat gets the trial's own, which rounding could change."""
+        numbers = np.array(
+            [a.from_unit(np.asarray(u)) for a, u in zip(self._axes, point, strict=True)]
+        )
+        is_repeat = np.all((self._points == point) | np.isnan(self._points), axis=1)
+        for row in np.flatnonzero(is_repeat)[:1]:
+            numbers = np.where(np.isnan(self._asked[row]), numbers, self._numbers[row])
+        return dict(zip(self.space, numbers.tolist(), strict=True))
 
     def _to_unit(self, numbers: Array) -> Array:
         points = np.empty_like(numbers)

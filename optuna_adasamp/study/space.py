@@ -9,7 +9,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp.study.distributions import hull, to_axis, to_value
+from optuna_adasamp.study.distributions import hull, same_numbers, to_axis, to_value
 
 Space = dict[str, BaseDistribution]
 
@@ -78,6 +78,19 @@ class SpaceTracker:
     def current(self) -> Space:
         """Return the ranges that the next trial is expected to have."""
         return {name: ranges.current() for name, ranges in self._parameters()}
+
+    def searched(self, asked: Space) -> tuple[Space, dict[str, float]]:
+        """Return today's ranges that vary, with the `asked` ones, and the numbers that are pinned.
+
+        A range that has shrunk to one value is pinned, since it explains how older trials differ.
+        """
+        space, widest, pinned = {}, self.widest(), {}
+        for name, today in sorted({**self.current(), **asked}.items()):
+            if not today.single():
+                space[name] = today
+            elif name in widest and not widest[name].single() and same_numbers(widest[name], today):
+                space[name], pinned[name] = widest[name], to_axis(today).low
+        return space, pinned
 
     def widest(self) -> Space:
         """Return the ranges that cover all trials."""

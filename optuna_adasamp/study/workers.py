@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 import functools
 import hashlib
 import os
@@ -13,8 +12,9 @@ from pathlib import Path
 
 import psutil
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp.basics import causes
 from optuna_adasamp.study import private
 
 KEY = "adasamp:worker"
@@ -23,24 +23,34 @@ VERSION = 1
 _SAME_START = 2.0
 
 
-class Worker(enum.Enum):
-    NONE = enum.auto()  # from `ask`: the trial may outlive the process that asked for it
-    ELSEWHERE = enum.auto()
-    ALIVE = enum.auto()
-    GONE = enum.auto()
-
-
 def sign(study: Study, trial: FrozenTrial) -> None:
-    """Note that the trial dies with this process, if it does and others could find out."""
-    if private.is_shared(study) and private.is_asked_by_optimize():
+    """Note that the trial dies with this process, which one from `ask` need not."""
+    if private.is_asked_by_optimize():
         process = {"machine": _machine(), "pid": os.getpid(), "born": _born(psutil.Process())}
         private.set_system_attr(
             study, trial, KEY, {"version": VERSION, "trial": trial.number, **process}
         )
 
 
-def find(trial: FrozenTrial) -> Worker:
-    """Return what is known of the process that runs `trial`."""
+def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial], dict[int, str]]:
+    """Return the trials that nothing watches over, and the causes of the dead ones by number."""
+    stale = private.stale_trials(study, running)
+    unwatched, deaths = [], {}
+    for trial in running:
+        lives = is_alive(trial)
+        if lives is False:
+            deaths[trial.number] = causes.DIED
+        elif lives is None and stale is None:
+            unwatched.append(trial)
+        elif lives is None and stale and trial.number in stale:
+            deaths[trial.number] = causes.STALE
+    # A worker may have finished its trial and left since the trials were read.
+    stored = private.all_trials(study) if deaths else []
+    return unwatched, {n: c for n, c in deaths.items() if stored[n].state == TrialState.RUNNING}
+
+
+def is_alive(trial: FrozenTrial) -> bool | None:
+    """Return whether the process that runs `trial` lives, or None if we cannot see it."""
     match trial.system_attrs.get(KEY):
         case {
             "version": 1,
@@ -48,23 +58,24 @@ def find(trial: FrozenTrial) -> Worker:
             "machine": str(machine),
             "pid": int(pid),
             "born": float(born) | int(born),
-        } if pid > 0:
-            return _local_worker(pid, born) if machine == _machine() else Worker.ELSEWHERE
-    return Worker.NONE
+        } if pid > 0 and machine == _machine():
+            return _process_lives(pid, born)
+    return None
 
 
-def _local_worker(pid: int, born: float) -> Worker:
-    if not psutil.pid_exists(pid):
-        return Worker.GONE
+def _process_lives(pid: int, born: float) -> bool | None:
     try:
+        if os.name == "posix":
+            # Signal 0 does nothing, but finds even a process that /proc hides from us.
+            os.kill(pid, 0)
+        elif not psutil.pid_exists(pid):
+            return False
         process = psutil.Process(pid)
-        is_same = abs(_born(process) - born) < _SAME_START
-        return Worker.ALIVE if is_same and process.status() != psutil.STATUS_ZOMBIE else Worker.GONE
-    except psutil.ZombieProcess:
-        return Worker.GONE
-    except psutil.Error:
-        # Another user's process, hidden from us.
-        return Worker.ELSEWHERE
+        return abs(_born(process) - born) < _SAME_START and process.status() != psutil.STATUS_ZOMBIE
+    except (ProcessLookupError, psutil.ZombieProcess):
+        return False
+    except (OSError, OverflowError, psutil.Error):
+        return None
 
 
 def _born(process: psutil.Process) -> float:

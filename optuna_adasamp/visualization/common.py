@@ -11,8 +11,9 @@ import numpy as np
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.endings import Kind
+from optuna_adasamp.insight.suspicions import avoided_trials
 from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.outcomes.verdicts import Fate
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -102,10 +103,23 @@ def rounded(values: Array) -> list[float]:
     return [float(f"{value:.{digits}g}") for value in values]
 
 
-def unsuccessful(view: StudyView) -> str:
-    """Return how many trials failed and how many were pruned, as the start of a sentence."""
-    n_failed, n_pruned = (len(view.numbers_of(kind)) for kind in (Kind.FAILED, Kind.PRUNED))
-    words = f"{n_failed} of {len(view.endings) - len(view.numbers_of(Kind.RUNNING))} trials failed"
-    return (
-        f"{words} and {n_pruned} {'was' if n_pruned == 1 else 'were'} pruned" if n_pruned else words
-    )
+def unsuccessful(view: StudyView) -> list[str]:
+    """Return sentences on the trials that the models do not count as successes."""
+    n_failed, n_pruned = len(view.numbers_of(Fate.FAILED)), len(view.numbers_of(Fate.PRUNED))
+    words = f"{n_failed} of {len(view.endings) - len(view.numbers_of(Fate.RUNNING))} trials failed"
+    if n_pruned:
+        words += f" and {n_pruned} {'was' if n_pruned == 1 else 'were'} pruned"
+    return [f"{words}.", *suspected(view)]
+
+
+def no_contrast(view: StudyView) -> str:
+    """Return the words for a study whose models see only successes, or none."""
+    if not view.forecaster.data.success.any():
+        return "<br>".join(suspected(view)) or NO_SUCCESS
+    if view.numbers_of(Fate.FAILED):
+        return "No trial has failed after it got a parameter."
+    return "No trial has failed."
+
+
+def suspected(view: StudyView) -> list[str]:
+    return [f"Suspected: {words}." for words, _ in avoided_trials(view)]

@@ -11,9 +11,9 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import log_axis
 from optuna_adasamp.visualization.importances import failure_importances
@@ -106,7 +106,7 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
         y = (
             axes[1].trial_places(rows)
             if len(axes) == 2
-            else (1.0 * view.data.success[rows]).tolist()
+            else (1.0 * view.forecaster.data.success[rows]).tolist()
         )
         if len(rows):
             traces.append(labels.markers(marker, rows, x=axes[0].trial_places(rows), y=y))
@@ -178,11 +178,11 @@ def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
 
 
 def _note(view: StudyView, columns: list[int], shown: Array) -> str:
-    notes = []
-    if view.forecaster.surrogate.classifier is None:
-        notes.append("No trial has failed." if view.data.success.all() else common.NO_SUCCESS)
-    if view.numbers_of(Kind.PRUNED):
-        notes.append(f"{common.unsuccessful(view)}. Neither counts as a success.")
+    notes, success = [], view.forecaster.data.success
+    if view.numbers_of(Fate.PRUNED) or common.suspected(view):
+        notes += [*common.unsuccessful(view), "All of these lower the probability shown."]
+    elif success.all() or not success.any():
+        notes.append(common.no_contrast(view))
     if len(view.space) > len(columns):
         notes.append("Averaged over the values that the other parameters had in these trials.")
     if len(shown) < len(view.trials):

@@ -14,7 +14,7 @@ from optuna.study import Study
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.pareto.front import front_rows
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.attainable import band
 from optuna_adasamp.visualization.axes import ValueAxis
@@ -61,7 +61,7 @@ def plot_front(
 def draw(view: StudyView, labels: Labels, objectives: Sequence[int] | None = None) -> Figure:
     panels, data = _panels(len(view.signs), objectives), view.data
     if len(data.valued) == 0:
-        return common.message(TITLE, common.NO_SUCCESS if view.trials else common.NO_TRIALS)
+        return common.message(TITLE, common.no_contrast(view) if view.trials else common.NO_TRIALS)
     values = data.values * view.signs
     axes = [ValueAxis(column[data.valued], column[data.front]) for column in values.T]
 
@@ -138,4 +138,4 @@ def _note(view: StudyView) -> str:
     )
     if len(view.signs) > 2:
         note += "<br>Each line and band is for two objectives alone, whatever the others become."
-    return note
+    return "<br>".join([note, *(f"{line} Not drawn." for line in common.suspected(view))])

@@ -10,9 +10,9 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.markers import BLUE
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 TITLE = "Which parameters decide failure"
-TITLE_OF_PRUNING = "Which parameters decide pruning"
 _N_POINTS = 512
 
 
@@ -68,10 +67,8 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
     columns = common.parameter_columns(view, params)
     if not view.trials:
         return common.message(TITLE, common.NO_TRIALS)
-    if view.data.success.all():
-        return common.message(TITLE, "No trial has failed.")
-    if not view.data.success.any():
-        return common.message(TITLE, common.NO_SUCCESS)
+    if len(np.unique(view.forecaster.data.success)) == 1:
+        return common.message(TITLE, common.no_contrast(view))
     shares = failure_importances(view)
     columns.sort(key=lambda column: shares[column])
     bars = {
@@ -85,9 +82,13 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
         "hoverinfo": "y+text",
         "marker": {"color": BLUE},
     }
-    title, note = TITLE, f"{common.unsuccessful(view)}."
-    if view.numbers_of(Kind.PRUNED):
-        title = f"{TITLE} or pruning" if view.numbers_of(Kind.FAILED) else TITLE_OF_PRUNING
+    kinds = {
+        "failure": view.numbers_of(Fate.FAILED),
+        "pruning": view.numbers_of(Fate.PRUNED),
+        "suspected failure": common.suspected(view),
+    }
+    title = f"Which parameters decide {' or '.join(kind for kind in kinds if kinds[kind])}"
+    note = "<br>".join(common.unsuccessful(view))
     with numerical_section():
         rate = view.forecaster.chance_failure_rate
     if rate > 0:

@@ -10,8 +10,8 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight import endings
-from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.visualization.common import Trace, objective_names, parameter_columns, text
 
 _MAX_HOVER_PARAMS = 20
@@ -37,6 +37,10 @@ SUCCEEDED = Marker("Succeeded", "circle", BLUE, 7)
 VIOLATED = Marker("Violates a constraint", "square", "#009E73", 7)
 PRUNED = Marker("Pruned", "triangle-up", "#CC79A7")
 FAILED = Marker("Failed", "x", "#D55E00")
+SUSPECTS = {
+    Suspicion.PENALTY: Marker("Suspected penalty", "circle-open", "#5D3A9B", 14),
+    Suspicion.OVERDUE: Marker("Running unusually long", "square-open", "#444444", 11),
+}
 OPTIMAL = Marker("Pareto-optimal", "diamond", YELLOW)
 BEST = Marker("Best", "diamond", YELLOW)
 _CAUSES = [
@@ -67,10 +71,13 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     def rows_of(members: list[int]) -> Array:
         return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
 
+    violators = [number for number, ending in view.endings.items() if ending.violates]
     groups = {
-        SUCCEEDED: rows_of(view.numbers_of(Kind.SUCCEEDED)),
-        VIOLATED: rows_of(view.numbers_of(Kind.VIOLATED)),
-        PRUNED: rows_of(view.numbers_of(Kind.PRUNED)),
+        SUCCEEDED: np.setdiff1d(rows_of(view.numbers_of(Fate.SUCCEEDED)), rows_of(violators)),
+        VIOLATED: rows_of(violators),
+        PRUNED: rows_of(view.numbers_of(Fate.PRUNED)),
+        # A suspicion is drawn around the marker for what is known.
+        **{marker: rows_of(view.numbers_of(each)) for each, marker in SUSPECTS.items()},
         BEST if len(view.signs) == 1 else OPTIMAL: np.array(optimal, dtype=int),
         # On top, or a crowded front would hide the failures in its midst.
         **{marker: rows_of(members) for marker, members in failure_markers(view).items()},
@@ -101,8 +108,7 @@ class Labels:
     def hover(self, row: int) -> str:
         trial = self._view.trials[row]
         ending = self._view.endings[trial.number]
-        has_cause = ending.cause not in ("", endings.NO_CAUSE)
-        how = text(ending.cause) if has_cause else trial.state.name.lower()
+        how = text(ending.cause) or trial.state.name.lower()
         lines = [f"Trial {trial.number} ({how})"]
         lines += [
             f"{n} = {_short(v)}" for n, v in zip(self.names, trial.values or (), strict=False)

@@ -9,10 +9,10 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.endings import Kind
 from optuna_adasamp.insight.progress import Progress
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.study.history import Feasibility
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common, markers
 from optuna_adasamp.visualization.axes import value_axis
 from optuna_adasamp.visualization.markers import Labels
@@ -99,8 +99,11 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
 
 
 def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
-    """Return the failures, stacked by cause, and apart from them the pruned trials."""
-    numbers = np.setdiff1d(list(view.endings), view.numbers_of(Kind.RUNNING, Kind.IGNORED))
+    """Return the failures, stacked by cause, and apart from them the pruned and the suspected."""
+    unsettled = view.numbers_of(Fate.RUNNING) + view.numbers_of(Fate.IGNORED)
+    numbers = np.union1d(
+        np.setdiff1d(list(view.endings), unsettled), view.numbers_of(Suspicion.OVERDUE)
+    ).astype(int)
     rows = np.unique(np.linspace(0, len(numbers) - 1, _MAX_STEPS).round().astype(int))
 
     def trace(marker: markers.Marker, members: list[int], **style: Any) -> common.Trace:
@@ -123,9 +126,10 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
         trace(marker, members, fillcolor=marker.translucent, **layer)
         for marker, members in markers.failure_markers(view).items()
     ] or [trace(markers.FAILED, [], line={"color": markers.FAILED.colour})]
-    if pruned := view.numbers_of(Kind.PRUNED):
-        line = {"color": markers.PRUNED.colour, "dash": "dot"}
-        traces.append(trace(markers.PRUNED, pruned, line=line))
+    apart = {marker: view.numbers_of(each) for each, marker in markers.SUSPECTS.items()}
+    for marker, members in {markers.PRUNED: view.numbers_of(Fate.PRUNED), **apart}.items():
+        if members:
+            traces.append(trace(marker, members, line={"color": marker.colour, "dash": "dot"}))
     return traces
 
 

@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from optuna_adasamp import explain
-from optuna_adasamp.insight.endings import Kind, ending_of
 from optuna_adasamp.insight.failure_rules import log_fisher, round_between
-from optuna_adasamp.outcomes.verdicts import Reason
 from tests.insight.support import fail, random_study, run_at, with_a_pruner
 from tests.outcomes.test_hard_data import always_fails
 from tests.support import TWO, Crash, bowl, square
@@ -102,20 +100,50 @@ def test_every_kind_of_ending_is_counted():
     study.enqueue_trial({"x": 0.5})
     report = flat(explain(study))
     assert report.startswith(
-        "41 trials: 30 succeeded, 6 failed, 3 pruned, 1 interrupted or ignored, 1 still running."
+        "41 trials: 34 succeeded, 2 failed, 3 pruned, 1 interrupted or ignored, 1 still running."
     )
-    assert "4 trials failed (returned a failure disguised as a value)" in report
+    assert "not counted as failed: 4 trials returned 1e+30, which the search avoids" in report
     assert "2 trials failed (no licence), before any parameter was chosen." in report
     assert "3 trials were pruned" in report
 
 
-@pytest.mark.parametrize("reason", [Reason.DIED, Reason.OVERDUE])
-def test_a_dead_workers_trial_has_failed_though_it_is_stored_as_running(reason):
-    ending = ending_of(
-        optuna.trial.create_trial(state=optuna.trial.TrialState.RUNNING), reason, False
+def test_a_penalty_is_named_apart_with_its_rule_until_the_user_vouches_for_it():
+    study = random_study(lambda t: 999 if square(t)[0] > 0.7 else bowl(t), 60)
+    n, report = sum(trial.value == 999 for trial in study.trials), flat(explain(study))
+    assert report.startswith("60 trials: 60 succeeded. None failed.")
+    assert re.search(rf"{n} trials returned 999, which .* failure: x > 0\.\d+: {n} of {n}", report)
+    assert "feasibility=" in report
+    assert "999" not in explain(study, feasibility=lambda trial: True)
+
+
+def test_a_perfect_score_is_the_best_value():
+    study = random_study(lambda t: 1 if bowl(t) < 0.05 else 0.3 - bowl(t) / 9, 60, ["maximize"])
+    n, report = sum(trial.value == 1 for trial in study.trials), flat(explain(study))
+    assert "None failed." in report
+    assert f"The best value is 1, from trial {study.best_trial.number}." in report
+    assert f"{n} trials returned 1. That counts as the best result." in report
+
+
+def test_a_best_value_that_a_repeat_contradicts_is_stated_with_that_repeat():
+    study = random_study(lambda t: -2 + 0 * bowl(t) if t.number == 7 else bowl(t), 40)
+    assert "Trial 7 is far better than its neighbours" in explain(study)
+    report = flat(explain(run_at(study, bowl, [study.best_params])))
+    assert "The best value is -2, from trial 7." in report
+    assert "but its repeat, trial 40, returned 0." in report
+
+
+def test_a_curve_that_blew_up_was_still_pruned():
+    def objective(trial):
+        loss = bowl(trial) + 1e6 * (trial.params["x"] > 0.7)
+        trial.report(loss, 0)
+        if loss > 1:
+            raise optuna.TrialPruned
+        return loss
+
+    report = flat(explain(random_study(objective, 40)))
+    assert re.match(
+        r"40 trials: \d+ succeeded, (\d+) pruned\. None failed\..* \1 pruned trials rep", report
     )
-    assert ending.kind is Kind.FAILED
-    assert "died" in ending.cause
 
 
 def test_the_users_rule_decides_what_failed():

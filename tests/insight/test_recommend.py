@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+import textwrap
 
 import moocore
 import numpy as np
@@ -76,7 +77,7 @@ def test_asking_changes_nothing_and_gives_the_same_answer(study, designs):
 
 
 def test_the_list_prints_pickles_and_becomes_a_data_frame(designs):
-    assert len(str(designs).splitlines()) == 11
+    assert len(str(designs).splitlines()) == 11 + len(textwrap.wrap(*designs.notes, 100))
     assert repr(pickle.loads(pickle.dumps(designs))) == repr(designs)
     frame = designs.to_dataframe()
     assert np.array_equal(frame[["params_x", "params_y"]], points(designs))
@@ -119,7 +120,10 @@ def test_with_noise_it_goes_by_the_estimate_and_not_by_the_luckiest_draw():
     for seed in range(4):
         rng = np.random.default_rng(seed)
         study = random_study(lambda t, rng=rng: bowl(t) + 0.1 * rng.normal(), 100, seed=seed)
+        assert "No trial has been repeated" in recommend(study).notes[0]
+        run_at(study, lambda t, rng=rng: bowl(t) + 0.1 * rng.normal(), [study.best_params])
         (design,) = recommend(study)
+        assert f"Trial {study.best_trial.number} returned" in str(recommend(study))
         assert design.mean[0] > study.best_value + 0.05
         ours.append(regret(design.params))
         luckiest.append(regret(study.best_params))
@@ -143,7 +147,10 @@ def test_it_respects_allowed_with_a_margin_and_takes_the_samplers_by_default():
     (design,) = recommend(study, tolerance=0.05, allowed=lambda params: params["x"] >= 0.5)
     assert 0.54 < design.params["x"] < 0.6
     study.sampler = AdaptiveParetoSampler(allowed=lambda params: params["y"] <= 0.4)
-    assert 0.37 < recommend(study)[0].params["y"] <= 0.4
+    allowed = [trial for trial in study.trials if trial.params["y"] <= 0.4]
+    assert recommend(study)[0].trial_number == min(allowed, key=lambda trial: trial.value).number
+    assert "your allowed rule refuses it" in recommend(study).notes[-1]
+    assert 0.37 < recommend(study, tolerance=0.001)[0].params["y"] <= 0.4
     with pytest.warns(UserWarning, match="allowed refused every design"):
         assert recommend(study, allowed=lambda params: False) == []
 
@@ -161,18 +168,24 @@ def test_a_numeric_constraint_gets_its_margin_too(lowest):
     assert 0.54 < recommend(study, tolerance=0.05)[0].params["x"] < 0.58
 
 
-def test_an_unconfirmed_value_is_left_out_until_it_is_run_again():
+def test_an_unconfirmed_value_is_kept_with_a_note_until_a_repeat_settles_it():
     def glitch(trial):
         return bowl(trial) - 2 * (trial.params["x"] == 0.9)
 
-    study = run_at(random_study(bowl, 40), glitch, [{"x": 0.9, "y": 0.1}])
-    doubtful = recommend(study)
-    assert points(doubtful)[0] == pytest.approx([0.3, 0.7], abs=0.1)
+    def study(*objectives):
+        study = random_study(bowl, 40)
+        for objective in objectives:
+            run_at(study, objective, [{"x": 0.9, "y": 0.1}])
+        return study
+
+    doubtful, confirmed = recommend(study(glitch)), recommend(study(glitch, glitch))
+    assert doubtful[0].trial_number == 40
     assert "Trial 40 is far better" in str(doubtful)
-    confirmed = recommend(run_at(study, glitch, [{"x": 0.9, "y": 0.1}]))
-    # The dip is a trench along y, so any design in it is right.
-    assert points(confirmed)[0, 0] == pytest.approx(0.9, abs=0.005)
-    assert confirmed[0].mean < -1
+    assert (confirmed[0].params["x"], confirmed.notes) == (0.9, [])
+    assert confirmed[0].mean == pytest.approx([-1.28])
+    refuted = recommend(study(glitch, bowl))
+    assert points(refuted)[0] == pytest.approx([0.3, 0.7], abs=0.1)
+    assert "Trial 40 returned -1.28, but is passed over" in refuted.notes[-1]
 
 
 def test_a_pruner_is_no_risk_to_a_design():
@@ -197,6 +210,11 @@ def test_a_design_has_the_parameters_of_its_branch_with_their_types():
 def test_it_says_how_close_the_safest_design_came():
     rng = np.random.default_rng(0)
     study = random_study(lambda t: always_fails(t) if rng.random() < 0.3 else bowl(t), 100)
+    (best,) = suspected = recommend(study)
+    assert best.trial_number == study.best_trial.number
+    assert 0.6 < best.probability < 0.8
+    assert "The probability assumes that this was chance" in suspected.notes[0]
+    run_at(study, always_fails, [max(study.trials, key=lambda t: t.value or 0).params])
     with pytest.warns(UserWarning, match=r"probability of [67]\d\.\d %.* whatever their param"):
         designs = recommend(study)
     assert designs == []

@@ -1,20 +1,25 @@
 import numpy as np
 
-from optuna_adasamp.outcomes.records import Label, Records, State
+from optuna_adasamp.outcomes.readings import Readings
+from optuna_adasamp.outcomes.records import Records
+from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.outcomes.verdicts import Fate
 
 
-def records(
-    values, states=None, *, labels=None, constraints=None, curves=None, points=None, suspicion=None
-):
+def records(values, fates=None, *, constraints=None, curves=None, points=None, losses=None, **more):
     n = len(values)
     points = np.random.default_rng(0).random((n, 2)) if points is None else np.array(points)
     return Records(
         points=points,
         features=points,
-        states=np.array(states or [State.COMPLETE] * n),
-        labels=np.array(labels or [Label.NONE] * n),
+        fates=np.array(fates or [Fate.SUCCEEDED] * n),
         values=np.reshape(values, (n, -1)).astype(float),
         constraints=np.reshape([] if constraints is None else constraints, (n, -1)),
         curves=curves or [{}] * n,
-        suspicion=np.array(suspicion or [0.0] * n),
+        loss_probability=np.array(losses or [0.0] * n),
+        **more,
     )
+
+
+def readings(given):
+    return Readings(given, judge(given), given.points)

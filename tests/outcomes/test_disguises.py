@@ -1,5 +1,6 @@
 """Failures that come as numbers are found, and real values are kept."""
 
+import dataclasses
 import logging
 
 import numpy as np
@@ -10,10 +11,9 @@ from hypothesis import strategies as st
 
 from benchmarks import messy
 from optuna_adasamp import AdaptiveParetoSampler, predict
-from optuna_adasamp.outcomes.records import Label, State
 from optuna_adasamp.outcomes.rules import judge
-from optuna_adasamp.outcomes.verdicts import Reason
-from tests.outcomes.support import records
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from tests.outcomes.support import readings, records
 from tests.support import TWO, bowl, new_study, points, run, square, values
 
 RNG = np.random.default_rng(0)
@@ -24,7 +24,8 @@ REGION = X[:, 0] > 0.7
 
 def set_aside(y, points=X, **arguments):
     with np.errstate(all="ignore"):
-        return judge(records(y, points=points, **arguments)).is_disguised
+        outcomes = judge(records(y, points=points, **arguments))
+    return outcomes.has(Suspicion.PENALTY, Suspicion.TOO_GOOD)
 
 
 JUNK = {
@@ -78,7 +79,7 @@ def test_real_values_are_kept_in_19_studies_of_20(function):
 
 
 def test_the_users_rule_has_the_last_word():
-    assert not set_aside(np.where(REGION, 999, REAL), labels=[Label.SUCCESS] * 60).any()
+    assert not set_aside(np.where(REGION, 999, REAL), trusts_values=True).any()
 
 
 @pytest.mark.parametrize("cost", [100.0, 100 * REAL], ids=["constant", "varying"])
@@ -99,8 +100,9 @@ def test_a_constant_beside_a_value_that_was_measured_before_the_crash_is_a_penal
 
 def test_a_penalty_in_a_constraint_is_a_flag_and_leaves_its_slope_alone():
     limit = np.where(REGION, 1e6, X[:, 1] - 0.5)
-    outcomes = judge(records(REAL, points=X, constraints=limit))
-    assert np.array_equal(outcomes.reasons == Reason.FLAG, REGION)
+    all_of = readings(records(REAL, points=X, constraints=limit))
+    outcomes = all_of.outcomes
+    assert np.array_equal(~all_of.for_search().success, REGION)
     assert np.array_equal(outcomes.constraints[~REGION, 0], limit[~REGION])
     assert np.array_equal(outcomes.is_flag[:, 0], REGION)
 
@@ -109,21 +111,21 @@ def test_a_curve_that_blows_up_is_a_failure_and_no_estimate():
     is_pruned = np.arange(60) >= 8
     curves = [{0: report} for report in np.where(REGION, 1e5 * REAL, REAL + 1)]
     finals = np.where(is_pruned, np.nan, np.where(REGION, 1e9, REAL))
-    states = [State.PRUNED if each else State.COMPLETE for each in is_pruned]
+    states = [Fate.PRUNED if each else Fate.SUCCEEDED for each in is_pruned]
     outcomes = judge(records(finals, states, points=X, curves=curves))
-    assert np.array_equal(outcomes.reasons == Reason.DIVERGED, REGION & is_pruned)
+    assert np.array_equal(outcomes.has(Suspicion.PENALTY), REGION)
     assert outcomes.values[~REGION, 0] == pytest.approx(REAL[~REGION])
 
 
 @pytest.mark.parametrize(
-    ("beside", "reason"),
-    [(None, Reason.UNCHECKED), (REAL[5], Reason.TOO_GOOD), (-1.9, Reason.COMPLETED)],
+    ("beside", "suspicion"),
+    [(None, Suspicion.UNCHECKED), (REAL[5], Suspicion.TOO_GOOD), (-1.9, Suspicion.NONE)],
 )
-def test_a_very_good_value_counts_until_a_trial_beside_it_says_otherwise(beside, reason):
+def test_a_very_good_value_counts_until_a_trial_beside_it_says_otherwise(beside, suspicion):
     y, points = np.where(np.arange(60) == 5, -2, REAL), X
     if beside is not None:
         y, points = np.append(y, beside), np.vstack([X, X[5] + 0.003])
-    assert judge(records(y, points=points)).reasons[5] == reason
+    assert judge(records(y, points=points)).suspicions[5] == suspicion
 
 
 @pytest.mark.parametrize("name", messy.CASES)
@@ -228,3 +230,75 @@ def test_one_trial_beside_it_exposes_a_value_that_is_too_good():
 def test_a_penalty_that_comes_with_a_perfect_second_objective():
     y = np.where(REGION[:, None], [999, -50], np.column_stack([REAL, X[:, 1]]))
     assert np.array_equal(set_aside(y), REGION)
+
+
+@pytest.mark.parametrize("quantile", [0.02, 0.1, 0.3])
+def test_a_value_better_than_the_typical_first_one_is_no_penalty_for_being_repeated(quantile):
+    points = np.vstack([X, X[REAL.argmin()] + 0.001 * np.eye(3)])
+    constant = np.quantile(REAL[:10], quantile)
+    assert not set_aside(np.append(REAL, [constant] * 3), points).any()
+    assert set_aside(np.append(REAL, [REAL.max()] * 3), points)[60:].all()
+
+
+def test_a_flat_best_value_is_believed_and_can_be_searched_around():
+    all_of = readings(records(np.where(REGION, 0, REAL), points=X))
+    assert np.array_equal(all_of.outcomes.has(Suspicion.FLAT_BEST), REGION)
+    for data in (all_of.for_search(), all_of.for_forecasts(), all_of.for_reports()):
+        assert data.success.all()
+        assert data.values[data.front].tolist() == [[0]]
+    assert np.array_equal(all_of.for_search(beside_flat_best=True).success, ~REGION)
+
+
+def test_the_lowest_step_of_a_count_is_no_flat_best():
+    counts = np.round(8 * REAL)
+    assert np.sum(counts == counts.min()) >= 3
+    assert not judge(records(counts, points=X)).has(Suspicion.FLAT_BEST).any()
+
+
+def zero_where(condition, zero=0):
+    return lambda x, rng: zero if condition(x, rng) else None
+
+
+BOGUS = {
+    "just below the optimum": messy.Case(
+        4, lambda x: 0.05 + messy.bowl(x), zero_where(lambda x, r: x[3] > 0.7), 0.05
+    ),
+    "equal to the optimum": messy.Case(4, messy.bowl, zero_where(lambda x, r: x[0] < 0.3)),
+    "at random": messy.Case(
+        4, lambda x: 0.3 + messy.bowl(x), zero_where(lambda x, r: r.random() < 0.15), 0.3
+    ),
+    "in both objectives": dataclasses.replace(
+        messy.CASES["both objectives 1e3"], junk=zero_where(lambda x, r: x[0] - x[1] > 0.15, (0, 0))
+    ),
+}
+
+
+@pytest.mark.parametrize("case", BOGUS.values(), ids=BOGUS)
+def test_a_bogus_zero_leaves_a_smaller_gap_than_tpes(case):
+    ours, tpe = (
+        np.median([messy.run(case, kind(seed=seed), seed)[1] for seed in range(3)])
+        for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler)
+    )
+    assert ours <= tpe / 3
+
+
+def test_late_trials_keep_reaching_a_cap():
+    def late_share(seed):
+        rng = np.random.default_rng(seed)
+        study = run(lambda t: -500 if bowl(t) < 0.03 else -rng.gamma(2, 30), 50, seed=seed)
+        return np.mean([trial.value == -500 for trial in study.trials[30:]])
+
+    assert np.median([late_share(seed) for seed in range(3)]) >= 0.4
+
+
+def test_a_plateau_is_searched_inside_and_not_in_its_corners():
+    study = run(lambda t: 0 * sum(t.suggest_float(name, 0, 1) for name in "abcd"), 30)
+    assert np.mean(np.abs(points(study.trials[10:], "abcd") - 0.5) > 0.499) < 0.1
+
+
+def test_the_log_waits_until_a_penalty_has_settled(monkeypatch):
+    messages = []
+    monkeypatch.setattr(logging.getLogger("optuna.adasamp"), "warning", messages.append)
+    study = run(lambda t: 999 if square(t)[0] > 0.6 else bowl(t), 20)
+    assert sum(trial.value == 999 for trial in study.trials) >= 3
+    assert messages == []

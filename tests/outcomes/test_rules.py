@@ -2,41 +2,18 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from optuna_adasamp.outcomes import readings
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
-from optuna_adasamp.outcomes.records import Label, State
-from optuna_adasamp.outcomes.rules import judge
-from optuna_adasamp.outcomes.verdicts import Outcomes, Reason, Verdict
-from tests.outcomes.support import records
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from tests.outcomes.support import readings, records
 
 NAN = np.nan
 
 
-def test_every_reason_has_a_verdict():
-    outcomes = Outcomes(np.array(list(Reason)), *[None] * 6)
-    assert set(outcomes.verdicts) == set(Verdict)
-
-
-def test_states_and_labels_give_one_reason_each():
-    rows = [
-        (State.COMPLETE, Label.SUCCESS, Reason.COMPLETED),
-        (State.COMPLETE, Label.FAILURE, Reason.CALLED_FAILURE),
-        (State.COMPLETE, Label.IGNORE, Reason.CALLED_IGNORED),
-        (State.FAILED, Label.FAILURE, Reason.RAISED),
-        (State.FAILED, Label.SUCCESS, Reason.CALLED_SUCCESS),
-        (State.PRUNED, Label.FAILURE, Reason.PRUNED),
-        (State.RUNNING, Label.NONE, Reason.RUNNING),
-    ]
-    states, labels, reasons = map(list, zip(*rows, strict=True))
-    outcomes = judge(records([1, 2, 3, NAN, NAN, NAN, NAN], states, labels=labels))
-    assert outcomes.reasons.tolist() == reasons
-    assert np.flatnonzero(~np.isnan(outcomes.values)).tolist() == [0]
-
-
-def both_readings(given):
-    arguments = given, judge(given), given.points
-    return readings.for_search(*arguments), readings.for_users(*arguments)
+def both_readings(known):
+    return readings(known).for_search(), readings(known).for_forecasts()
 
 
 def test_a_flag_is_a_failure_in_the_search_and_a_constraint_for_users():
@@ -49,7 +26,7 @@ def test_a_flag_is_a_failure_in_the_search_and_a_constraint_for_users():
 
 
 def test_a_poor_curve_is_an_estimate_in_the_search_and_no_success_for_users():
-    states = [State.COMPLETE] * 2 + [State.PRUNED] * 2
+    states = [Fate.SUCCEEDED] * 2 + [Fate.PRUNED] * 2
     curves = [{0: 2.0}, {0: 3.0}, {0: 4.0}, {0: 1.5}]
     search, users = both_readings(records([1, 2, NAN, NAN], states, curves=curves))
     assert search.values.ravel() == pytest.approx([1, 2, 3, 0.5])
@@ -76,9 +53,26 @@ def test_instances_are_compared_in_pairs_with_the_best_trial():
     assert errors[1] == pytest.approx(0.5 * 0.5**0.5)
 
 
-def test_ctrl_c_is_ignored_and_a_dead_worker_has_failed():
-    states = [State.COMPLETE, State.INTERRUPTED, State.ORPHANED, State.RUNNING, State.RUNNING]
-    outcomes = judge(records([1, *[NAN] * 4], states, suspicion=[0, 0, 0, 0.75, 0]))
-    names = [Reason(reason).name for reason in outcomes.reasons]
-    assert names == ["COMPLETED", "INTERRUPTED", "DIED", "OVERDUE", "RUNNING"]
-    assert outcomes.doubt.tolist() == [0, 0, 0, 0.25, 0]
+def test_what_the_search_learns_from_each_fate():
+    fates = [Fate.SUCCEEDED, Fate.SUCCEEDED, Fate.IGNORED, Fate.FAILED, Fate.RUNNING, Fate.RUNNING]
+    points = np.arange(6)[:, None] / 8
+    all_of = readings(records([1, *[NAN] * 5], fates, points=points, losses=[0, 0, 0, 0, 0.75, 0]))
+    assert np.flatnonzero(all_of.outcomes.has(Suspicion.OVERDUE)).tolist() == [4]
+    data = all_of.for_search()
+    rows = [(8 * each).ravel().tolist() for each in (data.points, data.ignored, data.pending)]
+    assert rows == [[0, 1, 3, 4], [2], [5]]
+    assert data.success.tolist() == [True, True, False, False]
+    assert data.doubt.tolist() == [0, 0, 0, 0.25]
+
+
+JUNK = st.sampled_from([999.0, 1e300, np.inf, 0.0, -1.0, -999.0, 0.5])
+
+
+@given(st.integers(0, 1000), JUNK, st.floats(0, 1), st.booleans())
+def test_no_suspicion_hides_the_best_trial_from_the_reports(seed, junk, share, has_limit):
+    X = np.random.default_rng(seed).random((40, 2))
+    y = np.where(X[:, 0] < share, junk, np.sum((X - 0.4) ** 2, axis=1))
+    limit = X[:, 0] - 0.3 if has_limit else -1 - X[:, 0]
+    with np.errstate(all="ignore"):
+        data = readings(records(y, points=X, constraints=limit)).for_reports()
+    assert y[data.front].min(initial=np.inf) == y[limit <= 0].min(initial=np.inf)

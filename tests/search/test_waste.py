@@ -11,12 +11,10 @@ from hypothesis import strategies as st
 from benchmarks.problems import get_problem
 from benchmarks.protocol import Session
 from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.outcomes import readings
-from optuna_adasamp.outcomes.records import State
-from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.search.caution import assess
 from optuna_adasamp.space.domain import Axis, Domain
-from tests.outcomes.support import records
+from tests.outcomes.support import readings, records
 from tests.support import TWO, Crash, arc, arc_share, failed_share, points, run, values
 
 
@@ -110,10 +108,10 @@ def test_failure_cost_survives_pickling():
 
 def caution_after(failures, place):
     """Ten successes at the origin, and then trials at `place`."""
-    states = [State.COMPLETE] * 10 + [State.FAILED if f else State.COMPLETE for f in failures]
+    states = [Fate.SUCCEEDED] * 10 + [Fate.FAILED if f else Fate.SUCCEEDED for f in failures]
     tried = np.array([[0.0, 0.0]] * 10 + [[place, place]] * len(failures))
-    given = records([0.0 if s == State.COMPLETE else np.nan for s in states], states, points=tried)
-    data = readings.for_search(given, judge(given), tried)
+    given = records([0.0 if s == Fate.SUCCEEDED else np.nan for s in states], states, points=tried)
+    data = readings(given).for_search()
     return assess(data, Domain([Axis(0, 1)] * 2), odds=1.5, failure_share=0.27)
 
 

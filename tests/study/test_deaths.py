@@ -1,30 +1,39 @@
-"""Trials that stay RUNNING: dead workers are failures, and slow trials are not."""
+"""Trials that stay RUNNING: a dead worker's has failed, and a slow one is at most suspected."""
 
+import contextlib
 import getpass
 import heapq
 import json
+import os
 import socket
+import threading
+import time
 
 import numpy as np
 import optuna
+import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from optuna.distributions import FloatDistribution
 
-from optuna_adasamp import predict
+from benchmarks.workers import SCENES, measure
+from optuna_adasamp import explain, predict
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.outcomes.overdue import suspicion
-from optuna_adasamp.outcomes.verdicts import Reason
+from optuna_adasamp.outcomes.overdue import count_rounds, loss_probability
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.study import workers as signatures
+from optuna_adasamp.study.history import read_history
 from tests import workers
 from tests.support import TWO, Crash, arc, bowl, cliff, failed_share, new_study, run, square
 
 SPACE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
 
 
-def reasons(study):
-    snapshot = StudyView(study).snapshot
-    pairs = zip(snapshot.all_trials, snapshot.outcomes.reasons, strict=True)
-    return {trial.number: Reason(reason) for trial, reason in pairs}
+def verdicts(study, numbers):
+    """Each trial's suspicion, or without one its fate."""
+    endings = [StudyView(study).endings[number] for number in numbers]
+    return [(e.fate if e.suspicion == Suspicion.NONE else e.suspicion).name for e in endings]
 
 
 def test_only_a_trial_begun_inside_optimize_dies_with_its_process(tmp_path):
@@ -32,9 +41,10 @@ def test_only_a_trial_begun_inside_optimize_dies_with_its_process(tmp_path):
     study = new_study(TWO, storage=workers.open_storage(place))
     with workers.start(place, 12, "hang") as worker:
         assert worker.stdout.readline() == "hanging\n"
-        assert [reasons(study)[n] for n in (12, 13)] == [Reason.RUNNING] * 2
+        assert verdicts(study, (12, 13)) == ["RUNNING"] * 2
         worker.kill()
-    assert [reasons(study)[n] for n in (12, 13)] == [Reason.RUNNING, Reason.DIED]
+    assert verdicts(study, (12, 13)) == ["RUNNING", "FAILED"]
+    assert "1 trial failed (its worker died)" in explain(study)
     assert [trial.state.is_finished() for trial in study.trials] == [True] * 12 + [False] * 2
 
 
@@ -59,17 +69,17 @@ def test_the_signature_has_a_version_and_names_nobody(signed):
 @pytest.mark.parametrize(
     ("change", "expected"),
     [
-        ({}, "ALIVE"),
-        ({"born": -100.0}, "GONE"),
-        ({"machine": "0" * 16, "born": -100.0}, "ELSEWHERE"),
-        ({"version": 2, "born": -100.0}, "NONE"),
-        ({"trial": 7, "born": -100.0}, "NONE"),
-        ({"pid": "one"}, "NONE"),
+        ({}, True),
+        ({"born": -100.0}, False),
+        ({"machine": "0" * 16, "born": -100.0}, None),
+        ({"version": 2, "born": -100.0}, None),
+        ({"trial": 7, "born": -100.0}, None),
+        ({"pid": "one"}, None),
     ],
 )
 def test_a_reused_process_id_another_machine_and_other_formats(signed, change, expected):
     signed.system_attrs["adasamp:worker"].update(change)
-    assert signatures.find(signed).name == expected
+    assert signatures.is_alive(signed) is expected
 
 
 def test_an_ask_from_a_callback_is_not_signed(tmp_path):
@@ -78,24 +88,118 @@ def test_an_ask_from_a_callback_is_not_signed(tmp_path):
     assert ["adasamp:worker" in trial.system_attrs for trial in study.trials] == [True, False]
 
 
-def test_suspicion_grows_with_each_trial_that_passes():
-    def after(n_later):
-        starts = np.arange(n_later + 1.0)
-        return suspicion(starts, np.append(np.inf, starts[1:] + 0.5), starts < 0)[0]
+def test_a_process_that_proc_hides_is_not_called_dead(signed, tmp_path, monkeypatch):
+    signed.system_attrs["adasamp:worker"]["pid"] = os.getppid()
+    (tmp_path / "proc").mkdir()
+    monkeypatch.setattr(psutil, "PROCFS_PATH", str(tmp_path / "proc"))
+    (tmp_path / "proc" / "1").mkdir()
+    assert not psutil.pid_exists(os.getppid()) or os.getppid() == 1
+    assert signatures.is_alive(signed) is None
 
-    grades = [after(n) for n in range(1, 6)]
-    assert grades[0] == 0
-    assert np.all(np.diff(grades) > 0)
+
+def test_a_worker_that_finishes_and_leaves_while_we_read_has_not_died(tmp_path):
+    place = str(tmp_path / "study.journal")
+    study = new_study(TWO, storage=workers.open_storage(place))
+    with workers.start(place, 0, "hang") as worker:
+        assert worker.stdout.readline() == "hanging\n"
+        history = read_history(study, None)
+        worker.stdin.close()
+    assert [entry.fate for entry in history.running_entries(study)] == [Fate.RUNNING] * 2
+
+
+@contextlib.contextmanager
+def slow_trial(study):
+    """A trial of `optimize` that runs for as long as the block does."""
+    begun, done = threading.Event(), threading.Event()
+    thread = threading.Thread(
+        target=study.optimize, args=(lambda t: (bowl(t), begun.set(), done.wait(120))[0], 1)
+    )
+    thread.start()
+    assert begun.wait(120)
+    try:
+        yield study.trials[-1]
+    finally:
+        done.set()
+        thread.join()
+
+
+def test_a_trial_whose_process_lives_is_never_suspected():
+    study = run(bowl, 12)
+    abandoned = study.ask(SPACE)
+    with slow_trial(study) as slow:
+        study.optimize(bowl, 8)
+        assert verdicts(study, [abandoned.number, slow.number]) == ["OVERDUE", "RUNNING"]
+
+
+def test_a_heartbeat_decides_about_a_worker_on_another_machine(tmp_path, monkeypatch):
+    def storage(interval):
+        url = f"sqlite:///{tmp_path}/study.db"
+        return optuna.storages.RDBStorage(url, heartbeat_interval=interval, grace_period=interval)
+
+    study = new_study(storage=storage(600))
+    study.optimize(bowl, 10)
+    with slow_trial(study) as slow:
+        study.optimize(bowl, 5)
+        impatient = optuna.load_study(study_name=None, storage=storage(1))
+        time.sleep(2.1)
+        assert verdicts(impatient, [slow.number]) == ["RUNNING"]
+        monkeypatch.setattr(signatures, "_machine", lambda: "another")
+        assert verdicts(study, [slow.number]) == ["RUNNING"]
+        assert "1 trial failed (its heartbeat stopped)" in explain(impatient)
+
+
+def losses_after(n_before, n_later):
+    starts = np.arange(n_before + 1.0 + n_later)
+    ends = np.where(starts == n_before, np.inf, starts + 0.5)
+    return loss_probability(starts, ends, np.isfinite(ends))[n_before]
+
+
+def test_suspicion_grows_with_each_round_once_ten_trials_have_completed():
+    grades = [losses_after(10, n) for n in range(30)]
+    assert grades[:3] == [0, 0, 0]
+    assert np.all(np.diff(grades[2:]) > 0)
     assert grades[-1] > 0.99
+    assert losses_after(0, 9) == 0 < losses_after(0, 10)
 
 
-def test_a_streak_of_deaths_elsewhere_is_suspected_but_a_batch_is_not():
-    starts = np.arange(20.0)
-    ends = np.where(starts < 10, starts + 0.5, np.inf)
-    streak = suspicion(starts, ends, starts >= 10)
-    assert streak[10] > 0.5
-    assert streak[-1] == 0
-    assert not suspicion(starts, ends, starts < 0).any()
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(1, 12)), min_size=1, max_size=9))
+def test_rounds_are_the_longest_chain_of_later_trials(trials):
+    waits, durations = np.array(trials, dtype=float).T
+    starts = np.cumsum(waits)
+    ends = np.where(durations > 10, np.inf, starts + durations)
+
+    def longest(after, since, until):
+        inside = [j for j in range(after + 1, len(ends)) if starts[j] >= since and ends[j] < until]
+        return max((1 + longest(j, ends[j], until) for j in inside), default=0)
+
+    assert count_rounds(starts, ends).tolist() == [longest(i, 0, e) for i, e in enumerate(ends)]
+
+
+def test_a_clock_that_is_hours_behind_ages_no_trial():
+    starts = np.append(np.arange(20.0), -18_000)
+    ends = np.append(starts[:-1] + 0.5, np.inf)
+    assert not loss_probability(starts, ends, np.isfinite(ends)).any()
+
+
+@pytest.mark.parametrize("n_pilot", [0, 12])
+def test_a_launch_after_a_declined_trial_is_not_suspected(n_pilot):
+    study = new_study()
+    study.ask(SPACE)
+    study.optimize(bowl, n_pilot)
+    launched = [study.ask(SPACE).number for _ in range(16)]
+    assert verdicts(study, launched) == ["RUNNING"] * 16
+    report = " ".join(explain(study).split())
+    assert "17 still running. None failed." in report
+    assert ("1 trial has been running unusually long" in report) == (n_pilot > 0)
+
+
+@pytest.mark.parametrize("name", SCENES)
+def test_no_living_trial_is_called_failed(name):
+    tally = measure(name, 4, seed=0)
+    assert tally["living"] > 30
+    assert tally["failed"] == 0
+    assert tally["suspected"] <= (0.25 * tally["living"] if "region" in name else 0)
+    assert tally["found"] >= tally["abandoned"] / 2
 
 
 def test_abandoned_trials_are_learnt_like_exceptions():
@@ -115,7 +219,7 @@ def test_a_batch_that_comes_back_in_any_order_holds_no_crash():
     batch = [study.ask(SPACE) for _ in range(30)]
     for trial in batch[:2:-1]:
         study.tell(trial, bowl(trial))
-    assert [reasons(study)[trial.number] for trial in batch[:3]] == [Reason.RUNNING] * 3
+    assert verdicts(study, [trial.number for trial in batch[:3]]) == ["RUNNING"] * 3
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -150,7 +254,7 @@ def test_an_interrupted_trial_teaches_nothing():
 
     study = run(interrupted, 1, TWO)
     study.optimize(arc, 1, catch=(Crash,))
-    assert reasons(study)[0] == Reason.INTERRUPTED
+    assert verdicts(study, [0]) == ["IGNORED"]
 
 
 def test_one_trial_that_is_told_late_does_not_make_the_sampler_wait_for_all():
@@ -160,4 +264,4 @@ def test_one_trial_that_is_told_late_does_not_make_the_sampler_wait_for_all():
     study.tell(late, bowl(late))
     lost = study.ask(SPACE)
     study.optimize(bowl, 3)
-    assert reasons(study)[lost.number] == Reason.OVERDUE
+    assert verdicts(study, [lost.number]) == ["OVERDUE"]

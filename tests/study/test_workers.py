@@ -86,6 +86,7 @@ def test_the_stored_plan_has_the_documented_format():
     trial = run(lambda t: bowl(t) + len(t.suggest_categorical("c", ["a", "bb"])), 2).trials[1]
     numbers = {**trial.params, "c": float(trial.params["c"] == "bb")}
     expected = {"adasamp:plan": {"version": 1, "trial": 1, "params": numbers}}
+    assert trial.system_attrs.pop("adasamp:worker")["version"] == 1
     assert json.loads(json.dumps(trial.system_attrs)) == expected
 
 

@@ -271,3 +271,21 @@ def test_a_pruned_trial_is_not_shown_as_a_failure():
     assert lines["Pruned"].y[-1] == np.mean([t.state.name == "PRUNED" for t in study.trials[-20:]])
     title = viz.plot_failure_importances(study).layout.title.text
     assert title.startswith("Which parameters decide pruning<br><sup>0 of 40 trials failed and ")
+
+
+def test_the_figures_name_suspicions_and_call_nothing_else_failed():
+    study = random_study(lambda t: 999 if square(t)[0] > 0.7 else bowl(t), 30)
+    square(study.ask())
+    study.optimize(lambda t: 999 if square(t)[0] > 0.7 else bowl(t), 20)
+    n_penalties = sum(trial.value == 999 for trial in study.trials)
+    on_map = {trace.name: trace for trace in viz.plot_feasibility(study).data}
+    assert len(on_map["Suspected penalty"].x) == n_penalties
+    assert len(on_map["Running unusually long"].x) == 1
+    assert len(on_map["Succeeded"].x) == 49
+    assert not any("Failed" in str(name) for name in on_map)
+    over_time = {trace.name: trace for trace in viz.plot_progress(study).data}
+    assert max(over_time["Failed"].y) == 0 < max(over_time["Suspected penalty"].y)
+    for name in ("plot_feasibility", "plot_failure_importances", "plot_front"):
+        title = getattr(viz, name)(study).layout.title.text
+        assert f"Suspected: {n_penalties} trials returned 999" in title
+    assert "decide suspected failure" in viz.plot_failure_importances(study).layout.title.text

@@ -1,0 +1,58 @@
+"""Names the trials that look better than the recommended designs, and why they were left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from optuna.trial import TrialState
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.endings import Ending
+from optuna_adasamp.insight.margin import MarginSearch
+from optuna_adasamp.insight.suspicions import OVERRULE, avoided_trials
+from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.insight.wording import returned
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+
+_MAX_NAMED = 5
+
+
+def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterator[str]:
+    """Yield a sentence for each reason. `values` are those of the designs, minimised."""
+    rows = {trial.number: row for row, trial in enumerate(view.trials)}
+    is_outdated = view.snapshot.is_outdated() | ~view.domain.reaches(view.data.points)
+    candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
+    suspects = ", if suspected failures count too" * any(avoided_trials(view))
+
+    def reason(ending: Ending, row: int) -> str:
+        if ending.fate == Fate.FAILED:
+            return f"it failed ({ending.cause})."
+        if ending.fate == Fate.IGNORED:
+            return "your feasibility function ignores it."
+        if row < 0 or is_outdated[row]:
+            return "its parameters do not fit today's search space."
+        if ending.suspicion == Suspicion.PENALTY and row not in candidates:
+            return f"that looks like a penalty. {OVERRULE}"
+        if not view.data.admissible[row]:
+            return "it reported no constraints."
+        if row not in candidates:
+            return "your allowed rule refuses it."
+        if row not in safe:
+            return f"a run of it is too likely to fail or to violate a constraint{suspects}."
+        return "repeated trials differ, and the models put its lead down to luck."
+
+    groups: dict[str, list[Ending]] = {}
+    completed = [e for e in view.endings.values() if e.trial.state == TrialState.COMPLETE]
+    for ending in sorted(completed, key=lambda each: view.signs[0] * each.trial.values[0]):
+        own, row = view.signs * ending.trial.values, rows.get(ending.trial.number, -1)
+        is_no_better = np.all(values <= own, axis=1)
+        # A candidate that only extends the front is left out to keep the list short.
+        beats_one = np.any(np.all(own <= values, axis=1) & ~is_no_better)
+        if not ending.violates and (beats_one or not (is_no_better.any() or row in candidates)):
+            groups.setdefault(reason(ending, row), []).append(ending)
+    for why, (first, *others) in groups.items():
+        named = ", ".join(str(each.trial.number) for each in others[:_MAX_NAMED])
+        more = f" and {len(others) - _MAX_NAMED} more" * (len(others) > _MAX_NAMED)
+        likewise = f" Likewise trial{'s' * (len(others) > 1)} {named}{more}." * bool(others)
+        yield f"Trial {first.trial.number} {returned(first.trial)}, but is passed over: {why}{likewise}"

@@ -1,0 +1,81 @@
+"""What a trial would return if it ran again: the same, unless a repeat has ended otherwise.
+
+Only a repeat shows noise. Trials that are merely close differ on a rough function too.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.forecast import Forecaster
+from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.outcomes.verdicts import Suspicion
+
+_CONFIDENCE = 0.99
+# A failure where the fitted classifier still gives this probability was not down to the place.
+_UNEXPLAINED = 0.6
+
+
+class Repeats:
+    """Rows are those of the view's observations. It needs a `numerical_section`.
+
+    Attributes:
+        rows: The trials that succeeded, met the constraints, and could be run again today.
+        holds: For each row, whether a repeat is sure to meet the constraints again.
+        success: For each row, the probability that a repeat succeeds, as far as repeats have shown.
+        chance_rate: The share of trials that seem to have failed whatever their parameters.
+        are_exact: Whether no repeat has shown noise that matters.
+    """
+
+    def __init__(self, view: StudyView, forecaster: Forecaster) -> None:
+        results, snapshot, domain = view.data, view.snapshot, view.domain
+        rows, places = results.front_candidates, results.places
+        rows = rows[~snapshot.is_outdated()[rows] & domain.reaches(results.points[rows])]
+        self.rows = rows[domain.allows(np.nan_to_num(results.points[rows], nan=0.5))]
+
+        # With a suspected penalty, a repeat has ended otherwise too.
+        measured = snapshot.readings.for_designs(avoids_suspects=False)
+        noise = np.array([noise_bound(places, column) for column in measured.values.T])
+        is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)[snapshot.records.is_learnt]
+        # Once values are known to vary, one that a neighbour contradicts may be off by any amount.
+        self._values, self._noise = (
+            results.values,
+            np.where(np.outer(is_refuted, noise), np.inf, noise),
+        )
+        room = np.array([noise_bound(places, column) for column in results.constraints.T])
+        self.holds = ~np.any(results.constraints + room > 0, axis=1)
+        self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
+
+        has_failed = ~measured.success
+        # A user's classifier reports no chance failures, but leaves them unexplained.
+        looks_safe = forecaster.feasibility(domain.encode(results.points)) > _UNEXPLAINED
+        unexplained = np.sum(looks_safe & has_failed) / max(looks_safe.sum(), 1)
+        known_share = has_failed.sum() / max(np.sum(~forecaster.data.success), 1)
+        self.chance_rate = float(forecaster.chance_failure_rate * known_share or unexplained)
+        failed_here = np.isin(places, places[has_failed])
+        is_chance = np.any(failed_here & ~has_failed)
+        self.success = ~failed_here * (1 - self.chance_rate * is_chance)
+
+    def anchored(self, estimates: Array, rows: Array) -> Array:
+        """Return estimated values, moved to within the noise of those measured. Row -1 has none."""
+        values, noise = self._values[rows], self._noise[rows]
+        return np.where(
+            rows[:, None] < 0, estimates, estimates.clip(values - noise, values + noise)
+        )
+
+
+def noise_bound(places: Array, y: Array) -> float:
+    """Return how far noise may have moved a value, by Student's t. It is 0 if all repeats agree."""
+    places, y = places[np.isfinite(y)], y[np.isfinite(y)]
+    _, first, places, counts = np.unique(
+        places, return_index=True, return_inverse=True, return_counts=True
+    )
+    # Sums in another order differ in their last digits.
+    if np.allclose(y, y[first][places], rtol=1e-9, atol=0):
+        return 0.0
+    size, n_repeats = np.abs(y).max(), len(y) - len(counts)
+    errors = y / size - (np.bincount(places, y / size) / counts)[places]
+    deviation = size * np.sqrt(errors @ errors / n_repeats)
+    return float(special.stdtrit(n_repeats, _CONFIDENCE) * deviation)

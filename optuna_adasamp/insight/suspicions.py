@@ -1,0 +1,53 @@
+"""The sentences in which the reports and the figures name a suspicion."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.insight.wording import counted, number, returned
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+
+OVERRULE = "If such values are real, pass a feasibility= function that returns True for them."
+
+
+def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
+    """Yield the words for each group that the search avoids like failures, and its numbers."""
+    suspects = view.numbers_of(Suspicion.PENALTY)
+    pruned = [n for n in suspects if view.endings[n].fate == Fate.PRUNED]
+    if completed := sorted(set(suspects) - set(pruned)):
+        values = np.array([view.endings[n].trial.values for n in completed])
+        ends = zip(values.min(axis=0), values.max(axis=0), strict=True)
+        spans = [" to ".join(dict.fromkeys(map(number, pair))) for pair in ends]
+        shown = spans[0] if len(spans) == 1 else f"({', '.join(spans)})"
+        what = f"{counted(len(completed), 'trial')} returned {shown}"
+        yield f"{what}, which the search avoids like a failure", completed
+    if pruned:
+        what = f"{counted(len(pruned), 'pruned trial')} reported far worse values than the others"
+        yield f"{what}, which the search avoids like a failure", pruned
+    if overdue := view.numbers_of(Suspicion.OVERDUE):
+        what = f"{counted(len(overdue), 'trial')} {'has' if len(overdue) == 1 else 'have'} been"
+        yield f"{what} running unusually long, which the search avoids like a failure", overdue
+
+
+def doubts_about(view: StudyView, row: int) -> Iterator[str]:
+    """Yield what is doubtful about a good trial of the observations, and how to settle it."""
+    trial = view.trials[row]
+    suspicion, what = view.endings[trial.number].suspicion, returned(trial)
+    repeats = view.repeats_of(row)
+    if others := [each for each in repeats if returned(each) != what]:
+        yield f"Trial {trial.number} {what}, but its repeat, trial {others[0].number}, {returned(others[0])}."
+    elif suspicion == Suspicion.FLAT_BEST:
+        yield (
+            f"{counted(len(view.numbers_of(suspicion)), 'trial')} {what}. That counts as the best "
+            "result. If it is an error code, reject it with a feasibility= function."
+        )
+    elif suspicion == Suspicion.PENALTY:
+        yield f"Trial {trial.number} {what}, which the search avoids like a failure. {OVERRULE}"
+    elif suspicion != Suspicion.NONE and not repeats:
+        yield (
+            f"Trial {trial.number} is far better than its neighbours, which may be a mistake. "
+            "Run its parameters again to confirm it."
+        )
