@@ -51,7 +51,7 @@ class Scene:
 
 
 def launch(scene: Scene, n_workers: int, slowdown: float = 1.0) -> None:
-    """Workers out of sight start at once after a pilot. Good trials take `slowdown` times longer."""
+    """Workers out of sight start at once after a pilot. Good trials have a `slowdown`."""
     study, rng, now = scene.study, scene.rng, 0.0
     study.optimize(_loss, int(rng.choice([0, 12])))
     running: list[tuple[float, int, optuna.Trial]] = []
@@ -78,7 +78,7 @@ def threads(scene: Scene, n_workers: int) -> None:
 
 
 def lab(scene: Scene, size: int) -> None:
-    """Batches come back in any order. A tenth of the rows are declined, and a tenth a batch late."""
+    """Batches come back in any order. A tenth of the rows are declined, and a tenth late."""
     study, rng = scene.study, scene.rng
     late: list[optuna.Trial] = []
     for _ in range(max(5, 60 // size)):

@@ -38,6 +38,8 @@ def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterato
             return "it reported no constraints."
         if row not in candidates:
             return "your allowed rule refuses it."
+        if row not in safe and search.repeats.success[row] == 0:
+            return "another trial with the same parameters failed."
         if row not in safe:
             return f"a run of it is too likely to fail or to violate a constraint{suspects}."
         return "repeated trials differ, and the models put its lead down to luck."
@@ -55,4 +57,5 @@ def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterato
         named = ", ".join(str(each.trial.number) for each in others[:_MAX_NAMED])
         more = f" and {len(others) - _MAX_NAMED} more" * (len(others) > _MAX_NAMED)
         likewise = f" Likewise trial{'s' * (len(others) > 1)} {named}{more}." * bool(others)
-        yield f"Trial {first.trial.number} {returned(first.trial)}, but is passed over: {why}{likewise}"
+        what = f"Trial {first.trial.number} {returned(first.trial)}"
+        yield f"{what}, but is passed over: {why}{likewise}"

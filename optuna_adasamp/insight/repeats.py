@@ -35,9 +35,12 @@ class Repeats:
         rows = rows[~snapshot.is_outdated()[rows] & domain.reaches(results.points[rows])]
         self.rows = rows[domain.allows(np.nan_to_num(results.points[rows], nan=0.5))]
 
-        # With a suspected penalty, a repeat has ended otherwise too.
-        measured = snapshot.readings.for_designs(avoids_suspects=False)
-        noise = np.array([noise_bound(places, column) for column in measured.values.T])
+        known = snapshot.readings.for_designs(avoids_suspects=False)
+        # A suspected penalty was really returned, unlike the estimate for a pruned trial.
+        is_estimate = np.isnan(snapshot.records.values[snapshot.records.is_learnt])
+        noise = np.array(
+            [noise_bound(places, y) for y in np.where(is_estimate, np.nan, known.values).T]
+        )
         is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)[snapshot.records.is_learnt]
         # Once values are known to vary, one that a neighbour contradicts may be off by any amount.
         self._values, self._noise = (
@@ -48,7 +51,7 @@ class Repeats:
         self.holds = ~np.any(results.constraints + room > 0, axis=1)
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
 
-        has_failed = ~measured.success
+        has_failed = ~known.success
         # A user's classifier reports no chance failures, but leaves them unexplained.
         looks_safe = forecaster.feasibility(domain.encode(results.points)) > _UNEXPLAINED
         unexplained = np.sum(looks_safe & has_failed) / max(looks_safe.sum(), 1)

@@ -29,7 +29,7 @@ def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
         yield f"{what}, which the search avoids like a failure", pruned
     if overdue := view.numbers_of(Suspicion.OVERDUE):
         what = f"{counted(len(overdue), 'trial')} {'has' if len(overdue) == 1 else 'have'} been"
-        yield f"{what} running unusually long, which the search avoids like a failure", overdue
+        yield f"{what} running unusually long, so the search avoids such parameters", overdue
 
 
 def doubts_about(view: StudyView, row: int) -> Iterator[str]:
@@ -38,7 +38,8 @@ def doubts_about(view: StudyView, row: int) -> Iterator[str]:
     suspicion, what = view.endings[trial.number].suspicion, returned(trial)
     repeats = view.repeats_of(row)
     if others := [each for each in repeats if returned(each) != what]:
-        yield f"Trial {trial.number} {what}, but its repeat, trial {others[0].number}, {returned(others[0])}."
+        repeat = f"its repeat, trial {others[0].number}, {returned(others[0])}"
+        yield f"Trial {trial.number} {what}, but {repeat}."
     elif suspicion == Suspicion.FLAT_BEST:
         yield (
             f"{counted(len(view.numbers_of(suspicion)), 'trial')} {what}. That counts as the best "

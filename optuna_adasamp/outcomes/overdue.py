@@ -26,7 +26,7 @@ def loss_probability(starts: Array, ends: Array, has_completed: Array) -> Array:
         return np.zeros(len(starts))
     ages = count_rounds(starts, ends)
     # The second oldest, since one result that was told late is no reason to wait for all others.
-    patience = 2 * (np.sort(ages[has_completed])[-2] + 1)
+    patience = 2 * np.sort(ages[has_completed])[-2] + 1
     return np.isinf(ends) * (1 - (patience / np.maximum(ages, patience)) ** 2)
 
 

@@ -44,7 +44,9 @@ def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Arr
     data, domain = belief.data, candidates.domain
     trials = data.too_good
     if len(trials) == 0 and belief.surrogate.is_noisy:
-        trials = data.points[data.valued]
+        rows = data.front_candidates
+        # The best comes first, since a pruner is the least likely to stop it.
+        trials = data.points[rows[np.argsort(data.values[rows, 0], kind="stable")]]
         offsets = np.abs(domain.encode(trials) - domain.features(proposed[None])).max(axis=1)
         trials = trials[offsets < _NEARLY]
     if len(trials) == 0 or data.has_repeats:

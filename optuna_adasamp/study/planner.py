@@ -155,7 +155,7 @@ class Planner:
         self, snapshot: Snapshot, domain: Domain, history: History, rng: np.random.Generator
     ) -> Array:
         settings, signs = self._settings, history.signs
-        # Half of the trials believe a flat best value. They go in pairs, since moves take turns too.
+        # Half of the trials believe a flat best value. They go in pairs, since the moves alternate.
         beside = snapshot.outcomes.has(Suspicion.FLAT_BEST).any() and len(snapshot.occupied) % 4 > 1
         reading = snapshot.readings.for_search(
             estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)

@@ -69,7 +69,7 @@ class Snapshot:
         self._conditions: Conditions | None = None
         asked = points = scattered = self._to_unit(numbers)
         if np.isnan(asked).any():
-            points, scattered = self._complete(asked, [entry.trial for entry in entries])
+            points, scattered = self._complete(asked, entries)
         self.records = Records(
             points=points,
             features=self.domain().encode(points),
@@ -162,14 +162,17 @@ class Snapshot:
                 points[np.abs(points[:, j] - 0.5) > 0.5, j] = np.nan
         return points.clip(-_REACH, 1 + _REACH)
 
-    def _complete(self, points: Array, trials: list[FrozenTrial]) -> tuple[Array, Array]:
+    def _complete(self, points: Array, entries: list[Entry]) -> tuple[Array, Array]:
         """Learn the branches, and fill in what failed and running trials were not yet asked for.
 
         The first result fills in their planned values, and the second scattered ones. A trial that
         failed early would have failed with those too, which shows that they were not to blame.
         """
         has_data = ~np.isnan(points).all(axis=1)
+        trials = [entry.trial for entry in entries]
         whole = np.array([trial.state == TrialState.COMPLETE for trial in trials])
+        # A trial that declares a failure may have returned before it asked for everything.
+        whole &= [entry.fate != Fate.FAILED for entry in entries]
         ages = np.array([trial.number for trial in trials], dtype=float)
         domain = Domain(self._axes)
         conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data])

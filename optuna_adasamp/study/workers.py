@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -67,7 +68,8 @@ def _process_lives(pid: int, born: float) -> bool | None:
     try:
         if os.name == "posix":
             # Signal 0 does nothing, but finds even a process that /proc hides from us.
-            os.kill(pid, 0)
+            with contextlib.suppress(PermissionError):
+                os.kill(pid, 0)
         elif not psutil.pid_exists(pid):
             return False
         process = psutil.Process(pid)

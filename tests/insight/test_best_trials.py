@@ -11,7 +11,7 @@ from benchmarks.false_alarms import measure
 from benchmarks.problems.ordinary import FAMILIES
 from optuna_adasamp import AdaptiveParetoSampler, explain, recommend
 from optuna_adasamp.insight.repeats import noise_bound
-from tests.insight.support import random_study, run_at
+from tests.insight.support import random_study, run_at, with_a_pruner
 from tests.outcomes.test_hard_data import always_fails
 from tests.support import TWO, bowl, cliff, n_distinct, points, run, square
 
@@ -152,6 +152,26 @@ def test_a_trial_whose_repeat_failed_is_passed_over():
     designs = recommend(run_at(study, always_fails, [study.best_params]), min_probability=0.9)
     assert designs[0].trial_number != study.best_trial.number
     assert designs.notes[-1].startswith(f"Trial {study.best_trial.number} returned")
+    assert "another trial with the same parameters failed" in designs.notes[-1]
+
+
+def test_a_repeat_that_was_pruned_shows_no_noise():
+    study = random_study(with_a_pruner, 40, pruner=optuna.pruners.MedianPruner())
+    run_at(study, with_a_pruner, [max(study.trials[:5], key=lambda trial: trial.value).params])
+    assert study.trials[-1].state.name == "PRUNED"
+    assert recommend(study)[0].trial_number == study.best_trial.number
+
+
+def test_failures_declared_before_all_parameters_do_not_outdate_the_best_trial():
+    def objective(trial):
+        trial.suggest_float("x", 0, 1)
+        if trial.number < 25:
+            return bowl(trial)
+        trial.set_user_attr("failure_cause", "no licence")
+        return 999
+
+    study = random_study(objective, 30)
+    assert recommend(study)[0].trial_number == study.best_trial.number
 
 
 @given(st.integers(0, 1000), st.integers(2, 6))

@@ -8,6 +8,7 @@ import traceback
 import optuna
 import pytest
 
+from optuna_adasamp import explain
 from tests.isolation.support import cause
 
 
@@ -92,3 +93,14 @@ def test_an_objective_that_cannot_be_loaded_stops_the_study(run):
 
     with pytest.raises(RuntimeError, match=r"could not load the objective.*no_such_module"):
         run(Unloadable())
+
+
+def test_a_pruned_trial_is_reported_as_pruned(run):
+    class EarlyStop(optuna.TrialPruned):
+        pass
+
+    def objective(trial):
+        trial.suggest_float("x", 0, 1)
+        raise EarlyStop if trial.number else optuna.TrialPruned
+
+    assert explain(run(objective, 2)).startswith("2 trials: 2 pruned. None failed.")

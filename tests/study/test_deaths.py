@@ -156,8 +156,8 @@ def losses_after(n_before, n_later):
 
 def test_suspicion_grows_with_each_round_once_ten_trials_have_completed():
     grades = [losses_after(10, n) for n in range(30)]
-    assert grades[:3] == [0, 0, 0]
-    assert np.all(np.diff(grades[2:]) > 0)
+    assert grades[:2] == [0, 0]
+    assert np.all(np.diff(grades[1:]) > 0)
     assert grades[-1] > 0.99
     assert losses_after(0, 9) == 0 < losses_after(0, 10)
 
