@@ -14,7 +14,7 @@ from optuna_adasamp.insight import endings
 from optuna_adasamp.insight.failure_rules import find_rules
 from optuna_adasamp.insight.predictability import are_predictable
 from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
-from optuna_adasamp.insight.suspicions import OVERRULE, avoided_trials, doubts_about
+from optuna_adasamp.insight.suspicions import avoided_trials, doubts_about, how_to_overrule
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import WIDTH, counted, number, one_line
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -124,8 +124,8 @@ def _suspicions(view: StudyView) -> Iterator[str]:
         verdict, *details = _pattern(view, numbers, ordinary, "did so", len(groups))
         yield f"  {words}{verdict}"
         yield from (f"    {line}" for line in details)
-    if not penalties.isdisjoint(view.numbers_of(Fate.SUCCEEDED)):
-        yield f"  {OVERRULE}"
+        if view.endings[numbers[0]].fate == Fate.SUCCEEDED and (advice := how_to_overrule(view)):
+            yield f"    {advice}"
 
 
 def _pattern(

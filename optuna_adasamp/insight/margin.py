@@ -24,6 +24,8 @@ _DOUBTFUL = 0.9
 _N_SAFEST = 16
 # What an untried point must gain over a trial, as a share of the range of the best quarter.
 _HANDICAP = 0.01
+# An estimate that adds less of the volume than this is not worth a line.
+_MIN_GAIN = 1e-3
 # Features that differ by less than this have only been rounded.
 _ROUNDING = 1e-12
 
@@ -67,7 +69,7 @@ class MarginSearch:
         self._add_tried()
         # Without errors or noise, no estimate of an untried point outranks a measurement.
         if self._tolerance.is_zero and self.repeats.are_exact and len(self.safe_rows()):
-            return self._verified(self._best(count))
+            return self._verified(self._best(count, min_gain=0.0))
         self._add_untried(self._domain.sample(4 * _N_PER_ROUND, rng))
         # A margin is mostly a short step back from the observed front.
         observed = candidates.filled(data.points[data.front if len(data.front) else data.valued])
@@ -94,9 +96,9 @@ class MarginSearch:
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
-    def _best(self, count: int) -> Array:
+    def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:
         safe = np.flatnonzero(self.probability >= self._min_probability)
-        return safe[shortlist(self._values[safe], count, self._reference, self._typical)]
+        return safe[shortlist(self._values[safe], count, self._reference, self._typical, min_gain)]
 
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
@@ -160,7 +162,7 @@ class MarginSearch:
             originals = np.repeat(domain.features(points), len(offsets), axis=0)
             trials = np.repeat(rows, len(offsets))
             is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
-            success = np.where(is_repeat, np.maximum(success, repeats.success[trials]), success)
+            success[is_repeat & ~repeats.has_failed[trials]] = 1.0
             satisfied[is_repeat & repeats.holds[trials]] = 1.0
             each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
             # Where the edge is misjudged, all copies near it fail together. Counting the doubtful

@@ -10,7 +10,7 @@ from optuna.trial import TrialState
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.endings import Ending
 from optuna_adasamp.insight.margin import MarginSearch
-from optuna_adasamp.insight.suspicions import OVERRULE, avoided_trials
+from optuna_adasamp.insight.suspicions import avoided_trials, how_to_overrule
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -33,12 +33,12 @@ def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterato
         if row < 0 or is_outdated[row]:
             return "its parameters do not fit today's search space."
         if ending.suspicion == Suspicion.PENALTY and row not in candidates:
-            return f"that looks like a penalty. {OVERRULE}"
+            return f"that looks like a penalty. {how_to_overrule(view)}".strip()
         if not view.data.admissible[row]:
             return "it reported no constraints."
         if row not in candidates:
             return "your allowed rule refuses it."
-        if row not in safe and search.repeats.success[row] == 0:
+        if row not in safe and search.repeats.has_failed[row]:
             return "another trial with the same parameters failed."
         if row not in safe:
             return f"a run of it is too likely to fail or to violate a constraint{suspects}."
@@ -50,7 +50,7 @@ def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterato
         own, row = view.signs * ending.trial.values, rows.get(ending.trial.number, -1)
         is_no_better = np.all(values <= own, axis=1)
         # A candidate that only extends the front is left out to keep the list short.
-        beats_one = np.any(np.all(own <= values, axis=1) & ~is_no_better)
+        beats_one = len(values) == 0 or np.any(np.all(own <= values, axis=1) & ~is_no_better)
         if not ending.violates and (beats_one or not (is_no_better.any() or row in candidates)):
             groups.setdefault(reason(ending, row), []).append(ending)
     for why, (first, *others) in groups.items():

@@ -71,6 +71,7 @@ def recommend(
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
     errors = Tolerance(tolerance, list(view.space), view.domain)
     suspects = [words for words, _ in avoided_trials(view)]
+    notes: list[str] = []
     why = f"None of the {len(view.trials)} trials has succeeded with a finite value."
     # A design keeps its margin from suspected failures too, unless that leaves no design.
     for avoids_suspects in (True, False) if suspects else (True,):
@@ -84,13 +85,14 @@ def recommend(
             search = MarginSearch(forecaster, repeats, errors, min_probability, reference)
             if len(chosen := search.run(max_designs)) == 0:
                 why = _shortfall(search, min_probability)
+                notes = list(passed_over(view, search, data.values[:0]))
                 continue
             designs = _designs(view, search, chosen)
             notes = list(_notes(view, search, chosen, designs, min_probability))
         if not avoids_suspects:
             notes += [f"{words}. No design is safe from that." for words in suspects]
         return Designs(designs, _column_names(view), notes)
-    return _nothing(view, why)
+    return _nothing(view, why, notes)
 
 
 def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Design]:
@@ -100,13 +102,17 @@ def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Desig
     for i in np.argsort(means[:, 0], kind="stable"):
         row, point = search.rows[chosen[i]], search.points[chosen[i]]
         trial = view.trials[row] if row >= 0 else None
-        # Failures that only seem to come by chance rule out no trial, but they temper the promise.
+        # Failures by chance are no reason to pass a trial over, but they temper the promise.
         ceiling = 1.0 if trial is None else 1 - search.repeats.chance_rate
+        mean = means[i] * view.signs
+        if trial is not None:
+            # The models see a finite stand-in for an infinite value.
+            mean = np.where(np.isinf(trial.values), trial.values, mean)
         designs.append(
             Design(
                 params=view.to_params(point) if trial is None else view.own_params(trial),
                 probability=min(float(search.probability[chosen[i]]), ceiling),
-                mean=means[i] * view.signs,
+                mean=mean,
                 std=prediction.std[i],
                 extrapolates=trial is None and bool(prediction.extrapolates[i]),
                 trial_number=None if trial is None else trial.number,
@@ -122,7 +128,7 @@ def _notes(
         yield 'A design marked "far off" lies outside the region of the successful trials.'
     for row in search.rows[chosen]:
         yield from doubts_about(view, row) if row >= 0 else ()
-    is_rough = search.forecaster.surrogate.is_noisy and not view.data.has_repeats
+    is_rough = search.forecaster.surrogate.is_noisy and np.bincount(view.data.places).max() == 1
     if is_rough and np.any(search.rows[chosen] >= 0):
         yield (
             "No trial has been repeated, so each value is taken as exact. If your objective is "
@@ -130,8 +136,8 @@ def _notes(
         )
     if any(design.probability < least for design in designs):
         yield (
-            f"About {100 * search.repeats.chance_rate:.0f} % of the trials failed where their "
-            "neighbours succeeded. The probability assumes that this was chance. If the same "
+            f"About {100 * search.repeats.chance_rate:.0f} % of the trials seem to fail by chance. "
+            "The probability allows for that, and so is below min_probability. If the same "
             "parameters always end alike, a trial that has succeeded is safe."
         )
     values = [
@@ -160,10 +166,10 @@ def _shortfall(search: MarginSearch, min_probability: float) -> str:
     return words + "More trials, a smaller tolerance or a lower min_probability may help."
 
 
-def _nothing(view: StudyView, why: str) -> Designs:
+def _nothing(view: StudyView, why: str, notes: Sequence[str] = ()) -> Designs:
     message = f"No design qualifies. {why}"
     warnings.warn(message, UserWarning, stacklevel=3)
-    return Designs([], _column_names(view), [message])
+    return Designs([], _column_names(view), [message, *notes])
 
 
 def _column_names(view: StudyView) -> list[str]:

@@ -11,7 +11,7 @@ from scipy import special
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.outcomes.verdicts import Suspicion
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 
 _CONFIDENCE = 0.99
 # A failure where the fitted classifier still gives this probability was not down to the place.
@@ -24,7 +24,7 @@ class Repeats:
     Attributes:
         rows: The trials that succeeded, met the constraints, and could be run again today.
         holds: For each row, whether a repeat is sure to meet the constraints again.
-        success: For each row, the probability that a repeat succeeds, as far as repeats have shown.
+        has_failed: For each row, whether a trial with its parameters is known to have failed.
         chance_rate: The share of trials that seem to have failed whatever their parameters.
         are_exact: Whether no repeat has shown noise that matters.
     """
@@ -35,13 +35,11 @@ class Repeats:
         rows = rows[~snapshot.is_outdated()[rows] & domain.reaches(results.points[rows])]
         self.rows = rows[domain.allows(np.nan_to_num(results.points[rows], nan=0.5))]
 
-        known = snapshot.readings.for_designs(avoids_suspects=False)
-        # A suspected penalty was really returned, unlike the estimate for a pruned trial.
-        is_estimate = np.isnan(snapshot.records.values[snapshot.records.is_learnt])
-        noise = np.array(
-            [noise_bound(places, y) for y in np.where(is_estimate, np.nan, known.values).T]
-        )
-        is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)[snapshot.records.is_learnt]
+        is_learnt = snapshot.records.is_learnt
+        # Suspected values too, since they were really returned.
+        returned = snapshot.records.values[is_learnt]
+        noise = np.array([noise_bound(places, column) for column in returned.T])
+        is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)[is_learnt]
         # Once values are known to vary, one that a neighbour contradicts may be off by any amount.
         self._values, self._noise = (
             results.values,
@@ -51,15 +49,13 @@ class Repeats:
         self.holds = ~np.any(results.constraints + room > 0, axis=1)
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
 
-        has_failed = ~known.success
+        failed = snapshot.records.fates[is_learnt] == Fate.FAILED
         # A user's classifier reports no chance failures, but leaves them unexplained.
         looks_safe = forecaster.feasibility(domain.encode(results.points)) > _UNEXPLAINED
-        unexplained = np.sum(looks_safe & has_failed) / max(looks_safe.sum(), 1)
-        known_share = has_failed.sum() / max(np.sum(~forecaster.data.success), 1)
+        unexplained = np.sum(looks_safe & failed) / max(looks_safe.sum(), 1)
+        known_share = failed.sum() / max(np.sum(~forecaster.data.success), 1)
         self.chance_rate = float(forecaster.chance_failure_rate * known_share or unexplained)
-        failed_here = np.isin(places, places[has_failed])
-        is_chance = np.any(failed_here & ~has_failed)
-        self.success = ~failed_here * (1 - self.chance_rate * is_chance)
+        self.has_failed = np.isin(places, places[failed])
 
     def anchored(self, estimates: Array, rows: Array) -> Array:
         """Return estimated values, moved to within the noise of those measured. Row -1 has none."""

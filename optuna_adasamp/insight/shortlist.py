@@ -8,15 +8,16 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.pareto.front import front_rows, infer_reference
 
 _N_DIRECTIONS = 512
-# A point that adds less of the volume than this is not worth a line.
-_MIN_GAIN = 1e-3
 _N_SWAP_ROUNDS = 2
 
 
-def shortlist(values: Array, count: int, reference: Array | None, typical: Array) -> Array:
+def shortlist(
+    values: Array, count: int, reference: Array | None, typical: Array, min_gain: float = 0.0
+) -> Array:
     """Return the indices of up to `count` non-dominated rows that keep the most hypervolume.
 
     Unless some row is better than `reference`, it lies just beyond the front and `typical` values.
+    Each row must add more than `min_gain`, as a share of the volume.
     """
     front = front_rows(values)
     if len(front) <= 1:
@@ -34,7 +35,7 @@ def shortlist(values: Array, count: int, reference: Array | None, typical: Array
 
     chosen = [int(gains([]).argmax())]
     while len(chosen) < count and (gain := gains(chosen)).max() > (
-        _MIN_GAIN * volumes.max(axis=0).sum()
+        min_gain * volumes.max(axis=0).sum()
     ):
         chosen.append(int(gain.argmax()))
     # Greedy choices halve the gaps, which leaves them uneven.

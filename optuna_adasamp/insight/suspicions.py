@@ -5,12 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from optuna.trial import TrialState
 
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import counted, number, returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 
-OVERRULE = "If such values are real, pass a feasibility= function that returns True for them."
+
+def how_to_overrule(view: StudyView) -> str:
+    """Return advice on suspected penalties. Under a user's rule, only absurd ones are left."""
+    advice = "If such values are real, pass a feasibility= function that returns True for them."
+    return "" if view.snapshot.records.trusts_values else advice
 
 
 def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
@@ -36,17 +41,27 @@ def doubts_about(view: StudyView, row: int) -> Iterator[str]:
     """Yield what is doubtful about a good trial of the observations, and how to settle it."""
     trial = view.trials[row]
     suspicion, what = view.endings[trial.number].suspicion, returned(trial)
-    repeats = view.repeats_of(row)
-    if others := [each for each in repeats if returned(each) != what]:
-        repeat = f"its repeat, trial {others[0].number}, {returned(others[0])}"
-        yield f"Trial {trial.number} {what}, but {repeat}."
+    same = (
+        view.trials[r].number for r in np.flatnonzero(view.data.places == view.data.places[row])
+    )
+    repeats = {
+        n: "failed" if view.endings[n].fate == Fate.FAILED else returned(view.endings[n].trial)
+        for n in same
+        if n != trial.number
+        and (
+            view.endings[n].fate == Fate.FAILED
+            or view.endings[n].trial.state == TrialState.COMPLETE
+        )
+    }
+    if other := next((f"trial {n} {how}" for n, how in repeats.items() if how != what), None):
+        yield f"Trial {trial.number} {what}, but with the same parameters {other}."
     elif suspicion == Suspicion.FLAT_BEST:
         yield (
             f"{counted(len(view.numbers_of(suspicion)), 'trial')} {what}. That counts as the best "
             "result. If it is an error code, reject it with a feasibility= function."
         )
     elif suspicion == Suspicion.PENALTY:
-        yield f"Trial {trial.number} {what}, which the search avoids like a failure. {OVERRULE}"
+        yield f"Trial {trial.number} {what}, which the search avoids like a failure."
     elif suspicion != Suspicion.NONE and not repeats:
         yield (
             f"Trial {trial.number} is far better than its neighbours, which may be a mistake. "

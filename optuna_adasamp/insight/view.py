@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
@@ -101,12 +101,6 @@ class StudyView:
             for n, each in self.endings.items()
             if verdict is each.fate or verdict is each.suspicion
         ]
-
-    def repeats_of(self, row: int) -> list[FrozenTrial]:
-        """Return the other trials that ran to their end with the parameters of `trials[row]`."""
-        same = [self.trials[r] for r in np.flatnonzero(self.data.places == self.data.places[row])]
-        ended = (TrialState.COMPLETE, TrialState.FAIL)
-        return [each for each in same if each is not self.trials[row] and each.state in ended]
 
     def to_params(self, point: Array) -> dict[str, Any]:
         """Return the parameters that a trial at this point would have."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 WIDTH = 100
 
@@ -29,8 +29,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def returned(trial: FrozenTrial) -> str:
-    """Return the words for what a finished trial gave."""
-    if trial.state != TrialState.COMPLETE:
-        return "gave no result"
+    """Return the words for what a complete trial gave."""
     values = ", ".join(number(value, 6) for value in trial.values)
     return f"returned ({values})" if len(trial.values) > 1 else f"returned {values}"

@@ -56,10 +56,6 @@ class Observations:
         points = np.nan_to_num(self.points, nan=np.inf)
         return np.array([labels.setdefault(p.tobytes(), len(labels)) for p in points], dtype=int)
 
-    @property
-    def has_repeats(self) -> bool:
-        return len(set(self.places.tolist())) < len(self.places)
-
     @functools.cached_property
     def known(self) -> Array:
         """Every point that should not be proposed again."""

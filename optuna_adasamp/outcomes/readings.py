@@ -77,7 +77,7 @@ class Readings:
         for column in values.T:
             worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
             column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
-        is_suspect = outcomes.has(Suspicion.PENALTY, Suspicion.OVERDUE) & records.meets_constraints
+        is_suspect = (is_penalty & records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
         success = (self._is_estimate | is_suspect)[rows] | data.success
         return replace(data, success=success, values=values[rows], doubt=0 * data.doubt)
 

@@ -49,13 +49,13 @@ def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Arr
         trials = data.points[rows[np.argsort(data.values[rows, 0], kind="stable")]]
         offsets = np.abs(domain.encode(trials) - domain.features(proposed[None])).max(axis=1)
         trials = trials[offsets < _NEARLY]
-    if len(trials) == 0 or data.has_repeats:
+    # A repeat counts even if it is still running, or the user's rule has ignored it.
+    if len(trials) == 0 or len(np.unique(domain.encode(data.known), axis=0)) < len(data.known):
         return None
-    point, features = candidates.filled(trials[:1]), domain.encode(trials[:1])
-    # Today's ranges or pins may rule it out, and another worker may be repeating a trial already.
-    is_possible = np.array_equal(domain.features(point), features) and domain.allows(point)[0]
-    is_under_way = (domain.encode(data.pending)[:, None] == domain.encode(trials)).all(axis=2).any()
-    return point[0] if is_possible and not is_under_way else None
+    point = candidates.filled(trials[:1])
+    # Today's ranges or pins may rule it out.
+    is_same = np.array_equal(domain.features(point), domain.encode(trials[:1]))
+    return point[0] if is_same and domain.allows(point)[0] else None
 
 
 def retry_point(belief: Belief, candidates: Candidates) -> Array | None:

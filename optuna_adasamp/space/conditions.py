@@ -68,14 +68,15 @@ class Conditions:
     ) -> tuple[Array, DecisionTreeClassifier]:
         """Return the columns and the tree that explain `exists` most simply.
 
-        Few trials fit many rules. Branches hang on categoricals most often, then on integers.
+        Few trials fit many rules. Branches hang on categoricals most often, then on integers, then
+        on floats. An edit of the objective is the last resort, since it outdates earlier trials.
         """
         from sklearn.tree import DecisionTreeClassifier  # slow to import
 
         domain, best = self._domain, None
         kinds = (~domain.ordered, np.isfinite(domain.n_levels), parents)
         options = [np.append((parents & kind)[domain.groups], False) for kind in kinds]
-        options.insert(2, np.append(options[1][:-1], True))
+        options.append(np.append(options[1][:-1], True))
         for columns in (np.flatnonzero(option) for option in options if option.any()):
             tree = DecisionTreeClassifier(max_leaf_nodes=32, random_state=0)
             rule = _Rule(parents, columns, tree.fit(inputs[:, columns], exists))

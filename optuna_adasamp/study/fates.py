@@ -1,8 +1,9 @@
-"""What is known of how a trial ended, and why. Nothing here is a guess."""
+"""What is known of how a trial ended, and why."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
@@ -13,47 +14,46 @@ from optuna_adasamp.outcomes.verdicts import Fate
 Feasibility = Callable[[FrozenTrial], bool | None]
 
 
-def read_fate(
-    trial: FrozenTrial, trials: Sequence[FrozenTrial], feasibility: Feasibility | None
-) -> tuple[Fate, str]:
-    """Return the fate of a finished one of the study's `trials`, and a failure's cause, if any."""
-    cause = _own_cause(trial, trials)
-    if trial.state == TrialState.FAIL:
-        fate = Fate.IGNORED if cause == causes.INTERRUPTED else Fate.FAILED
-    elif cause and cause != causes.PRUNED:
-        # An objective may report a crash with a penalty, or by pruning itself.
-        fate = Fate.FAILED
-    else:
-        fate = Fate.PRUNED if trial.state == TrialState.PRUNED else Fate.SUCCEEDED
-    if feasibility is not None and trial.params:
-        answer = feasibility(trial)
+class FateReader:
+    """Reads trials as they finish. It remembers the crashes, whose retries inherit a cause."""
+
+    def __init__(self, feasibility: Feasibility | None) -> None:
+        self._feasibility = feasibility
+        # A crash's cause, by its number and by its parameters.
+        self._crashes: dict[int | str, str] = {}
+
+    def read(self, trial: FrozenTrial) -> tuple[Fate, str]:
+        """Return the trial's fate, and a failure's cause if it has one."""
+        given = trial.user_attrs.get(causes.KEY)
+        if trial.state == TrialState.FAIL:
+            cause = "" if given is None else str(given)
+            self._crashes[trial.number] = self._crashes[_key(trial.params)] = cause
+            fate = Fate.IGNORED if cause == causes.INTERRUPTED else Fate.FAILED
+        elif isinstance(given, str) and given not in ("", causes.PRUNED, self._inherited(trial)):
+            # An objective may report a crash with a penalty, or by pruning itself.
+            fate, cause = Fate.FAILED, given
+        else:
+            fate, cause = Fate.PRUNED if trial.state == TrialState.PRUNED else Fate.SUCCEEDED, ""
+        if self._feasibility is None or not trial.params:
+            return fate, cause
+        answer = self._feasibility(trial)
         if not isinstance(answer, bool | np.bool_ | None):
             raise TypeError(
                 f"feasibility must return True, False or None; got {answer!r} for trial "
                 f"{trial.number}."
             )
-        if answer is None:
-            fate = Fate.IGNORED
-        elif answer:
-            fate = Fate.SUCCEEDED
-        elif fate == Fate.SUCCEEDED:
-            fate, cause = Fate.FAILED, causes.REJECTED
-    return fate, cause if fate == Fate.FAILED else ""
+        if answer is None or answer:
+            return Fate.SUCCEEDED if answer else Fate.IGNORED, ""
+        return (Fate.FAILED, causes.REJECTED) if fate == Fate.SUCCEEDED else (fate, cause)
+
+    def _inherited(self, trial: FrozenTrial) -> str | None:
+        """Return the cause of the crash that this trial retries, by callback or from the queue."""
+        if history := trial.system_attrs.get("retry_history"):
+            # In a study that was copied without its crashes, the doubt is in the trial's favour.
+            return self._crashes.get(history[-1], trial.user_attrs[causes.KEY])
+        queued = trial.system_attrs.get("fixed_params")
+        return self._crashes.get(_key(queued)) if queued else None
 
 
-def _own_cause(trial: FrozenTrial, trials: Sequence[FrozenTrial]) -> str:
-    """Return the trial's `failure_cause`, unless it is a retry that has only inherited it."""
-    given = trial.user_attrs.get(causes.KEY)
-    # A table's empty cell comes as NaN.
-    if not given or (isinstance(given, float) and np.isnan(given)):
-        return ""
-    was_queued = not trial.system_attrs.keys().isdisjoint(["retry_history", "fixed_params"])
-    if was_queued and trial.state != TrialState.FAIL:
-        for earlier in trials[: trial.number]:
-            if (
-                earlier.user_attrs.get(causes.KEY) == given
-                and earlier.params.items() <= trial.params.items()
-                and (earlier.state, earlier.values) != (trial.state, trial.values)
-            ):
-                return ""
-    return str(given)
+def _key(params: Mapping[str, Any]) -> str:
+    return repr(sorted(params.items()))

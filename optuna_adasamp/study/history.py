@@ -18,7 +18,7 @@ from optuna_adasamp.outcomes import overdue
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.study import constraints, plans, private, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
-from optuna_adasamp.study.fates import Feasibility, read_fate
+from optuna_adasamp.study.fates import FateReader, Feasibility
 from optuna_adasamp.study.space import SpaceTracker
 
 _N_COMPARED = 200
@@ -52,7 +52,8 @@ class History:
         self.finished: list[Entry] = []
         self.without_parameters: list[Entry] = []
         self.running: list[FrozenTrial] = []
-        self.feasibility = feasibility
+        self.has_users_rule = feasibility is not None
+        self._fates = FateReader(feasibility)
         self._study_name = study.study_name
         self._read: set[int] = set()
         self._n_settled = 0
@@ -81,14 +82,14 @@ class History:
                 running.append(trial)
                 continue
             entries = self.finished if trial.params else self.without_parameters
-            entries.append(self._finished_entry(trial, trials))
+            entries.append(self._finished_entry(trial))
             self._read.add(trial.number)
         while self._n_settled in self._read:
             self._n_settled += 1
         self.running = running
 
-    def _finished_entry(self, trial: FrozenTrial, trials: list[FrozenTrial]) -> Entry:
-        fate, cause = read_fate(trial, trials, self.feasibility)
+    def _finished_entry(self, trial: FrozenTrial) -> Entry:
+        fate, cause = self._fates.read(trial)
         is_complete, sign = trial.state == TrialState.COMPLETE, float(self.signs[0])
         # A pruned trial's value is only its last report.
         values = self.signs * (trial.values if is_complete and fate == Fate.SUCCEEDED else math.nan)
@@ -120,7 +121,9 @@ class History:
     def _loss_probabilities(self, running: list[FrozenTrial]) -> dict[int, float]:
         # A trial from `add_trial` ends at the moment that it starts, and takes no round.
         latest = (entry.trial for entry in self.finished[-_N_COMPARED:])
-        trials = [t for t in latest if t.datetime_start != t.datetime_complete] + running
+        trials = [
+            t for t in latest if t.datetime_start not in (None, t.datetime_complete)
+        ] + running
         trials.sort(key=lambda trial: trial.number)
         times = np.array(
             [[_seconds(t.datetime_start), _seconds(t.datetime_complete)] for t in trials]

@@ -22,6 +22,11 @@ def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> N
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def is_shared(study: Study) -> bool:
+    """Whether the study's storage can outlive this process."""
+    return not isinstance(study._storage, InMemoryStorage)
+
+
 def stale_trials(study: Study, running: list[FrozenTrial]) -> set[int] | None:
     """Return the numbers of the trials whose heartbeat has stopped, or None without heartbeats."""
     storage: Any = study._storage

@@ -78,7 +78,7 @@ class Snapshot:
             constraints=_constraints(entries),
             curves=[entry.curve for entry in entries],
             loss_probability=np.array([entry.loss_probability for entry in entries]),
-            trusts_values=history.feasibility is not None,
+            trusts_values=history.has_users_rule,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
         )

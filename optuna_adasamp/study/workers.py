@@ -39,11 +39,12 @@ def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial],
     unwatched, deaths = [], {}
     for trial in running:
         lives = is_alive(trial)
-        if lives is False:
+        # A study in memory that has outlived its process is a copy, in which no trial could end.
+        if lives is False and private.is_shared(study):
             deaths[trial.number] = causes.DIED
-        elif lives is None and stale is None:
+        elif not lives and stale is None:
             unwatched.append(trial)
-        elif lives is None and stale and trial.number in stale:
+        elif not lives and stale and trial.number in stale:
             deaths[trial.number] = causes.STALE
     # A worker may have finished its trial and left since the trials were read.
     stored = private.all_trials(study) if deaths else []

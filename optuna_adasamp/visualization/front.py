@@ -138,4 +138,6 @@ def _note(view: StudyView) -> str:
     )
     if len(view.signs) > 2:
         note += "<br>Each line and band is for two objectives alone, whatever the others become."
-    return "<br>".join([note, *(f"{line} Not drawn." for line in common.suspected(view))])
+    if suspected := common.suspected(view):
+        note = "<br>".join([note, *suspected, "Of these, only results on the front are drawn."])
+    return note

@@ -38,8 +38,8 @@ VIOLATED = Marker("Violates a constraint", "square", "#009E73", 7)
 PRUNED = Marker("Pruned", "triangle-up", "#CC79A7")
 FAILED = Marker("Failed", "x", "#D55E00")
 SUSPECTS = {
-    Suspicion.PENALTY: Marker("Suspected penalty", "circle-open", "#5D3A9B", 14),
-    Suspicion.OVERDUE: Marker("Running unusually long", "square-open", "#444444", 11),
+    Suspicion.PENALTY: Marker("Suspected penalty", "circle-open", "#C445FF", 14),
+    Suspicion.OVERDUE: Marker("Running unusually long", "square-open", "#00B8C4", 12),
 }
 OPTIMAL = Marker("Pareto-optimal", "diamond", YELLOW)
 BEST = Marker("Best", "diamond", YELLOW)
@@ -140,7 +140,7 @@ class Labels:
                 "symbol": marker.symbol,
                 "color": marker.colour,
                 "size": marker.size,
-                "line": {"color": "black", "width": 0.7},
+                "line": {"color": "black", "width": 2 if marker in SUSPECTS.values() else 0.7},
             },
             "hovertext": [self.hover(row) for row in rows],
             "hoverinfo": "text",

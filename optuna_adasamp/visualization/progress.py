@@ -75,7 +75,8 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
     growth = {
         "type": "scatter",
         "mode": "lines" if len(rows) > 1 else "markers",
-        "x": [view.trials[row].number for row in rows],
+        # Trials may finish out of order, and the line must not run backwards.
+        "x": np.maximum.accumulate([trial.number for trial in view.trials])[rows].tolist(),
         "y": volumes.tolist(),
         "name": yaxis["title"],
         "line": {"color": markers.BLUE, "shape": "hv"},

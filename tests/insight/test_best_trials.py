@@ -174,6 +174,54 @@ def test_failures_declared_before_all_parameters_do_not_outdate_the_best_trial()
     assert recommend(study)[0].trial_number == study.best_trial.number
 
 
+def test_crashes_that_were_retried_do_not_cost_the_best_trial():
+    study = random_study(lambda t: always_fails(t) if t.number % 9 == 8 else bowl(t), 40)
+    run_at(study, bowl, [trial.params for trial in study.trials if trial.value is None])
+    assert recommend(study)[0].trial_number == study.best_trial.number
+
+
+@pytest.mark.parametrize("ending", ["pruned", "ignored"])
+def test_a_user_who_refuses_duplicates_gets_one_at_most_and_keeps_the_best_trial(ending):
+    rng = np.random.default_rng(0)
+
+    def objective(trial):
+        value = bowl(trial) + 0.1 * rng.normal()
+        is_new = all(t.params != trial.params for t in trial.study.trials[: trial.number])
+        trial.set_user_attr("is_new", is_new)
+        if not is_new and ending == "pruned":
+            raise optuna.TrialPruned
+        return value
+
+    rule = (lambda trial: trial.user_attrs["is_new"] or None) if ending == "ignored" else None
+    study = run(objective, 40, feasibility=rule)
+    assert n_distinct(study.trials) == 39
+    best = min(trial.value for trial in study.trials if trial.user_attrs["is_new"])
+    assert recommend(study)[0].mean[0] == best
+
+
+def test_a_branch_that_only_the_first_trial_took_is_no_old_search_space():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return x + (0 * trial.suggest_float("extra", 0, 1) if x > 0.1 else 0)
+
+    sweep = [{"x": x} for x in [0.05, *np.linspace(0.2, 1, 25).tolist()]]
+    assert recommend(run_at(optuna.create_study(), objective, sweep))[0].trial_number == 0
+
+
+def test_a_short_front_is_given_whole():
+    widths = [{"x": x, "y": 0.5} for x in np.geomspace(0.01, 1, 9).tolist()]
+    study = run_at(
+        optuna.create_study(directions=TWO), lambda t: (x := square(t)[0], 1 / x), widths
+    )
+    assert [design.trial_number for design in recommend(study)] == list(range(9))
+
+
+def test_an_infinitely_good_value_is_shown_as_it_was_returned():
+    study = random_study(lambda t: bowl(t) - (np.inf if t.number == 5 else 0), 20)
+    assert recommend(study)[0].mean[0] == -np.inf
+    assert "The best value is -inf, from trial 5." in explain(study)
+
+
 @given(st.integers(0, 1000), st.integers(2, 6))
 def test_the_bound_on_noise_is_students(seed, n_runs):
     y = np.random.default_rng(seed).normal(5, 2, n_runs + 3)

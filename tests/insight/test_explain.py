@@ -129,7 +129,7 @@ def test_a_best_value_that_a_repeat_contradicts_is_stated_with_that_repeat():
     assert "Trial 7 is far better than its neighbours" in explain(study)
     report = flat(explain(run_at(study, bowl, [study.best_params])))
     assert "The best value is -2, from trial 7." in report
-    assert "but its repeat, trial 40, returned 0." in report
+    assert "but with the same parameters trial 40 returned 0." in report
 
 
 def test_a_curve_that_blew_up_was_still_pruned():

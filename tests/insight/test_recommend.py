@@ -213,12 +213,12 @@ def test_it_says_how_close_the_safest_design_came():
     (best,) = suspected = recommend(study)
     assert best.trial_number == study.best_trial.number
     assert 0.6 < best.probability < 0.8
-    assert "The probability assumes that this was chance" in suspected.notes[0]
-    run_at(study, always_fails, [max(study.trials, key=lambda t: t.value or 0).params])
+    assert "seem to fail by chance" in suspected.notes[0]
     with pytest.warns(UserWarning, match=r"probability of [67]\d\.\d %.* whatever their param"):
-        designs = recommend(study)
+        designs = recommend(study, tolerance=0.01)
     assert designs == []
     assert str(designs).startswith("No design qualifies.")
+    assert designs.notes[1].startswith(f"Trial {best.trial_number} returned")
     assert designs.to_dataframe().empty
     assert 0.6 < recommend(study, min_probability=0.5)[0].probability < 0.8
 

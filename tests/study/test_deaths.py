@@ -5,6 +5,7 @@ import getpass
 import heapq
 import json
 import os
+import pickle
 import socket
 import threading
 import time
@@ -148,6 +149,23 @@ def test_a_heartbeat_decides_about_a_worker_on_another_machine(tmp_path, monkeyp
         assert "1 trial failed (its heartbeat stopped)" in explain(impatient)
 
 
+def test_a_checkpoint_of_a_study_in_memory_holds_no_death(monkeypatch):
+    study, saved = new_study(), []
+    study.optimize(lambda t: (bowl(t), saved.append(pickle.dumps(study)))[0], 1)
+    monkeypatch.setattr(signatures, "is_alive", lambda trial: False)
+    assert verdicts(pickle.loads(saved[0]), [0]) == ["RUNNING"]
+
+
+def test_a_queued_trial_that_was_cancelled_takes_no_round():
+    study = run(bowl, 12)
+    asked = study.ask(SPACE)
+    waiting = optuna.trial.TrialState.WAITING
+    study.add_trial(optuna.create_trial(state=waiting, params=asked.params, distributions=SPACE))
+    study._storage.set_trial_state_values(study.trials[-1]._trial_id, optuna.trial.TrialState.FAIL)
+    study.ask(SPACE)
+    assert verdicts(study, [12, 13, 14]) == ["RUNNING", "FAILED", "RUNNING"]
+
+
 def losses_after(n_before, n_later):
     starts = np.arange(n_before + 1.0 + n_later)
     ends = np.where(starts == n_before, np.inf, starts + 0.5)
@@ -265,3 +283,17 @@ def test_one_trial_that_is_told_late_does_not_make_the_sampler_wait_for_all():
     lost = study.ask(SPACE)
     study.optimize(bowl, 3)
     assert verdicts(study, [lost.number]) == ["OVERDUE"]
+
+
+@pytest.mark.parametrize(
+    ("order", "lost", "n_batches"), [(1, 0, 1), (1, 3, 2), (-1, 0, 3), (-1, 3, 4)]
+)
+def test_the_manuals_table_of_lost_rows(order, lost, n_batches):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    seen = []
+    for _ in range(4 + n_batches):
+        for trial in [study.ask(SPACE) for _ in range(4)][::order]:
+            if trial.number != 12 + lost:
+                study.tell(trial, bowl(trial))
+        seen.append("running unusually long" in explain(study))
+    assert seen == [False] * (3 + n_batches) + [True]

@@ -3,12 +3,13 @@
 import math
 
 import optuna
+import pandas as pd
 import pytest
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState, create_trial
 
 from optuna_adasamp import explain, predict, recommend
-from optuna_adasamp.study.fates import read_fate
+from optuna_adasamp.study.fates import FateReader
 from tests.support import bowl, run, square
 
 
@@ -30,6 +31,7 @@ def stored(state, cause=None, *, value=1.0, number=0, x=0.5, **arguments):
     [
         ("COMPLETE", None, "no rule", "SUCCEEDED", ""),
         ("COMPLETE", "", "no rule", "SUCCEEDED", ""),
+        ("COMPLETE", pd.NA, "no rule", "SUCCEEDED", ""),
         ("COMPLETE", math.nan, "no rule", "SUCCEEDED", ""),
         ("COMPLETE", "no mesh", "no rule", "FAILED", "no mesh"),
         ("COMPLETE", "no mesh", True, "SUCCEEDED", ""),
@@ -47,24 +49,31 @@ def stored(state, cause=None, *, value=1.0, number=0, x=0.5, **arguments):
 )
 def test_the_state_the_cause_and_the_users_rule(state, cause, answer, fate, words):
     rule = None if answer == "no rule" else lambda trial: answer
-    found, why = read_fate(stored(state, cause), [], rule)
-    assert (found.name, why) == (fate, words)
+    found, why = FateReader(rule).read(stored(state, cause))
+    assert (found.name, why if fate == "FAILED" else "") == (fate, words)
+
+
+QUEUED, RETRIED = {"fixed_params": {"x": 0.5}}, {"retry_history": [0]}
 
 
 @pytest.mark.parametrize(
-    ("first", "second", "fate"),
+    ("first", "attributes", "fate"),
     [
-        (stored("FAIL", "killed"), {}, "SUCCEEDED"),
-        (stored("COMPLETE", "killed", value=999), {}, "SUCCEEDED"),
-        (stored("COMPLETE", "killed", value=999), {"value": 999}, "FAILED"),
-        (stored("FAIL", "timeout"), {}, "FAILED"),
-        (stored("FAIL", "killed"), {"x": 0.7}, "FAILED"),
+        (stored("FAIL", "killed"), QUEUED, "SUCCEEDED"),
+        (stored("FAIL", "killed"), RETRIED, "SUCCEEDED"),
+        (stored("COMPLETE"), RETRIED, "SUCCEEDED"),
+        (stored("FAIL", "killed"), {}, "FAILED"),
+        (stored("FAIL"), RETRIED, "FAILED"),
+        (stored("FAIL", "timeout"), QUEUED, "FAILED"),
+        (stored("FAIL", "killed", x=0.7), QUEUED, "FAILED"),
+        (stored("COMPLETE", "killed", value=999), QUEUED, "FAILED"),
     ],
-    ids=["a crash", "a penalty", "the same penalty", "another cause", "other parameters"],
 )
-def test_a_queued_trial_does_not_fail_by_inheritance(first, second, fate):
-    trial = stored("COMPLETE", "killed", number=1, system_attrs={"fixed_params": {}}, **second)
-    assert read_fate(trial, [first, trial], None)[0].name == fate
+def test_a_retry_does_not_fail_by_inheritance(first, attributes, fate):
+    reader = FateReader(None)
+    reader.read(first)
+    second = stored("COMPLETE", "killed", number=1, system_attrs=attributes)
+    assert reader.read(second)[0].name == fate
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

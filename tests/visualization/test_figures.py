@@ -284,6 +284,7 @@ def test_the_figures_name_suspicions_and_call_nothing_else_failed():
     assert len(on_map["Succeeded"].x) == 49
     assert not any("Failed" in str(name) for name in on_map)
     over_time = {trace.name: trace for trace in viz.plot_progress(study).data}
+    assert np.all(np.diff(next(iter(over_time.values())).x) >= 0)
     assert max(over_time["Failed"].y) == 0 < max(over_time["Suspected penalty"].y)
     for name in ("plot_feasibility", "plot_failure_importances", "plot_front"):
         title = getattr(viz, name)(study).layout.title.text
