@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 from optuna.trial import TrialState
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.designs import Design
 from optuna_adasamp.insight.endings import Ending
 from optuna_adasamp.insight.margin import MarginSearch
-from optuna_adasamp.insight.suspicions import avoided_trials, how_to_overrule
+from optuna_adasamp.insight.suspicions import how_to_overrule
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -18,12 +18,19 @@ from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 _MAX_NAMED = 5
 
 
-def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterator[str]:
-    """Yield a sentence for each reason. `values` are those of the designs, minimised."""
+def passed_over(
+    view: StudyView, search: MarginSearch, designs: list[Design], *, counts_suspects: bool
+) -> Iterator[str]:
+    """Yield a sentence for each reason."""
+    shown = [
+        d.mean if d.trial_number is None else view.endings[d.trial_number].trial.values
+        for d in designs
+    ]
+    values = view.signs * np.reshape(shown, (-1, len(view.signs)))
     rows = {trial.number: row for row, trial in enumerate(view.trials)}
     is_outdated = view.snapshot.is_outdated() | ~view.domain.reaches(view.data.points)
     candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
-    suspects = ", if suspected failures count too" * any(avoided_trials(view))
+    suspects = ", if suspected failures count too" * counts_suspects
 
     def reason(ending: Ending, row: int) -> str:
         if ending.fate == Fate.FAILED:
@@ -50,7 +57,7 @@ def passed_over(view: StudyView, search: MarginSearch, values: Array) -> Iterato
         own, row = view.signs * ending.trial.values, rows.get(ending.trial.number, -1)
         is_no_better = np.all(values <= own, axis=1)
         # A candidate that only extends the front is left out to keep the list short.
-        beats_one = len(values) == 0 or np.any(np.all(own <= values, axis=1) & ~is_no_better)
+        beats_one = not designs or np.any(np.all(own <= values, axis=1) & ~is_no_better)
         if not ending.violates and (beats_one or not (is_no_better.any() or row in candidates)):
             groups.setdefault(reason(ending, row), []).append(ending)
     for why, (first, *others) in groups.items():

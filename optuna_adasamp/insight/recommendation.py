@@ -70,29 +70,38 @@ def recommend(
     if not view.trials:
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
     errors = Tolerance(tolerance, list(view.space), view.domain)
-    suspects = [words for words, _ in avoided_trials(view)]
-    notes: list[str] = []
-    why = f"None of the {len(view.trials)} trials has succeeded with a finite value."
-    # A design keeps its margin from suspected failures too, unless that leaves no design.
-    for avoids_suspects in (True, False) if suspects else (True,):
+
+    def look(*, avoids_suspects: bool) -> tuple[MarginSearch | None, Array]:
         with numerical_section():
             reading = view.snapshot.readings.for_designs(avoids_suspects=avoids_suspects)
-            data = view.snapshot.in_todays_space(reading)
-            if len(data.valued) == 0 or (len(view.data.valued) == 0 and not avoids_suspects):
-                continue
-            forecaster = view.fit(data)
-            repeats = Repeats(view, forecaster)
-            search = MarginSearch(forecaster, repeats, errors, min_probability, reference)
-            if len(chosen := search.run(max_designs)) == 0:
-                why = _shortfall(search, min_probability)
-                notes = list(passed_over(view, search, data.values[:0]))
-                continue
-            designs = _designs(view, search, chosen)
-            notes = list(_notes(view, search, chosen, designs, min_probability))
-        if not avoids_suspects:
+            if len(reading.valued) == 0:
+                return None, np.empty(0, dtype=int)
+            forecaster = view.fit(view.snapshot.in_todays_space(reading))
+            search = MarginSearch(
+                forecaster, Repeats(view, forecaster), errors, min_probability, reference
+            )
+            return search, search.run(max_designs)
+
+    suspects = [words for words, _ in avoided_trials(view)]
+    # A design keeps its margin from suspected failures too, unless that leaves no design.
+    search, chosen = look(avoids_suspects=True)
+    drops_suspicions = bool(suspects) and len(chosen) == 0 and len(view.data.valued) > 0
+    if drops_suspicions:
+        search, chosen = look(avoids_suspects=False)
+    if search is None:
+        why = f"None of the {len(view.trials)} trials has succeeded with a finite value."
+        return _nothing(view, why)
+
+    with numerical_section():
+        designs = _designs(view, search, chosen) if len(chosen) else []
+        notes = list(_doubts(view, search, chosen, designs, min_probability))
+        if drops_suspicions and designs:
             notes += [f"{words}. No design is safe from that." for words in suspects]
-        return Designs(designs, _column_names(view), notes)
-    return _nothing(view, why, notes)
+        counts_suspects = bool(suspects) and not drops_suspicions
+        notes += passed_over(view, search, designs, counts_suspects=counts_suspects)
+    if not designs:
+        return _nothing(view, _shortfall(search, min_probability), notes)
+    return Designs(designs, _column_names(view), notes)
 
 
 def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Design]:
@@ -121,7 +130,7 @@ def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Desig
     return designs
 
 
-def _notes(
+def _doubts(
     view: StudyView, search: MarginSearch, chosen: Array, designs: list[Design], least: float
 ) -> Iterator[str]:
     if any(design.extrapolates for design in designs):
@@ -140,13 +149,6 @@ def _notes(
             "The probability allows for that, and so is below min_probability. If the same "
             "parameters always end alike, a trial that has succeeded is safe."
         )
-    values = [
-        design.mean
-        if design.trial_number is None
-        else view.endings[design.trial_number].trial.values
-        for design in designs
-    ]
-    yield from passed_over(view, search, view.signs * np.array(values))
 
 
 def _shortfall(search: MarginSearch, min_probability: float) -> str:

@@ -41,10 +41,8 @@ class Repeats:
         noise = np.array([noise_bound(places, column) for column in returned.T])
         is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)[is_learnt]
         # Once values are known to vary, one that a neighbour contradicts may be off by any amount.
-        self._values, self._noise = (
-            results.values,
-            np.where(np.outer(is_refuted, noise), np.inf, noise),
-        )
+        self._noise = np.where(np.outer(is_refuted, noise > 0), np.inf, noise)
+        self._values = results.values
         room = np.array([noise_bound(places, column) for column in results.constraints.T])
         self.holds = ~np.any(results.constraints + room > 0, axis=1)
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
@@ -60,9 +58,8 @@ class Repeats:
     def anchored(self, estimates: Array, rows: Array) -> Array:
         """Return estimated values, moved to within the noise of those measured. Row -1 has none."""
         values, noise = self._values[rows], self._noise[rows]
-        return np.where(
-            rows[:, None] < 0, estimates, estimates.clip(values - noise, values + noise)
-        )
+        anchored = estimates.clip(values - noise, values + noise)
+        return np.where(rows[:, None] < 0, estimates, anchored)
 
 
 def noise_bound(places: Array, y: Array) -> float:

@@ -11,6 +11,8 @@ from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import counted, number, returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 
+_AVOIDED = "which the search avoids like a failure"
+
 
 def how_to_overrule(view: StudyView) -> str:
     """Return advice on suspected penalties. Under a user's rule, only absurd ones are left."""
@@ -28,10 +30,10 @@ def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
         spans = [" to ".join(dict.fromkeys(map(number, pair))) for pair in ends]
         shown = spans[0] if len(spans) == 1 else f"({', '.join(spans)})"
         what = f"{counted(len(completed), 'trial')} returned {shown}"
-        yield f"{what}, which the search avoids like a failure", completed
+        yield f"{what}, {_AVOIDED}", completed
     if pruned:
         what = f"{counted(len(pruned), 'pruned trial')} reported far worse values than the others"
-        yield f"{what}, which the search avoids like a failure", pruned
+        yield f"{what}, {_AVOIDED}", pruned
     if overdue := view.numbers_of(Suspicion.OVERDUE):
         what = f"{counted(len(overdue), 'trial')} {'has' if len(overdue) == 1 else 'have'} been"
         yield f"{what} running unusually long, so the search avoids such parameters", overdue
@@ -41,18 +43,7 @@ def doubts_about(view: StudyView, row: int) -> Iterator[str]:
     """Yield what is doubtful about a good trial of the observations, and how to settle it."""
     trial = view.trials[row]
     suspicion, what = view.endings[trial.number].suspicion, returned(trial)
-    same = (
-        view.trials[r].number for r in np.flatnonzero(view.data.places == view.data.places[row])
-    )
-    repeats = {
-        n: "failed" if view.endings[n].fate == Fate.FAILED else returned(view.endings[n].trial)
-        for n in same
-        if n != trial.number
-        and (
-            view.endings[n].fate == Fate.FAILED
-            or view.endings[n].trial.state == TrialState.COMPLETE
-        )
-    }
+    repeats = _results_of_repeats(view, row)
     if other := next((f"trial {n} {how}" for n, how in repeats.items() if how != what), None):
         yield f"Trial {trial.number} {what}, but with the same parameters {other}."
     elif suspicion == Suspicion.FLAT_BEST:
@@ -61,9 +52,21 @@ def doubts_about(view: StudyView, row: int) -> Iterator[str]:
             "result. If it is an error code, reject it with a feasibility= function."
         )
     elif suspicion == Suspicion.PENALTY:
-        yield f"Trial {trial.number} {what}, which the search avoids like a failure."
+        yield f"Trial {trial.number} {what}, {_AVOIDED}. {how_to_overrule(view)}".strip()
     elif suspicion != Suspicion.NONE and not repeats:
         yield (
             f"Trial {trial.number} is far better than its neighbours, which may be a mistake. "
             "Run its parameters again to confirm it."
         )
+
+
+def _results_of_repeats(view: StudyView, row: int) -> dict[int, str]:
+    """Return the words for each other trial that ran to its end with this row's parameters."""
+    results = {}
+    for other in np.flatnonzero(view.data.places == view.data.places[row]):
+        trial = view.trials[other]
+        if view.endings[trial.number].fate == Fate.FAILED:
+            results[trial.number] = "failed"
+        elif other != row and trial.state == TrialState.COMPLETE:
+            results[trial.number] = returned(trial)
+    return results

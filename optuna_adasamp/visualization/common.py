@@ -112,10 +112,14 @@ def unsuccessful(view: StudyView) -> list[str]:
     return [f"{words}.", *suspected(view)]
 
 
+def no_results(view: StudyView) -> str:
+    return "<br>".join(suspected(view)) or NO_SUCCESS
+
+
 def no_contrast(view: StudyView) -> str:
     """Return the words for a study whose models see only successes, or none."""
     if not view.forecaster.data.success.any():
-        return "<br>".join(suspected(view)) or NO_SUCCESS
+        return no_results(view)
     if view.numbers_of(Fate.FAILED):
         return "No trial has failed after it got a parameter."
     return "No trial has failed."

@@ -61,7 +61,7 @@ def plot_front(
 def draw(view: StudyView, labels: Labels, objectives: Sequence[int] | None = None) -> Figure:
     panels, data = _panels(len(view.signs), objectives), view.data
     if len(data.valued) == 0:
-        return common.message(TITLE, common.no_contrast(view) if view.trials else common.NO_TRIALS)
+        return common.message(TITLE, common.no_results(view) if view.trials else common.NO_TRIALS)
     values = data.values * view.signs
     axes = [ValueAxis(column[data.valued], column[data.front]) for column in values.T]
 
