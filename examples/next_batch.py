@@ -158,8 +158,7 @@ def to_study(table: pd.DataFrame, decimal: str = ".") -> optuna.Study:
     study = optuna.create_study(
         directions=list(RESULTS.values()), sampler=AdaptiveParetoSampler(seed=0)
     )
-    # Pending rows go last: a trial that later ones have overtaken would look abandoned.
-    study.add_trials(sorted(filter(None, trials), key=lambda trial: not trial.state.is_finished()))
+    study.add_trials(filter(None, trials))
     states = [trial.state.name for trial in study.trials]
     note(
         f"{len(trials)} rows: {states.count('COMPLETE')} measured, {states.count('FAIL')} failed, "

@@ -37,10 +37,12 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
 
     distances = np.sqrt(squared_distances(features[rows], features[rows]) / features.shape[1])
     is_equal = values == values[:, None]
-    distances[is_equal] = np.inf
+    # A repeat that is among the best too may be the same mistake again, so it is no witness.
+    is_top = np.isin(rows, best[:_N_NEIGHBOURS])
+    distances[is_equal | ((distances < 1e-6) & is_top & is_top[:, None])] = np.inf
     nearest = np.argsort(distances, axis=1)[:, :_N_NEIGHBOURS]
     # With few other values, the nearest of them stands in for those that are missing.
-    nearest = np.where(np.take_along_axis(is_equal, nearest, 1), nearest[:, :1], nearest)
+    nearest = np.where(np.isinf(np.take_along_axis(distances, nearest, 1)), nearest[:, :1], nearest)
     around, gap = np.sort(values[nearest], axis=1), distances.min(axis=1)
     low, middle = around[:, 0], around[:, _N_NEIGHBOURS // 2]
     # Noise sets nearest neighbours apart everywhere. Their lower quartile is half a deviation.

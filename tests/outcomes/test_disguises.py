@@ -302,3 +302,9 @@ def test_the_log_waits_until_a_penalty_has_settled(monkeypatch):
     study = run(lambda t: 999 if square(t)[0] > 0.6 else bowl(t), 20)
     assert sum(trial.value == 999 for trial in study.trials) >= 3
     assert messages == []
+
+
+def test_a_repeat_that_slips_too_does_not_clear_a_value_that_is_too_good():
+    y = np.append(np.where(np.arange(60) == 5, -2, REAL), [REAL[5], -3.5])
+    outcomes = judge(records(y, points=np.vstack([X, X[5] + 0.003, X[5]])))
+    assert np.flatnonzero(outcomes.has(Suspicion.TOO_GOOD)).tolist() == [5, 61]
