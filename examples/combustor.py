@@ -1,12 +1,13 @@
 """Minimise the NO and CO of a lean methane combustor whose flame may blow out.
 
-Ctrl-C stops the study, and the same command carries on with it.
+Ctrl-C stops the study after the current trial, and the same command carries on with it.
 """
 
 from __future__ import annotations
 
 import argparse
 import random
+import signal
 import warnings
 from pathlib import Path
 
@@ -45,11 +46,30 @@ def objective(trial: optuna.Trial) -> tuple[float, float]:
 
 
 def burned(trial: FrozenTrial) -> bool | None:
-    """Optuna stores Ctrl-C as a failure, but it says nothing about the flame."""
+    """Optuna stores an interrupted trial as failed, but it says nothing about the flame."""
     if trial.state == TrialState.COMPLETE:
         return True
     # Studies from version 0.1.0 of this example say "blow_out".
     return False if trial.user_attrs.keys() & {"failure_cause", "blow_out"} else None
+
+
+class StopOnCtrlC:
+    """A callback that ends the study after the trial in which Ctrl-C came. A second ends it now.
+
+    A KeyboardInterrupt that strikes while Optuna writes a trial can leave the database locked.
+    """
+
+    def __init__(self) -> None:
+        self.was_pressed = False
+        signal.signal(signal.SIGINT, self._remember)
+
+    def _remember(self, *_: object) -> None:
+        self.was_pressed = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def __call__(self, study: optuna.Study, trial: FrozenTrial) -> None:
+        if self.was_pressed:
+            study.stop()
 
 
 def outcomes(study: optuna.Study) -> list[bool]:
@@ -112,16 +132,16 @@ def main() -> None:
     with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
         study.set_metric_names(NAMES)
     dashboard = DashboardCallback(params=MAP, reference_point=REFERENCE)
-    try:
-        if (n_left := n_trials - len(outcomes(study))) > 0:
-            study.optimize(
-                objective,
-                n_left,
-                catch=(BlowOutError,),
-                callbacks=[dashboard],
-                show_progress_bar=True,
-            )
-    except KeyboardInterrupt:
+    ctrl_c = StopOnCtrlC()
+    if (n_left := n_trials - len(outcomes(study))) > 0:
+        study.optimize(
+            objective,
+            n_left,
+            catch=(BlowOutError,),
+            callbacks=[dashboard, ctrl_c],
+            show_progress_bar=True,
+        )
+    if ctrl_c.was_pressed:
         print("\nStopped. Run the same command to carry on.")
     dashboard.update(study)
     write_figures(study, Path("combustor.html"))

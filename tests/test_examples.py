@@ -40,19 +40,16 @@ def test_worker(tmp_path, monkeypatch):
 def test_the_combustor_resumes_after_ctrl_c(tmp_path):
     command = [sys.executable, EXAMPLES / "combustor.py", "--trials", "30"]
     options = {"cwd": tmp_path, "text": True, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-
-    def hear_ctrl_c():
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with subprocess.Popen(command, preexec_fn=hear_ctrl_c, **options) as first:
+    with subprocess.Popen(command, **options) as first:
         next(line for line in first.stderr if re.search(r"\b([4-9]|1\d)/30", line))
         time.sleep(0.05)
         first.send_signal(signal.SIGINT)
-        assert "Run the same command" in first.communicate()[0]
+        printed, errors = first.communicate()
+        assert "Run the same command" in printed and first.returncode == 0, errors
     study = optuna.load_study(study_name="combustor", storage=f"sqlite:///{tmp_path}/combustor.db")
-    # Ctrl-C just before a trial starts leaves it waiting, and it then runs.
-    earlier = [trial for trial in study.trials if trial.state.name != "WAITING"]
+    earlier = study.trials
     assert 4 <= len(earlier) < 30
+    assert all(trial.values or trial.user_attrs["failure_cause"] for trial in earlier)
 
     printed = subprocess.run(command, check=True, **options).stdout
     assert re.search(r"[1-9]\d* trials? failed \(blow-out\)", printed)
