@@ -39,11 +39,11 @@ class Scene:
         self.tally: Counter[str] = Counter()
 
     def look(self) -> None:
-        for number, ending in StudyView(self.study).endings.items():
-            if not ending.trial.state.is_finished() and number not in self.abandoned:
+        for number, entry in StudyView(self.study).entries.items():
+            if not entry.trial.state.is_finished() and number not in self.abandoned:
                 self.tally["living"] += 1
-                self.tally["failed"] += ending.fate == Fate.FAILED
-                self.tally["suspected"] += ending.suspicion == Suspicion.OVERDUE
+                self.tally["failed"] += entry.fate == Fate.FAILED
+                self.tally["suspected"] += entry.suspicion == Suspicion.OVERDUE
 
     def close(self) -> Counter[str]:
         found = self.abandoned.intersection(StudyView(self.study).numbers_of(Suspicion.OVERDUE))

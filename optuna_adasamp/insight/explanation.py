@@ -10,7 +10,6 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight import endings
 from optuna_adasamp.insight.failure_rules import find_rules
 from optuna_adasamp.insight.predictability import are_predictable
 from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
@@ -69,7 +68,7 @@ def explain(
     """
     view = StudyView(study, feasibility)
     progress = Progress(view, reference_point)
-    if not view.endings:
+    if not view.entries:
         return Report("The study has no trials yet.")
     with numerical_section():
         sections = [
@@ -89,21 +88,21 @@ def _wrapped(line: str) -> str:
 
 
 def _counts(view: StudyView) -> Iterator[str]:
-    counts = Counter(_VIOLATED if e.violates else _ENDED[e.fate] for e in view.endings.values())
+    counts = Counter(_VIOLATED if e.violates else _ENDED[e.fate] for e in view.entries.values())
     succeeded, *others = _ENDED.values()
     parts = [
         f"{counts[words]} {words}" for words in (succeeded, _VIOLATED, *others) if counts[words]
     ]
     none_failed = "" if view.numbers_of(Fate.FAILED) else " None failed."
-    yield f"{counted(len(view.endings), 'trial')}: {', '.join(parts)}.{none_failed}"
+    yield f"{counted(len(view.entries), 'trial')}: {', '.join(parts)}.{none_failed}"
 
 
 def _failures(view: StudyView) -> Iterator[str]:
     """Yield each cause with its rules. Other causes are left out: they could hide its failures."""
-    by_cause = endings.failures_by_cause(view.endings)
-    groups = [(f"failed ({cause})", "failed", numbers) for cause, numbers in by_cause.items()]
-    if list(by_cause) == [endings.NO_CAUSE]:
-        groups = [("failed", "failed", by_cause[endings.NO_CAUSE])]
+    groups = [
+        (f"failed ({cause})" if cause else "failed", "failed", numbers)
+        for cause, numbers in view.failures_by_cause().items()
+    ]
     if pruned := view.numbers_of(Fate.PRUNED):
         groups.append((f"{'was' if len(pruned) == 1 else 'were'} pruned", "pruned", pruned))
     completed = view.numbers_of(Fate.SUCCEEDED)
@@ -124,7 +123,7 @@ def _suspicions(view: StudyView) -> Iterator[str]:
         verdict, *details = _pattern(view, numbers, ordinary, "did so", len(groups))
         yield f"  {words}{verdict}"
         yield from (f"    {line}" for line in details)
-        if view.endings[numbers[0]].fate == Fate.SUCCEEDED and (advice := how_to_overrule(view)):
+        if view.entries[numbers[0]].fate == Fate.SUCCEEDED and (advice := how_to_overrule(view)):
             yield f"    {advice}"
 
 
@@ -134,7 +133,7 @@ def _pattern(
     """Return the end of a group's first line, and its further lines."""
     if not completed:
         return ["."]
-    trials = [view.endings[each].trial for each in (*numbers, *completed)]
+    trials = [view.entries[each].trial for each in (*numbers, *completed)]
     failed = np.arange(len(trials)) < len(numbers)
     if rules := find_rules(trials, failed, view.space, _RISK / n_groups):
         lines = [
@@ -148,9 +147,9 @@ def _pattern(
         return [", before any parameter was chosen."]
     if min(len(numbers), len(completed)) < _MIN_COUNT:
         return [". There are too few trials to find a rule."]
-    everyone = [entry.trial.number for entry in view.snapshot.entries]
-    rows = np.isin(everyone, [*numbers, *completed]) & view.snapshot.records.has_point
-    features, is_member = view.snapshot.records.features[rows], np.isin(everyone, numbers)[rows]
+    learnt = [trial.number for trial in view.trials]
+    rows = np.isin(learnt, [*numbers, *completed])
+    features, is_member = view.snapshot.records.features[rows], np.isin(learnt, numbers)[rows]
     if are_predictable(features, view.domain.groups, is_member, _RISK_OF_DEPENDENCE):
         return [". That depends on the parameters, but by no simple rule: see plot_feasibility."]
     return [". That looks random so far: no pattern stands out from chance."]
@@ -196,7 +195,7 @@ def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
         yield from doubts[:_MAX_DOUBTS]
     elif view.trials:
         yield "No trial has both succeeded and met its constraints with a finite value yet."
-    elif len(view.numbers_of(Fate.RUNNING)) == len(view.endings):
+    elif len(view.numbers_of(Fate.RUNNING)) == len(view.entries):
         yield "No trial has finished yet."
 
 

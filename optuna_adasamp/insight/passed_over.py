@@ -8,12 +8,12 @@ import numpy as np
 from optuna.trial import TrialState
 
 from optuna_adasamp.insight.designs import Design
-from optuna_adasamp.insight.endings import Ending
 from optuna_adasamp.insight.margin import MarginSearch
 from optuna_adasamp.insight.suspicions import how_to_overrule
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.insight.wording import returned
+from optuna_adasamp.insight.wording import cause_words, returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.study.history import Entry
 
 _MAX_NAMED = 5
 
@@ -23,23 +23,22 @@ def passed_over(
 ) -> Iterator[str]:
     """Yield a sentence for each reason."""
     shown = [
-        d.mean if d.trial_number is None else view.endings[d.trial_number].trial.values
+        d.mean if d.trial_number is None else view.entries[d.trial_number].trial.values
         for d in designs
     ]
     values = view.signs * np.reshape(shown, (-1, len(view.signs)))
     rows = {trial.number: row for row, trial in enumerate(view.trials)}
-    is_outdated = view.snapshot.is_outdated() | ~view.domain.reaches(view.data.points)
     candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
     suspects = ", if suspected failures count too" * counts_suspects
 
-    def reason(ending: Ending, row: int) -> str:
-        if ending.fate == Fate.FAILED:
-            return f"it failed ({ending.cause})."
-        if ending.fate == Fate.IGNORED:
+    def reason(entry: Entry, row: int) -> str:
+        if entry.fate == Fate.FAILED:
+            return f"it failed ({cause_words(entry.cause)})."
+        if entry.fate == Fate.IGNORED:
             return "your feasibility function ignores it."
-        if row < 0 or is_outdated[row]:
+        if row < 0 or not view.fits_today[row]:
             return "its parameters do not fit today's search space."
-        if ending.suspicion == Suspicion.PENALTY and row not in candidates:
+        if entry.suspicion == Suspicion.PENALTY and row not in candidates:
             return f"that looks like a penalty. {how_to_overrule(view)}".strip()
         if not view.data.admissible[row]:
             return "it reported no constraints."
@@ -51,15 +50,15 @@ def passed_over(
             return f"a run of it is too likely to fail or to violate a constraint{suspects}."
         return "repeated trials differ, and the models put its lead down to luck."
 
-    groups: dict[str, list[Ending]] = {}
-    completed = [e for e in view.endings.values() if e.trial.state == TrialState.COMPLETE]
-    for ending in sorted(completed, key=lambda each: view.signs[0] * each.trial.values[0]):
-        own, row = view.signs * ending.trial.values, rows.get(ending.trial.number, -1)
+    groups: dict[str, list[Entry]] = {}
+    completed = [e for e in view.entries.values() if e.trial.state == TrialState.COMPLETE]
+    for entry in sorted(completed, key=lambda each: view.signs[0] * each.trial.values[0]):
+        own, row = view.signs * entry.trial.values, rows.get(entry.trial.number, -1)
         is_no_better = np.all(values <= own, axis=1)
         # A candidate that only extends the front is left out to keep the list short.
         beats_one = not designs or np.any(np.all(own <= values, axis=1) & ~is_no_better)
-        if not ending.violates and (beats_one or not (is_no_better.any() or row in candidates)):
-            groups.setdefault(reason(ending, row), []).append(ending)
+        if not entry.violates and (beats_one or not (is_no_better.any() or row in candidates)):
+            groups.setdefault(reason(entry, row), []).append(entry)
     for why, (first, *others) in groups.items():
         named = ", ".join(str(each.trial.number) for each in others[:_MAX_NAMED])
         more = f" and {len(others) - _MAX_NAMED} more" * (len(others) > _MAX_NAMED)

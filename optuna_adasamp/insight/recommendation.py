@@ -20,6 +20,7 @@ from optuna_adasamp.insight.suspicions import avoided_trials, doubts_about
 from optuna_adasamp.insight.tolerance import Tolerance, check_tolerance
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import percent
+from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.fates import Feasibility
 
@@ -71,9 +72,8 @@ def recommend(
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
     errors = Tolerance(tolerance, list(view.space), view.domain)
 
-    def look(*, avoids_suspects: bool) -> tuple[MarginSearch | None, Array]:
+    def look(reading: Observations) -> tuple[MarginSearch | None, Array]:
         with numerical_section():
-            reading = view.snapshot.readings.for_designs(avoids_suspects=avoids_suspects)
             if len(reading.valued) == 0:
                 return None, np.empty(0, dtype=int)
             forecaster = view.fit(view.snapshot.in_todays_space(reading))
@@ -84,10 +84,10 @@ def recommend(
 
     suspects = [words for words, _ in avoided_trials(view)]
     # A design keeps its margin from suspected failures too, unless that leaves no design.
-    search, chosen = look(avoids_suspects=True)
+    search, chosen = look(view.snapshot.readings.for_designs())
     drops_suspicions = bool(suspects) and len(chosen) == 0 and len(view.data.valued) > 0
     if drops_suspicions:
-        search, chosen = look(avoids_suspects=False)
+        search, chosen = look(view.snapshot.readings.without_suspected_failures())
     if search is None:
         why = f"None of the {len(view.trials)} trials has succeeded with a finite value."
         return _nothing(view, why)

@@ -31,15 +31,12 @@ class Repeats:
 
     def __init__(self, view: StudyView, forecaster: Forecaster) -> None:
         results, snapshot, domain = view.data, view.snapshot, view.domain
-        rows, places = results.front_candidates, results.places
-        rows = rows[~snapshot.is_outdated()[rows] & domain.reaches(results.points[rows])]
+        rows, places = np.flatnonzero(results.admissible & view.fits_today), results.places
         self.rows = rows[domain.allows(np.nan_to_num(results.points[rows], nan=0.5))]
 
-        is_learnt = snapshot.records.is_learnt
         # Suspected values too, since they were really returned.
-        returned = snapshot.records.values[is_learnt]
-        noise = np.array([noise_bound(places, column) for column in returned.T])
-        is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)[is_learnt]
+        noise = np.array([noise_bound(places, column) for column in snapshot.records.values.T])
+        is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)
         # Once values are known to vary, one that a neighbour contradicts may be off by any amount.
         self._noise = np.where(np.outer(is_refuted, noise > 0), np.inf, noise)
         self._values = results.values
@@ -47,7 +44,7 @@ class Repeats:
         self.holds = ~np.any(results.constraints + room > 0, axis=1)
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
 
-        failed = snapshot.records.fates[is_learnt] == Fate.FAILED
+        failed = snapshot.records.fates == Fate.FAILED
         # A user's classifier reports no chance failures, but leaves them unexplained.
         looks_safe = forecaster.feasibility(domain.encode(results.points)) > _UNEXPLAINED
         unexplained = np.sum(looks_safe & failed) / max(looks_safe.sum(), 1)

@@ -23,9 +23,9 @@ def how_to_overrule(view: StudyView) -> str:
 def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
     """Yield the words for each group that the search avoids like failures, and its numbers."""
     suspects = view.numbers_of(Suspicion.PENALTY)
-    pruned = [n for n in suspects if view.endings[n].fate == Fate.PRUNED]
+    pruned = [n for n in suspects if view.entries[n].fate == Fate.PRUNED]
     if completed := sorted(set(suspects) - set(pruned)):
-        values = np.array([view.endings[n].trial.values for n in completed])
+        values = np.array([view.entries[n].trial.values for n in completed])
         ends = zip(values.min(axis=0), values.max(axis=0), strict=True)
         spans = [" to ".join(dict.fromkeys(map(number, pair))) for pair in ends]
         shown = spans[0] if len(spans) == 1 else f"({', '.join(spans)})"
@@ -42,7 +42,7 @@ def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
 def doubts_about(view: StudyView, row: int) -> Iterator[str]:
     """Yield what is doubtful about a good trial of the observations, and how to settle it."""
     trial = view.trials[row]
-    suspicion, what = view.endings[trial.number].suspicion, returned(trial)
+    suspicion, what = view.entries[trial.number].suspicion, returned(trial)
     repeats = _results_of_repeats(view, row)
     if other := next((f"trial {n} {how}" for n, how in repeats.items() if how != what), None):
         yield f"Trial {trial.number} {what}, but with the same parameters {other}."
@@ -65,7 +65,7 @@ def _results_of_repeats(view: StudyView, row: int) -> dict[int, str]:
     results = {}
     for other in np.flatnonzero(view.data.places == view.data.places[row]):
         trial = view.trials[other]
-        if view.endings[trial.number].fate == Fate.FAILED:
+        if view.entries[trial.number].fate == Fate.FAILED:
             results[trial.number] = "failed"
         elif other != row and trial.state == TrialState.COMPLETE:
             results[trial.number] = returned(trial)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,8 @@ from optuna.trial import FrozenTrial
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.endings import ending_of
 from optuna_adasamp.insight.forecast import Forecaster
+from optuna_adasamp.insight.wording import cause_words
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.sampler import AdaptiveParetoSampler
@@ -28,6 +30,8 @@ from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.snapshot import Snapshot
 
+_MAX_CAUSES = 6
+
 
 class StudyView:
     """A study's trials as arrays, and models of them that are fitted when first needed.
@@ -37,7 +41,7 @@ class StudyView:
 
     Attributes:
         data: The results to show, with a row for each of `trials`.
-        endings: How each trial that has started ended, by its number.
+        entries: Each trial that has started, with its fate and its suspicion, by its number.
     """
 
     def __init__(
@@ -57,6 +61,7 @@ class StudyView:
         self._settings = settings = sampler.checked_settings()
         with numerical_section():
             history = read_history(study, feasibility or settings.feasibility)
+            running = history.running_entries(study)
             everything = history.space.widest()
             self.constants = {name: d for name, d in everything.items() if d.single()}
             varying = {name: d for name, d in everything.items() if not d.single()}
@@ -64,7 +69,7 @@ class StudyView:
             self.snapshot = snapshot = Snapshot(
                 history,
                 self.space,
-                history.running_entries(study),
+                running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
             )
@@ -72,11 +77,16 @@ class StudyView:
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
         self.data, self.domain = snapshot.readings.for_reports(), snapshot.domain(pinned)
-        endings = [
-            *map(ending_of, snapshot.entries, map(Suspicion, snapshot.outcomes.suspicions)),
-            *map(ending_of, history.without_parameters),
-        ]
-        self.endings = {e.trial.number: e for e in sorted(endings, key=lambda e: e.trial.number)}
+        entries = history.finished + history.without_parameters + running
+        self.entries = {e.trial.number: e for e in sorted(entries, key=lambda e: e.trial.number)}
+        for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):
+            entry = self.entries[trial.number]
+            self.entries[trial.number] = replace(entry, suspicion=Suspicion(code))
+
+    @functools.cached_property
+    def fits_today(self) -> Array:
+        """Whether each of `trials` could be run again in this space."""
+        return ~self.snapshot.is_outdated & self.domain.reaches(self.data.points)
 
     def require_trials(self) -> None:
         if not self.trials:
@@ -96,11 +106,22 @@ class StudyView:
 
     def numbers_of(self, verdict: Fate | Suspicion) -> list[int]:
         """Return the numbers of the trials with that fate, or under that suspicion."""
-        return [
-            n
-            for n, each in self.endings.items()
-            if verdict is each.fate or verdict is each.suspicion
-        ]
+        return [n for n, e in self.entries.items() if verdict is e.fate or verdict is e.suspicion]
+
+    def failures_by_cause(self) -> dict[str, list[int]]:
+        """Return the failed trials' numbers, commonest cause first. The rarest share one entry.
+
+        If no trial has a cause, the one key is empty.
+        """
+        causes = {n: cause_words(self.entries[n].cause) for n in self.numbers_of(Fate.FAILED)}
+        if any(causes.values()):
+            causes = {n: cause or "no cause recorded" for n, cause in causes.items()}
+        ranked = [cause for cause, _ in Counter(causes.values()).most_common()]
+        named = ranked if len(ranked) <= _MAX_CAUSES else ranked[: _MAX_CAUSES - 1]
+        groups: dict[str, list[int]] = {cause: [] for cause in named}
+        for number, cause in causes.items():
+            groups.setdefault(cause if cause in named else "other causes", []).append(number)
+        return groups
 
     def to_params(self, point: Array) -> dict[str, Any]:
         """Return the parameters that a trial at this point would have."""

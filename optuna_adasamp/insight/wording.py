@@ -28,6 +28,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def cause_words(cause: str) -> str:
+    """Return the start of a failure's cause, which may be a whole traceback."""
+    return one_line(cause)[:60]
+
+
 def returned(trial: FrozenTrial) -> str:
     """Return the words for what a complete trial gave."""
     values = ", ".join(number(value, 6) for value in trial.values)

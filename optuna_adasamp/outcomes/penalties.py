@@ -26,9 +26,9 @@ FAR = 10.0
 _ABSURD = 1e12
 
 
-def find_landmarks(features: Array, has_value: Array) -> Array:
+def find_landmarks(features: Array, y: Array) -> Array:
     """Return a mask of the landmarks that have values."""
-    early = features[:_MAX_SEARCHED]
+    early, has_value = features[:_MAX_SEARCHED], ~np.isnan(y)
     is_close = squared_distances(early, early) < _LANDMARK_DISTANCE**2 * features.shape[1]
     rows = np.flatnonzero(~np.tril(is_close, -1).any(axis=1))
     n_values = max(has_value[rows[:_N_LANDMARKS]].sum(), _MIN_LANDMARK_VALUES)

@@ -17,11 +17,10 @@ from optuna_adasamp.pareto.front import front_rows
 
 @dataclass(frozen=True)
 class Readings:
-    """All readings have the same rows: the records that are learnt."""
+    """All readings have the rows of the records."""
 
     records: Records
     outcomes: Outcomes
-    scattered: Array  # `records.points`, with arbitrary values for what a trial was never asked for
 
     def for_search(self, *, estimates: bool = True, beside_flat_best: bool = False) -> Observations:
         """Return what a strategy learns from. It avoids a penalty or a violated flag like a crash.
@@ -64,22 +63,20 @@ class Readings:
         is_penalty[rows[front_rows(values[rows])]] = False
         return self._in_optunas_terms(is_penalty)
 
-    def for_designs(self, *, avoids_suspects: bool) -> Observations:
-        """Return what `recommend` learns from. A design is run to its end, so no pruner stops it.
+    def for_designs(self) -> Observations:
+        """Return what `recommend` learns from. No pruner will stop a design that it gives."""
+        data = self.for_search()
+        return replace(data, success=data.success | self._is_estimate)
 
-        Unless it `avoids_suspects`, only known failures count, and a penalty is a very poor value.
-        """
-        records, outcomes, data = self.records, self.outcomes, self.for_search()
-        rows = records.is_learnt
-        if avoids_suspects:
-            return replace(data, success=data.success | self._is_estimate[rows])
+    def without_suspected_failures(self) -> Observations:
+        """Return the same with only the known failures. A penalty is then a very poor value."""
+        data, outcomes = self.for_designs(), self.outcomes
         values, is_penalty = outcomes.values.copy(), outcomes.has(Suspicion.PENALTY)
         for column in values.T:
             worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
             column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
-        is_suspect = (is_penalty & records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
-        success = (self._is_estimate | is_suspect)[rows] | data.success
-        return replace(data, success=success, values=values[rows], doubt=0 * data.doubt)
+        is_suspect = (is_penalty & self.records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
+        return replace(data, success=data.success | is_suspect, values=values, doubt=0 * data.doubt)
 
     @property
     def _is_estimate(self) -> Array:
@@ -92,26 +89,24 @@ class Readings:
         return self._observations(success, values, self.outcomes.constraints)
 
     def _observations(self, success: Array, values: Array, constraints: Array) -> Observations:
-        records, outcomes = self.records, self.outcomes
-        points, rows = records.points, records.is_learnt
+        records, outcomes, points = self.records, self.outcomes, self.records.points
         has_values = ~np.isnan(values[:, 0])
         is_result = has_values & ~self._is_estimate
         # Until a trial completes, the best estimate is the one to beat.
         admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
         is_running = records.fates == Fate.RUNNING
-        was_cut_short = rows & ~success & ~is_running
-        was_cut_short &= np.any(np.abs(self.scattered - points) > 0, axis=1)
+        was_cut_short = np.any(np.abs(records.scattered - points) > 0, axis=1)
         return Observations(
-            points=points[rows],
-            success=success[rows],
-            values=values[rows],
-            errors=(outcomes.errors * has_values)[rows],
-            constraints=constraints[rows],
-            admissible=admissible[rows],
-            doubt=(is_running * (1 - records.loss_probability))[rows],
+            points=points,
+            success=success,
+            values=values,
+            errors=outcomes.errors * has_values,
+            constraints=constraints,
+            admissible=admissible,
+            doubt=is_running * (1 - records.loss_probability),
             unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],
             too_good=points[records.meets_constraints & outcomes.has(Suspicion.TOO_GOOD)],
-            imputed_failures=self.scattered[was_cut_short],
-            pending=points[is_running & records.has_point & ~rows],
-            ignored=points[(records.fates == Fate.IGNORED) & records.has_point],
+            imputed_failures=records.scattered[was_cut_short & ~success & ~is_running],
+            pending=records.pending,
+            ignored=records.ignored,
         )

@@ -39,7 +39,7 @@ def flags(records: Records, outcomes: Outcomes) -> Outcomes:
     """A constraint that only says yes or no has no slope to learn."""
     is_flag, values = outcomes.is_flag.copy(), outcomes.values.copy()
     for i, column in enumerate(outcomes.constraints.T):
-        reported = column[records.is_learnt & ~np.isnan(column)]
+        reported = column[~np.isnan(column)]
         if len(reported) >= _MIN_FLAGS and len(np.unique(reported)) == 2 and reported.min() <= 0:
             is_flag[:, i] = True
             violated = (column > 0) & ~np.isnan(values[:, 0])
@@ -58,10 +58,9 @@ def flat_best(records: Records, outcomes: Outcomes) -> Outcomes:
 def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     """A poor constant, a collapsed score or an exploded loss is a penalty, unless it is a price."""
     values, features = outcomes.ordinary_values, records.features
-    has_values = ~np.isnan(values[:, 0])
-    landmarks = _landmarks(records, has_values)
-    suspects = np.column_stack([_disguised(features, column, landmarks) for column in values.T])
-    is_penalty, others = np.asarray(suspects.all(axis=1)), has_values & ~suspects.any(axis=1)
+    suspects = np.column_stack([_disguised(features, column) for column in values.T])
+    is_penalty = np.asarray(suspects.all(axis=1))
+    others = ~np.isnan(values[:, 0]) & ~suspects.any(axis=1)
     for i, rows in enumerate(suspects.T & ~is_penalty):
         if rows.any() and others.any() and not is_price(features, values, rows, others, i):
             is_penalty = is_penalty | rows
@@ -70,9 +69,7 @@ def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
 
 def outliers(records: Records, outcomes: Outcomes) -> Outcomes:
     """A value far from those of its neighbours is a spike, or perhaps too good to be true."""
-    values = outcomes.ordinary_values
-    landmarks = _landmarks(records, ~np.isnan(values[:, 0]))
-    found = [find_outliers(records.features, column, landmarks) for column in values.T]
+    found = [find_outliers(records.features, column) for column in outcomes.ordinary_values.T]
     for suspicion in (Suspicion.UNCHECKED, Suspicion.TOO_GOOD, Suspicion.PENALTY):
         outcomes = outcomes.suspect(np.any(np.equal(found, suspicion), axis=0), suspicion)
     return outcomes
@@ -85,9 +82,8 @@ def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     constraints = np.where(is_lost, np.nan, outcomes.constraints)
     is_flag = outcomes.is_flag.copy()
     for i, column in enumerate(constraints.T):
-        reported = np.where(records.is_learnt & ~is_flag[:, i], column, np.nan)
-        landmarks = _landmarks(records, ~np.isnan(reported))
-        is_flag[:, i] |= _disguised(records.features, reported, landmarks) & (column > 0)
+        reported = np.where(is_flag[:, i], np.nan, column)
+        is_flag[:, i] |= _disguised(records.features, reported) & (column > 0)
         column[:] = clip_extremes(column, column[is_flag[:, i] & (column > 0)].min(initial=np.inf))
     return replace(outcomes, constraints=constraints, is_flag=is_flag)
 
@@ -95,7 +91,7 @@ def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
 def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     """With one objective, a pruned trial's reports give an estimate of its final value."""
     # The user's `feasibility` may have called a pruned trial a success.
-    is_stopped = records.is_learnt & np.isnan(records.values[:, 0])
+    is_stopped = np.isnan(records.values[:, 0])
     is_stopped &= (records.fates == Fate.PRUNED) | (records.fates == Fate.SUCCEEDED)
     if outcomes.values.shape[1] > 1 or not is_stopped.any():
         return outcomes
@@ -103,8 +99,7 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     estimates, errors = estimate_final_values(
         records.curves, is_stopped, finals, instances=records.steps_are_instances
     )
-    both = np.where(is_stopped, estimates, finals)
-    diverged = _disguised(records.features, both, _landmarks(records, ~np.isnan(both)))
+    diverged = _disguised(records.features, np.where(is_stopped, estimates, finals))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
     return replace(
@@ -114,13 +109,8 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     )
 
 
-def _landmarks(records: Records, has_value: Array) -> Array:
-    rows, is_landmark = records.is_learnt, np.zeros(len(has_value), dtype=bool)
-    is_landmark[rows] = find_landmarks(records.features[rows], has_value[rows])
-    return is_landmark
-
-
-def _disguised(features: Array, y: Array, landmarks: Array) -> Array:
+def _disguised(features: Array, y: Array) -> Array:
+    landmarks = find_landmarks(features, y)
     is_constant = find_constant(features, y, landmarks)
     rest = np.where(is_constant, np.nan, y)
     is_beyond = rest >= find_cut(rest, landmarks)
@@ -136,7 +126,7 @@ def judge(records: Records) -> Outcomes:
     """Return what each trial teaches, and what it is suspected of."""
     outcomes = Outcomes(
         suspicions=np.where(records.loss_probability > 0, Suspicion.OVERDUE, Suspicion.NONE),
-        values=np.where(records.is_learnt[:, None], records.values, np.nan),
+        values=records.values,
         errors=np.zeros(len(records.fates)),
         constraints=records.constraints,
         is_flag=np.zeros(records.constraints.shape, dtype=bool),

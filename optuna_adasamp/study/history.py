@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes import overdue
-from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.study import constraints, plans, private, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
@@ -35,6 +35,12 @@ class Entry:
     constraints: dict[str, float] = field(default_factory=dict)
     curve: dict[int, float] = field(default_factory=dict)
     loss_probability: float = 0.0  # that a running trial will never end
+    suspicion: Suspicion = Suspicion.NONE  # it depends on the other trials, so a report adds it
+
+    @property
+    def violates(self) -> bool:
+        """Whether it succeeded, but violates a constraint."""
+        return self.fate == Fate.SUCCEEDED and any(v > 0 for v in self.constraints.values())
 
 
 def signs(study: Study) -> Array:

@@ -144,7 +144,7 @@ class Planner:
             return
         recurs, dwarfs = signs_of_a_code(snapshot.outcomes)
         if len(rows := np.flatnonzero(np.any(recurs & dwarfs, axis=1))):
-            self._has_reported, trial = True, snapshot.entries[rows[0]].trial
+            self._has_reported, trial = True, snapshot.trials[rows[0]]
             logger.warning(
                 f"Trial {trial.number} returned {', '.join(f'{v:.6g}' for v in trial.values)}. The "
                 "search avoids such values like failures; the stored trials are unchanged. If they "

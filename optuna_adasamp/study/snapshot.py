@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,10 +34,9 @@ class Snapshot:
     """A study at one moment.
 
     Attributes:
-        entries: The finished trials that have parameters, and then the `running` ones.
-        records, outcomes: What is known of each of them, and what is concluded.
-        occupied: The points of all of them.
-        trials: Those that the models learn from, in the order of the observations' rows.
+        occupied: The points of all trials, finished or `running`.
+        trials: Those that the models learn from.
+        records, outcomes: For each of these, what is known and what is concluded.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Snapshot:
                 allowed, space, constants, (KeyError if is_whole else Exception,)
             )
         self._dependent = history.space.dependent()
-        self.entries = entries = history.finished + running
+        entries = history.finished + running
         n_finished = len(history.finished)
         numbers = np.empty((len(entries), len(space)))
         for j, (name, distribution) in enumerate(space.items()):
@@ -70,29 +70,36 @@ class Snapshot:
         asked = points = scattered = self._to_unit(numbers)
         if np.isnan(asked).any():
             points, scattered = self._complete(asked, entries)
+        has_point = ~np.isnan(points).all(axis=1)
+        fates = np.array([entry.fate for entry in entries], dtype=int)
+        losses = np.array([entry.loss_probability for entry in entries])
+        is_pending, is_ignored = (fates == Fate.RUNNING) & (losses == 0), fates == Fate.IGNORED
+        rows = np.flatnonzero(has_point & ~is_pending & ~is_ignored)
+        learnt = [entries[row] for row in rows]
         self.records = Records(
-            points=points,
-            features=self.domain().encode(points),
-            fates=np.array([entry.fate for entry in entries], dtype=int),
-            values=np.reshape([entry.values for entry in entries], (-1, len(history.signs))),
-            constraints=_constraints(entries),
-            curves=[entry.curve for entry in entries],
-            loss_probability=np.array([entry.loss_probability for entry in entries]),
+            points=points[rows],
+            scattered=scattered[rows],
+            features=self.domain().encode(points[rows]),
+            fates=fates[rows],
+            values=np.reshape([entry.values for entry in learnt], (-1, len(history.signs))),
+            constraints=_constraints(learnt),
+            curves=[entry.curve for entry in learnt],
+            loss_probability=losses[rows],
+            pending=points[has_point & is_pending],
+            ignored=points[has_point & is_ignored],
             trusts_values=history.has_users_rule,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
         )
         self.outcomes = judge(self.records)
-        self.readings = Readings(self.records, self.outcomes, scattered)
-        rows = np.flatnonzero(self.records.is_learnt)
-        self.trials = [entries[row].trial for row in rows]
+        self.readings = Readings(self.records, self.outcomes)
+        self.trials, self.occupied = [entry.trial for entry in learnt], points[has_point]
         self._numbers, self._asked, self._points = numbers[rows], asked[rows], points[rows]
-        self.occupied = points[self.records.has_point]
 
     def in_todays_space(self, data: Observations) -> Observations:
         """Return a reading with today's front, and the ends of dependent ranges as constraints."""
         # A best value that today's space cannot reach would hide all progress.
-        current = data.admissible & ~self.is_outdated()
+        current = data.admissible & ~self.is_outdated
         if self._rule is not None and current.any():
             current[current] = self._rule(data.points[current])
         ranges = self._dependent_ranges()[:_MAX_DEPENDENT_RANGES]
@@ -108,7 +115,7 @@ class Snapshot:
 
     def dead_ends(self) -> Array:
         """Return the partial points at which trials always fail; see `limits.dead_ends`."""
-        ended_early = self.records.fates[self.records.is_learnt] != Fate.SUCCEEDED
+        ended_early = self.records.fates != Fate.SUCCEEDED
         is_partial = np.any(np.isnan(self._asked) & ~np.isnan(self._points), axis=1)
         return limits.dead_ends(self._asked, ended_early & is_partial)
 
@@ -130,6 +137,7 @@ class Snapshot:
         mask = self._conditions.mask if self._conditions else None
         return Domain(self._axes, self.point(pinned) if pinned else None, mask, self._rule)
 
+    @functools.cached_property
     def is_outdated(self) -> Array:
         """Whether a row's trial lies outside today's ranges, or had other parameters than today."""
         points = self._points

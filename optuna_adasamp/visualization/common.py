@@ -106,7 +106,7 @@ def rounded(values: Array) -> list[float]:
 def unsuccessful(view: StudyView) -> list[str]:
     """Return sentences on the trials that the models do not count as successes."""
     n_failed, n_pruned = len(view.numbers_of(Fate.FAILED)), len(view.numbers_of(Fate.PRUNED))
-    words = f"{n_failed} of {len(view.endings) - len(view.numbers_of(Fate.RUNNING))} trials failed"
+    words = f"{n_failed} of {len(view.entries) - len(view.numbers_of(Fate.RUNNING))} trials failed"
     if n_pruned:
         words += f" and {n_pruned} {'was' if n_pruned == 1 else 'were'} pruned"
     return [f"{words}.", *suspected(view)]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight import endings
 from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.insight.wording import cause_words
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.visualization.common import Trace, objective_names, parameter_columns, text
 
@@ -55,11 +55,11 @@ _CAUSES = [
 
 def failure_markers(view: StudyView) -> dict[Marker, list[int]]:
     """Return the numbers of the failed trials, by a marker that is each cause's own."""
-    by_cause = endings.failures_by_cause(view.endings)
-    if list(by_cause) == [endings.NO_CAUSE]:
-        return {FAILED: by_cause[endings.NO_CAUSE]}
-    pairs = zip(by_cause.items(), _CAUSES, strict=False)
-    return {Marker(f"Failed: {text(cause)}", *look): numbers for (cause, numbers), look in pairs}
+    pairs = zip(view.failures_by_cause().items(), _CAUSES, strict=False)
+    return {
+        Marker(f"Failed: {text(cause)}", *look) if cause else FAILED: numbers
+        for (cause, numbers), look in pairs
+    }
 
 
 def outcome_groups(view: StudyView) -> dict[Marker, Array]:
@@ -71,7 +71,7 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     def rows_of(members: list[int]) -> Array:
         return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
 
-    violators = [number for number, ending in view.endings.items() if ending.violates]
+    violators = [number for number, entry in view.entries.items() if entry.violates]
     groups = {
         SUCCEEDED: np.setdiff1d(rows_of(view.numbers_of(Fate.SUCCEEDED)), rows_of(violators)),
         VIOLATED: rows_of(violators),
@@ -107,8 +107,7 @@ class Labels:
 
     def hover(self, row: int) -> str:
         trial = self._view.trials[row]
-        ending = self._view.endings[trial.number]
-        how = text(ending.cause) or trial.state.name.lower()
+        how = text(cause_words(self._view.entries[trial.number].cause)) or trial.state.name.lower()
         lines = [f"Trial {trial.number} ({how})"]
         lines += [
             f"{n} = {_short(v)}" for n, v in zip(self.names, trial.values or (), strict=False)

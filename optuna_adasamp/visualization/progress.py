@@ -103,7 +103,7 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
     """Return the failures, stacked by cause, and apart from them the pruned and the suspected."""
     unsettled = view.numbers_of(Fate.RUNNING) + view.numbers_of(Fate.IGNORED)
     numbers = np.union1d(
-        np.setdiff1d(list(view.endings), unsettled), view.numbers_of(Suspicion.OVERDUE)
+        np.setdiff1d(list(view.entries), unsettled), view.numbers_of(Suspicion.OVERDUE)
     ).astype(int)
     rows = np.unique(np.linspace(0, len(numbers) - 1, _MAX_STEPS).round().astype(int))
 

@@ -11,15 +11,18 @@ def records(values, fates=None, *, constraints=None, curves=None, points=None, l
     points = np.random.default_rng(0).random((n, 2)) if points is None else np.array(points)
     return Records(
         points=points,
+        scattered=points,
         features=points,
         fates=np.array(fates or [Fate.SUCCEEDED] * n),
         values=np.reshape(values, (n, -1)).astype(float),
         constraints=np.reshape([] if constraints is None else constraints, (n, -1)),
         curves=curves or [{}] * n,
         loss_probability=np.array(losses or [0.0] * n),
+        pending=points[:0],
+        ignored=points[:0],
         **more,
     )
 
 
 def readings(given):
-    return Readings(given, judge(given), given.points)
+    return Readings(given, judge(given))

@@ -53,14 +53,11 @@ def test_instances_are_compared_in_pairs_with_the_best_trial():
     assert errors[1] == pytest.approx(0.5 * 0.5**0.5)
 
 
-def test_what_the_search_learns_from_each_fate():
-    fates = [Fate.SUCCEEDED, Fate.SUCCEEDED, Fate.IGNORED, Fate.FAILED, Fate.RUNNING, Fate.RUNNING]
-    points = np.arange(6)[:, None] / 8
-    all_of = readings(records([1, *[NAN] * 5], fates, points=points, losses=[0, 0, 0, 0, 0.75, 0]))
-    assert np.flatnonzero(all_of.outcomes.has(Suspicion.OVERDUE)).tolist() == [4]
+def test_an_overdue_trial_is_a_doubtful_failure():
+    fates = [Fate.SUCCEEDED, Fate.SUCCEEDED, Fate.FAILED, Fate.RUNNING]
+    all_of = readings(records([1, *[NAN] * 3], fates, losses=[0, 0, 0, 0.75]))
+    assert np.flatnonzero(all_of.outcomes.has(Suspicion.OVERDUE)).tolist() == [3]
     data = all_of.for_search()
-    rows = [(8 * each).ravel().tolist() for each in (data.points, data.ignored, data.pending)]
-    assert rows == [[0, 1, 3, 4], [2], [5]]
     assert data.success.tolist() == [True, True, False, False]
     assert data.doubt.tolist() == [0, 0, 0, 0.25]
 

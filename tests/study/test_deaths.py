@@ -33,8 +33,8 @@ SPACE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
 
 def verdicts(study, numbers):
     """Each trial's suspicion, or without one its fate."""
-    endings = [StudyView(study).endings[number] for number in numbers]
-    return [(e.fate if e.suspicion == Suspicion.NONE else e.suspicion).name for e in endings]
+    entries = [StudyView(study).entries[number] for number in numbers]
+    return [(e.fate if e.suspicion == Suspicion.NONE else e.suspicion).name for e in entries]
 
 
 def test_only_a_trial_begun_inside_optimize_dies_with_its_process(tmp_path):

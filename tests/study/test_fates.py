@@ -9,6 +9,7 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState, create_trial
 
 from optuna_adasamp import explain, predict, recommend
+from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.study.fates import FateReader
 from tests.support import bowl, run, square
 
@@ -51,6 +52,15 @@ def test_the_state_the_cause_and_the_users_rule(state, cause, answer, fate, word
     rule = None if answer == "no rule" else lambda trial: answer
     found, why = FateReader(rule).read(stored(state, cause))
     assert (found.name, why if fate == "FAILED" else "") == (fate, words)
+
+
+def test_ignored_and_running_trials_teach_nothing_and_keep_their_places():
+    study = optuna.create_study()
+    trials = [("COMPLETE", None), ("FAIL", "interrupted"), ("FAIL", None), ("RUNNING", None)]
+    study.add_trials([stored(*each, x=i / 8) for i, each in enumerate(trials)])
+    data = StudyView(study).snapshot.readings.for_search()
+    places = [(8 * each).ravel().tolist() for each in (data.points, data.ignored, data.pending)]
+    assert places == [[0, 2], [1], [3]]
 
 
 QUEUED, RETRIED = {"fixed_params": {"x": 0.5}}, {"retry_history": [0]}
