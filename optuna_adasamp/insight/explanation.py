@@ -157,7 +157,7 @@ def _pattern(
 
 def _bounds(view: StudyView) -> Iterator[str]:
     data, is_single = view.data, len(view.signs) == 1
-    rows = data.front
+    rows = data.front_with_ties
     if is_single:
         order = np.argsort(data.values[data.front_candidates, 0], kind="stable")
         rows = data.front_candidates[order[:_N_BEST]]
@@ -171,11 +171,13 @@ def _bounds(view: StudyView) -> Iterator[str]:
         if not isinstance(distribution, Numeric) or axis.n_levels <= 2:
             continue
         unit = axis.to_unit(np.array([number_in(view.trials[r], name, distribution) for r in rows]))
-        for side, bound in (("lower", axis.low), ("upper", axis.high)):
-            is_on = np.abs(unit - axis.to_unit(np.array(bound))) <= _NEAR_BOUND
+        for side, bound, outwards in (("lower", axis.low, -1), ("upper", axis.high, 1)):
+            beyond = outwards * (unit - axis.to_unit(np.array(bound)))
+            is_on = beyond >= -_NEAR_BOUND
             if is_on[0] if is_single else is_on.mean() >= _SHARE_ON_BOUND:
                 share = f"{is_on.sum()} of {whose}" if len(rows) > 1 else "the best trial"
-                line = f"  {one_line(name)} is at its {side} bound, {bound:g}, in {share}."
+                at = "at or beyond" if np.any(beyond > _NEAR_BOUND) else "at"
+                line = f"  {one_line(name)} is {at} its {side} bound, {bound:g}, in {share}."
                 found.append((int(is_on.sum()), line))
     if not found:
         yield "No parameter's best values sit on a bound of its range."
@@ -216,7 +218,7 @@ def _best_value(view: StudyView, progress: Progress, window: int) -> str:
 
 
 def _front(view: StudyView, progress: Progress, window: int) -> str:
-    front, start = view.data.front, progress.n_trials - window
+    front, start = view.data.front_with_ties, progress.n_trials - window
     size = counted(len(front), "trial")
     if progress.volume(progress.n_trials) == 0:
         return f"The front has {size}, but none is better than the reference point."

@@ -50,8 +50,7 @@ class Forecaster:
         self.chance_failure_rate = self._count_chance_failures()
         if self.chance_failure_rate > self.surrogate.chance_failure_rate:
             # The classifier took some of them for bends in a boundary, so it is told the count.
-            doubt = np.maximum(data.doubt, self.chance_failure_rate * ~data.success)
-            doubted = dataclasses.replace(modelled, doubt=doubt)
+            doubted = dataclasses.replace(modelled, chance_rate=self.chance_failure_rate)
             self.surrogate = trainer.fit(doubted, domain, thoroughly=True)
 
     def _kept(self, is_eligible: Array) -> Array:

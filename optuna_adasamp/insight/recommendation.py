@@ -135,6 +135,8 @@ def _doubts(
 ) -> Iterator[str]:
     if any(design.extrapolates for design in designs):
         yield 'A design marked "far off" lies outside the region of the successful trials.'
+    if designs and len(view.data.valued) == 0:
+        yield "No trial has completed, so all of this is estimated from pruned trials' reports."
     for row in search.rows[chosen]:
         yield from doubts_about(view, row) if row >= 0 else ()
     is_rough = search.forecaster.surrogate.is_noisy and np.bincount(view.data.places).max() == 1

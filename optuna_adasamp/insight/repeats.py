@@ -11,11 +11,14 @@ from scipy import special
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 
 _CONFIDENCE = 0.99
 # A failure where the fitted classifier still gives this probability was not down to the place.
 _UNEXPLAINED = 0.6
+# Failures of one design that are at least this likely by chance are not held against it.
+_BAD_LUCK = 0.1
 
 
 class Repeats:
@@ -24,7 +27,7 @@ class Repeats:
     Attributes:
         rows: The trials that succeeded, met the constraints, and could be run again today.
         holds: For each row, whether a repeat is sure to meet the constraints again.
-        has_failed: For each row, whether a trial with its parameters is known to have failed.
+        has_failed: For each row, whether its parameters have failed more often than chance would.
         chance_rate: The share of trials that seem to have failed whatever their parameters.
         are_exact: Whether no repeat has shown noise that matters.
     """
@@ -41,7 +44,7 @@ class Repeats:
         self._noise = np.where(np.outer(is_refuted, noise > 0), np.inf, noise)
         self._values = results.values
         room = np.array([noise_bound(places, column) for column in results.constraints.T])
-        self.holds = ~np.any(results.constraints + room > 0, axis=1)
+        self.holds = ~np.any((results.constraints + room > 0) | _predates(results), axis=1)
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
 
         failed = snapshot.records.fates == Fate.FAILED
@@ -50,13 +53,21 @@ class Repeats:
         unexplained = np.sum(looks_safe & failed) / max(looks_safe.sum(), 1)
         known_share = failed.sum() / max(np.sum(~forecaster.data.success), 1)
         self.chance_rate = float(forecaster.chance_failure_rate * known_share or unexplained)
-        self.has_failed = np.isin(places, places[failed])
+        n_failed, n_runs = np.bincount(places, failed)[places], np.bincount(places)[places]
+        self.has_failed = special.bdtrc(n_failed - 1, n_runs, self.chance_rate) < _BAD_LUCK
 
     def anchored(self, estimates: Array, rows: Array) -> Array:
         """Return estimated values, moved to within the noise of those measured. Row -1 has none."""
         values, noise = self._values[rows], self._noise[rows]
         anchored = estimates.clip(values - noise, values + noise)
         return np.where(rows[:, None] < 0, estimates, anchored)
+
+
+def _predates(data: Observations) -> Array:
+    """Whether each trial ran before each constraint was added, which all results have since had."""
+    is_missing = np.isnan(data.constraints)
+    is_earlier = np.logical_and.accumulate(is_missing)
+    return is_earlier & ~is_earlier[-1] & (is_missing == is_earlier)[data.valued].all(axis=0)
 
 
 def noise_bound(places: Array, y: Array) -> float:

@@ -11,7 +11,9 @@ from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import counted, number, returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 
-_AVOIDED = "which the search avoids like a failure"
+
+def _avoids(view: StudyView) -> str:
+    return "the search avoids" if view.has_our_search else "AdaptiveParetoSampler would avoid"
 
 
 def how_to_overrule(view: StudyView) -> str:
@@ -30,13 +32,13 @@ def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
         spans = [" to ".join(dict.fromkeys(map(number, pair))) for pair in ends]
         shown = spans[0] if len(spans) == 1 else f"({', '.join(spans)})"
         what = f"{counted(len(completed), 'trial')} returned {shown}"
-        yield f"{what}, {_AVOIDED}", completed
+        yield f"{what}, which {_avoids(view)} like a failure", completed
     if pruned:
         what = f"{counted(len(pruned), 'pruned trial')} reported far worse values than the others"
-        yield f"{what}, {_AVOIDED}", pruned
+        yield f"{what}, which {_avoids(view)} like a failure", pruned
     if overdue := view.numbers_of(Suspicion.OVERDUE):
         what = f"{counted(len(overdue), 'trial')} {'has' if len(overdue) == 1 else 'have'} been"
-        yield f"{what} running unusually long, so the search avoids such parameters", overdue
+        yield f"{what} running unusually long, so {_avoids(view)} such parameters", overdue
 
 
 def doubts_about(view: StudyView, row: int) -> Iterator[str]:
@@ -52,7 +54,8 @@ def doubts_about(view: StudyView, row: int) -> Iterator[str]:
             "result. If it is an error code, reject it with a feasibility= function."
         )
     elif suspicion == Suspicion.PENALTY:
-        yield f"Trial {trial.number} {what}, {_AVOIDED}. {how_to_overrule(view)}".strip()
+        words = f"Trial {trial.number} {what}, which {_avoids(view)} like a failure."
+        yield f"{words} {how_to_overrule(view)}".strip()
     elif suspicion != Suspicion.NONE and not repeats:
         yield (
             f"Trial {trial.number} is far better than its neighbours, which may be a mistake. "

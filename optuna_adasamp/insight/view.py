@@ -23,7 +23,7 @@ from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.surrogate import Trainer
-from optuna_adasamp.study import private
+from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import to_number, to_value
 from optuna_adasamp.study.fates import Feasibility
@@ -56,6 +56,7 @@ class StudyView:
         checks.function("feasibility", feasibility)
         checks.function("allowed", allowed)
         sampler = private.unwrap(study.sampler)[0]
+        is_ours = isinstance(sampler, AdaptiveParetoSampler)
         if not isinstance(sampler, AdaptiveParetoSampler):
             sampler = AdaptiveParetoSampler(seed=0)
         self._settings = settings = sampler.checked_settings()
@@ -72,11 +73,14 @@ class StudyView:
                 running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
+                guesses_edits=False,
             )
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
         self.data, self.domain = snapshot.readings.for_reports(), snapshot.domain(pinned)
+        # A study that was loaded without its sampler still shows whose search it had.
+        self.has_our_search = is_ours or any(plans.read(trial) for trial in self.trials)
         entries = history.finished + history.without_parameters + running
         self.entries = {e.trial.number: e for e in sorted(entries, key=lambda e: e.trial.number)}
         for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):
@@ -86,7 +90,11 @@ class StudyView:
     @functools.cached_property
     def fits_today(self) -> Array:
         """Whether each of `trials` could be run again in this space."""
-        return ~self.snapshot.is_outdated & self.domain.reaches(self.data.points)
+        points, today = self.data.points, self.current_space.items()
+        is_off = np.any(np.abs(self.domain.snap(np.nan_to_num(points)) - points) > 1e-6, axis=1)
+        # Unless a step has changed since, a value between the steps was enqueued on purpose.
+        is_off &= [not trial.distributions.items() <= today for trial in self.trials]
+        return ~self.snapshot.is_outdated & ~is_off
 
     def require_trials(self) -> None:
         if not self.trials:

@@ -24,10 +24,10 @@ class Observations:
     ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
-    doubt: Array  # (n_trials,): the probability that a failure is only a slow trial
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
     n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
+    chance_rate: float = 0.0  # the least share of trials that fail whatever their parameters
 
     @functools.cached_property
     def valued(self) -> Array:
@@ -48,6 +48,12 @@ class Observations:
     def front(self) -> Array:
         """The indices of the trials on the front."""
         return self.front_candidates[front_rows(self.values[self.front_candidates])]
+
+    @functools.cached_property
+    def front_with_ties(self) -> Array:
+        """The same, and the trials whose values equal one of theirs."""
+        best, rows = {row.tobytes() for row in self.values[self.front]}, self.front_candidates
+        return rows[[self.values[row].tobytes() in best for row in rows]]
 
     @functools.cached_property
     def places(self) -> Array:

@@ -1,8 +1,8 @@
-"""How likely it is that a running trial will never end.
+"""Finds the running trials that are unusually old, and so may never end.
 
 A trial's age is counted in rounds: the number of later trials that were started and finished one
-after another while it ran. Unlike seconds, rounds let a seed repeat a study, and neither an idle
-weekend nor the order in which a batch comes back adds to them.
+after another while it ran. Unlike seconds, rounds let a seed repeat a study, and an idle weekend
+adds none.
 """
 
 from __future__ import annotations
@@ -15,19 +15,19 @@ from optuna_adasamp.basics.arrays import Array
 _MIN_COMPLETED = 10
 
 
-def loss_probability(starts: Array, ends: Array, has_completed: Array) -> Array:
-    """Return the probability that each trial will never end.
+def find_overdue(starts: Array, ends: Array, has_completed: Array) -> Array:
+    """Return a mask of the running trials that are older than twice the usual age plus one.
 
     Args:
         starts, ends: Times, in the order of the trials' numbers. A running trial ends at infinity.
         has_completed: Only such a trial shows a usual age. A failed one may have been long dead.
     """
     if has_completed.sum() < _MIN_COMPLETED:
-        return np.zeros(len(starts))
+        return np.zeros(len(starts), dtype=bool)
     ages = count_rounds(starts, ends)
     # The second oldest, since one result that was told late is no reason to wait for all others.
-    patience = 2 * np.sort(ages[has_completed])[-2] + 1
-    return np.isinf(ends) * (1 - (patience / np.maximum(ages, patience)) ** 2)
+    usual = np.sort(ages[has_completed])[-2]
+    return np.isinf(ends) & (ages > 2 * usual + 1)
 
 
 def count_rounds(starts: Array, ends: Array) -> Array:

@@ -76,7 +76,7 @@ class Readings:
             worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
             column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
         is_suspect = (is_penalty & self.records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
-        return replace(data, success=data.success | is_suspect, values=values, doubt=0 * data.doubt)
+        return replace(data, success=data.success | is_suspect, values=values)
 
     @property
     def _is_estimate(self) -> Array:
@@ -94,7 +94,6 @@ class Readings:
         is_result = has_values & ~self._is_estimate
         # Until a trial completes, the best estimate is the one to beat.
         admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
-        is_running = records.fates == Fate.RUNNING
         was_cut_short = np.any(np.abs(records.scattered - points) > 0, axis=1)
         return Observations(
             points=points,
@@ -103,10 +102,11 @@ class Readings:
             errors=outcomes.errors * has_values,
             constraints=constraints,
             admissible=admissible,
-            doubt=is_running * (1 - records.loss_probability),
             unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],
             too_good=points[records.meets_constraints & outcomes.has(Suspicion.TOO_GOOD)],
-            imputed_failures=records.scattered[was_cut_short & ~success & ~is_running],
+            imputed_failures=records.scattered[
+                was_cut_short & ~success & ~outcomes.has(Suspicion.OVERDUE)
+            ],
             pending=records.pending,
             ignored=records.ignored,
         )

@@ -13,7 +13,7 @@ from optuna_adasamp.basics.arrays import Array
 
 @dataclass(frozen=True)
 class Records:
-    """One row per trial that the models learn from: finished ones, and then any that seem lost."""
+    """One row per trial that the models learn from: finished ones, and then the overdue ones."""
 
     points: Array  # (n_trials, n_parameters), masked
     scattered: Array  # the same, with arbitrary values for what a trial was never asked for
@@ -22,7 +22,6 @@ class Records:
     values: Array  # (n_trials, n_objectives), minimised; NaN unless it completed and succeeded
     constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
     curves: Sequence[Mapping[int, float]]  # each trial's reports by step, minimised
-    loss_probability: Array  # (n_trials,): that a running trial will never end
     pending: Array  # (n_pending, n_parameters): the other running trials
     ignored: Array  # (n_ignored, n_parameters)
     trusts_values: bool = False  # the user's `feasibility` has vouched for them

@@ -125,7 +125,7 @@ RULES: tuple[Rule, ...] = (absurd_values, flags, *GUESSES, constraint_penalties,
 def judge(records: Records) -> Outcomes:
     """Return what each trial teaches, and what it is suspected of."""
     outcomes = Outcomes(
-        suspicions=np.where(records.loss_probability > 0, Suspicion.OVERDUE, Suspicion.NONE),
+        suspicions=np.where(records.fates == Fate.RUNNING, Suspicion.OVERDUE, Suspicion.NONE),
         values=records.values,
         errors=np.zeros(len(records.fates)),
         constraints=records.constraints,

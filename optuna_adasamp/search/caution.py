@@ -66,7 +66,7 @@ def assess(
     squares = squared_distances(features, features[success])
     squares[np.arange(len(success))[:, None] <= np.flatnonzero(success)] = np.inf
     is_leap = squares.min(axis=1, initial=np.inf)[_N_START_UP:] > length**2
-    failed = (~success * (1 - data.doubt[-_N_RECENT:]))[_N_START_UP:]
+    failed = 1.0 * ~success[_N_START_UP:]
 
     debt = 0.0
     for each in failed[~is_leap].tolist():

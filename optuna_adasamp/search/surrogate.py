@@ -172,7 +172,9 @@ class Trainer:
             classifier = self._success
             X = np.vstack([features[rows], imputed_failures])
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
-            doubt = np.append(data.doubt[rows], np.zeros(len(imputed_failures)))
+            doubt = np.append(
+                data.chance_rate * ~data.success[rows], np.zeros(len(imputed_failures))
+            )
             classifier.fit(X, _predict(objectives, X)[0], success, len(features), doubt)
         return Surrogate(objectives, constraints, classifier, objective_rows)
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _MAX_EVIDENCE = 2000
 _ABSENT = -10.0
 _FUTURE = 1e9
+_RESULTS_TO_SHOW_AN_EDIT = 4
 
 
 @dataclass
@@ -35,9 +36,15 @@ class _Rule:
 
 
 class Conditions:
-    """`known` holds masked points. Those that are `whole` were not cut short by a failure."""
+    """`known` holds masked points. Those that are `whole` were not cut short by a failure.
 
-    def __init__(self, domain: Domain, known: Array, whole: Array, numbers: Array) -> None:
+    The search may guess at an edit of the objective, and soon learns better. A report would lose
+    good trials by it, so it passes the trials' `results`, and an edit must then be evident.
+    """
+
+    def __init__(
+        self, domain: Domain, known: Array, whole: Array, numbers: Array, results: Array | None
+    ) -> None:
         self._domain = domain
         self._rules: list[_Rule] = []
         known, whole, numbers = (a[-_MAX_EVIDENCE:] for a in (known, whole, numbers))
@@ -53,7 +60,10 @@ class Conditions:
             rows = exists | whole
             if not exists[rows].all():
                 parents = present[exists].all(axis=0) & ~children
-                columns, tree = self._simplest_tree(inputs[rows], exists[rows], parents)
+                peers = np.flatnonzero(rows & present[:, parents].all(axis=1))
+                peers = peers[np.argsort(numbers[peers])]
+                edited = results is None or _is_edit(exists[peers], results[-len(known) :][peers])
+                columns, tree = self._simplest_tree(inputs[rows], exists[rows], parents, edited)
                 self._rules.append(_Rule(np.flatnonzero(children), columns, tree))
 
     def _inputs(self, masked: Array, numbers: Array | float) -> Array:
@@ -64,7 +74,7 @@ class Conditions:
         return inputs
 
     def _simplest_tree(
-        self, inputs: Array, exists: Array, parents: Array
+        self, inputs: Array, exists: Array, parents: Array, may_be_edited: bool
     ) -> tuple[Array, DecisionTreeClassifier]:
         """Return the columns and the tree that explain `exists` most simply.
 
@@ -76,7 +86,7 @@ class Conditions:
         domain, best = self._domain, None
         kinds = (~domain.ordered, np.isfinite(domain.n_levels), parents)
         options = [np.append((parents & kind)[domain.groups], False) for kind in kinds]
-        options.append(np.append(options[1][:-1], True))
+        options.append(np.append(options[1][:-1], may_be_edited))
         for columns in (np.flatnonzero(option) for option in options if option.any()):
             tree = DecisionTreeClassifier(max_leaf_nodes=32, random_state=0)
             rule = _Rule(parents, columns, tree.fit(inputs[:, columns], exists))
@@ -98,6 +108,12 @@ class Conditions:
             masked[rows, rule.children] = np.nan
             inputs[rows, np.flatnonzero(np.isin(self._domain.groups, rule.children))] = _ABSENT
         return masked
+
+
+def _is_edit(exists: Array, results: Array) -> bool:
+    """Whether a parameter came or went for good. Equal results may all be one early return."""
+    periods = np.split(results, np.flatnonzero(np.diff(exists)) + 1)
+    return all(len(np.unique(each)) >= _RESULTS_TO_SHOW_AN_EDIT for each in periods)
 
 
 def _could_not_go_on(present: Array) -> Array:

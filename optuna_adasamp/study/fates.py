@@ -29,7 +29,11 @@ class FateReader:
             cause = "" if given is None else str(given)
             self._crashes[trial.number] = self._crashes[_key(trial.params)] = cause
             fate = Fate.IGNORED if cause == causes.INTERRUPTED else Fate.FAILED
-        elif isinstance(given, str) and given not in ("", causes.PRUNED, self._inherited(trial)):
+        elif (
+            isinstance(given, str)
+            and given.strip()
+            and given not in (causes.PRUNED, self._inherited(trial))
+        ):
             # An objective may report a crash with a penalty, or by pruning itself.
             fate, cause = Fate.FAILED, given
         else:

@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes import overdue
+from optuna_adasamp.outcomes.overdue import find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.study import constraints, plans, private, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
@@ -34,8 +34,7 @@ class Entry:
     values: list[float]
     constraints: dict[str, float] = field(default_factory=dict)
     curve: dict[int, float] = field(default_factory=dict)
-    loss_probability: float = 0.0  # that a running trial will never end
-    suspicion: Suspicion = Suspicion.NONE  # it depends on the other trials, so a report adds it
+    suspicion: Suspicion = Suspicion.NONE  # OVERDUE, until a report adds those about values
 
     @property
     def violates(self) -> bool:
@@ -112,19 +111,19 @@ class History:
         if not running:
             return []
         unwatched, deaths = workers.survey(study, running)
-        losses = self._loss_probabilities(unwatched) if unwatched else {}
+        overdue = self._overdue(unwatched) if unwatched else set()
         return [
             Entry(
                 trial,
                 Fate.FAILED if trial.number in deaths else Fate.RUNNING,
                 deaths.get(trial.number, ""),
                 [math.nan] * len(self.signs),
-                loss_probability=losses.get(trial.number, 0.0),
+                suspicion=Suspicion.OVERDUE if trial.number in overdue else Suspicion.NONE,
             )
             for trial in running
         ]
 
-    def _loss_probabilities(self, running: list[FrozenTrial]) -> dict[int, float]:
+    def _overdue(self, running: list[FrozenTrial]) -> set[int]:
         # A trial from `add_trial` ends at the moment that it starts, and takes no round.
         latest = (entry.trial for entry in self.finished[-_N_COMPARED:])
         trials = [
@@ -135,8 +134,8 @@ class History:
             [[_seconds(t.datetime_start), _seconds(t.datetime_complete)] for t in trials]
         )
         has_completed = np.array([trial.state == TrialState.COMPLETE for trial in trials])
-        losses = overdue.loss_probability(times[:, 0], times[:, 1], has_completed)
-        return {trial.number: loss for trial, loss in zip(trials, losses.tolist(), strict=True)}
+        is_overdue = find_overdue(times[:, 0], times[:, 1], has_completed)
+        return {trials[row].number for row in np.flatnonzero(is_overdue)}
 
     def column(self, name: str, distribution: BaseDistribution) -> Array:
         """The parameter's number in each finished trial, or NaN."""

@@ -15,7 +15,7 @@ from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.readings import Readings
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
-from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
@@ -47,6 +47,7 @@ class Snapshot:
         *,
         expects_constraints: bool = False,
         allowed: Allowed | None = None,
+        guesses_edits: bool = True,
     ) -> None:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
@@ -66,14 +67,15 @@ class Snapshot:
             numbers[:n_finished, j] = history.column(name, distribution)
             numbers[n_finished:, j] = [number_in(e.trial, name, distribution) for e in running]
 
+        values = np.reshape([entry.values for entry in entries], (-1, len(history.signs)))
         self._conditions: Conditions | None = None
         asked = points = scattered = self._to_unit(numbers)
         if np.isnan(asked).any():
-            points, scattered = self._complete(asked, entries)
+            points, scattered = self._complete(asked, entries, None if guesses_edits else values)
         has_point = ~np.isnan(points).all(axis=1)
         fates = np.array([entry.fate for entry in entries], dtype=int)
-        losses = np.array([entry.loss_probability for entry in entries])
-        is_pending, is_ignored = (fates == Fate.RUNNING) & (losses == 0), fates == Fate.IGNORED
+        is_overdue = np.array([entry.suspicion == Suspicion.OVERDUE for entry in entries], bool)
+        is_pending, is_ignored = (fates == Fate.RUNNING) & ~is_overdue, fates == Fate.IGNORED
         rows = np.flatnonzero(has_point & ~is_pending & ~is_ignored)
         learnt = [entries[row] for row in rows]
         self.records = Records(
@@ -81,10 +83,9 @@ class Snapshot:
             scattered=scattered[rows],
             features=self.domain().encode(points[rows]),
             fates=fates[rows],
-            values=np.reshape([entry.values for entry in learnt], (-1, len(history.signs))),
+            values=values[rows],
             constraints=_constraints(learnt),
             curves=[entry.curve for entry in learnt],
-            loss_probability=losses[rows],
             pending=points[has_point & is_pending],
             ignored=points[has_point & is_ignored],
             trusts_values=history.has_users_rule,
@@ -170,7 +171,9 @@ class Snapshot:
                 points[np.abs(points[:, j] - 0.5) > 0.5, j] = np.nan
         return points.clip(-_REACH, 1 + _REACH)
 
-    def _complete(self, points: Array, entries: list[Entry]) -> tuple[Array, Array]:
+    def _complete(
+        self, points: Array, entries: list[Entry], values: Array | None
+    ) -> tuple[Array, Array]:
         """Learn the branches, and fill in what failed and running trials were not yet asked for.
 
         The first result fills in their planned values, and the second scattered ones. A trial that
@@ -183,7 +186,8 @@ class Snapshot:
         whole &= [entry.fate != Fate.FAILED for entry in entries]
         ages = np.array([trial.number for trial in trials], dtype=float)
         domain = Domain(self._axes)
-        conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data])
+        results = None if values is None else values[has_data, 0]
+        conditions = Conditions(domain, points[has_data], whole[has_data], ages[has_data], results)
         self._conditions = conditions
         rows = np.flatnonzero(~whole & np.isnan(points).any(axis=1))
         if len(rows) == 0:

@@ -64,9 +64,7 @@ def failure_markers(view: StudyView) -> dict[Marker, list[int]]:
 
 def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     """Return the rows of the observations by their marker, in the order of drawing."""
-    data, numbers = view.data, [trial.number for trial in view.trials]
-    best = {row.tobytes() for row in data.values[data.front]}
-    optimal = [row for row in data.front_candidates if data.values[row].tobytes() in best]
+    numbers, optimal = [trial.number for trial in view.trials], view.data.front_with_ties
 
     def rows_of(members: list[int]) -> Array:
         return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
@@ -77,8 +75,8 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
         VIOLATED: rows_of(violators),
         PRUNED: rows_of(view.numbers_of(Fate.PRUNED)),
         # A suspicion is drawn around the marker for what is known.
-        **{marker: rows_of(view.numbers_of(each)) for each, marker in SUSPECTS.items()},
-        BEST if len(view.signs) == 1 else OPTIMAL: np.array(optimal, dtype=int),
+        **{m: np.flatnonzero(view.snapshot.outcomes.has(each)) for each, m in SUSPECTS.items()},
+        BEST if len(view.signs) == 1 else OPTIMAL: optimal,
         # On top, or a crowded front would hide the failures in its midst.
         **{marker: rows_of(members) for marker, members in failure_markers(view).items()},
     }

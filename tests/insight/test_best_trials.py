@@ -98,7 +98,7 @@ def test_a_little_jitter_does_not_turn_roughness_into_noise():
 def test_poor_values_at_random_do_not_empty_the_list(tolerance):
     rng = np.random.default_rng(0)
     study = random_study(lambda t: bowl(t) + 1000 * (rng.random() < 0.5), 60)
-    assert "which the search avoids" in explain(study)
+    assert "would avoid like a failure" in " ".join(explain(study).split())
     designs = recommend(study, tolerance=tolerance)
     assert designs[0].trial_number == study.best_trial.number
     assert ("No design is safe from that" in " ".join(designs.notes)) == (tolerance > 0)
@@ -123,7 +123,7 @@ def test_a_suspect_is_recommended_if_nothing_else_meets_the_constraints():
     study.optimize(lambda t: bowl(t) + 500 * (t.params["x"] > 0.6), 40)
     designs = recommend(study)
     assert designs[0].trial_number == study.best_trial.number
-    assert "which the search avoids like a failure" in designs.notes[0]
+    assert "AdaptiveParetoSampler would avoid like a failure" in designs.notes[0]
 
 
 def test_among_equal_best_values_it_takes_one_well_inside():
@@ -131,20 +131,6 @@ def test_among_equal_best_values_it_takes_one_well_inside():
     (design,) = recommend(study)
     assert design.mean[0] == 500
     assert bowl(optuna.trial.FixedTrial(design.params)) < 0.045
-
-
-@pytest.mark.parametrize("tolerance", [0, 0.01])
-@pytest.mark.parametrize("low", [0.5, 1.0], ids=["narrowed", "fixed"])
-def test_designs_lie_in_todays_range(low, tolerance):
-    def objective(trial, low=0.0):
-        x, y = trial.suggest_float("x", low, 1), trial.suggest_float("y", 0, 1)
-        return x, 1 - x**0.5 + y
-
-    study = run(objective, 15, TWO)
-    study.optimize(lambda trial: objective(trial, low), 15)
-    designs = recommend(study, tolerance=tolerance, min_probability=0.9)
-    assert points(designs)[:, 0].min() >= low
-    assert any("do not fit today's search space" in note for note in designs.notes)
 
 
 def test_a_trial_whose_repeat_failed_is_passed_over():
@@ -155,22 +141,24 @@ def test_a_trial_whose_repeat_failed_is_passed_over():
     assert "another trial with the same parameters failed" in designs.notes[-1]
 
 
+def test_where_trials_fail_by_chance_one_failed_repeat_proves_nothing_and_five_do():
+    study = random_study(lambda t: always_fails(t) if t.number % 5 == 4 else bowl(t), 50)
+    designs = recommend(run_at(study, always_fails, [study.best_params]))
+    assert designs[0].trial_number == study.best_trial.number
+    assert "with the same parameters trial 50 failed" in designs.notes[0]
+    designs = recommend(run_at(study, always_fails, [study.best_params] * 4))
+    assert designs[0].trial_number != study.best_trial.number
+
+
+def test_a_design_says_if_no_trial_has_completed():
+    study = random_study(with_a_pruner, 25, pruner=optuna.pruners.ThresholdPruner(upper=0))
+    assert "No trial has completed" in recommend(study).notes[0]
+
+
 def test_a_repeat_that_was_pruned_shows_no_noise():
     study = random_study(with_a_pruner, 40, pruner=optuna.pruners.MedianPruner())
     run_at(study, with_a_pruner, [max(study.trials[:5], key=lambda trial: trial.value).params])
     assert study.trials[-1].state.name == "PRUNED"
-    assert recommend(study)[0].trial_number == study.best_trial.number
-
-
-def test_failures_declared_before_all_parameters_do_not_outdate_the_best_trial():
-    def objective(trial):
-        trial.suggest_float("x", 0, 1)
-        if trial.number < 25:
-            return bowl(trial)
-        trial.set_user_attr("failure_cause", "no licence")
-        return 999
-
-    study = random_study(objective, 30)
     assert recommend(study)[0].trial_number == study.best_trial.number
 
 
@@ -197,15 +185,6 @@ def test_a_user_who_refuses_duplicates_gets_one_at_most_and_keeps_the_best_trial
     assert n_distinct(study.trials) == 39
     best = min(trial.value for trial in study.trials if trial.user_attrs["is_new"])
     assert recommend(study)[0].mean[0] == best
-
-
-def test_a_branch_that_only_the_first_trial_took_is_no_old_search_space():
-    def objective(trial):
-        x = trial.suggest_float("x", 0, 1)
-        return x + (0 * trial.suggest_float("extra", 0, 1) if x > 0.1 else 0)
-
-    sweep = [{"x": x} for x in [0.05, *np.linspace(0.2, 1, 25).tolist()]]
-    assert recommend(run_at(optuna.create_study(), objective, sweep))[0].trial_number == 0
 
 
 def test_a_short_front_is_given_whole():

@@ -11,7 +11,7 @@ from optuna_adasamp import explain
 from optuna_adasamp.insight.failure_rules import log_fisher, round_between
 from tests.insight.support import fail, random_study, run_at, with_a_pruner
 from tests.outcomes.test_hard_data import always_fails
-from tests.support import TWO, Crash, bowl, square
+from tests.support import TWO, Crash, bowl, run, square
 
 
 def flat(report):
@@ -102,7 +102,7 @@ def test_every_kind_of_ending_is_counted():
     assert report.startswith(
         "41 trials: 34 succeeded, 2 failed, 3 pruned, 1 interrupted or ignored, 1 still running."
     )
-    assert "not counted as failed: 4 trials returned 1e+30, which the search avoids" in report
+    assert "not counted as failed: 4 trials returned 1e+30, which AdaptiveParetoSampler" in report
     assert "2 trials failed (no licence), before any parameter was chosen." in report
     assert "3 trials were pruned" in report
 
@@ -228,3 +228,20 @@ def test_fishers_test_agrees_with_scipy(rows):
 @given(st.floats(-1e9, 1e9), st.floats(1e-5, 1e9))
 def test_a_printed_threshold_parts_the_trials_as_counted(low, gap):
     assert low < float(round_between(low, low + gap)) < low + gap
+
+
+def test_trials_with_equal_values_all_count_on_the_front():
+    study = random_study(lambda t: (n := round(3 * square(t)[0]), -n), 40, TWO)
+    assert len(study.best_trials) == 40
+    assert "10 of the 40 trials on it are among them" in flat(explain(study))
+
+
+def test_only_our_own_search_is_said_to_avoid_a_penalty():
+    def objective(trial):
+        return 999 if square(trial)[0] > 0.6 else bowl(trial)
+
+    storage = optuna.storages.InMemoryStorage()
+    run(objective, 25, storage=storage)
+    loaded = optuna.load_study(study_name=None, storage=storage)
+    assert "999, which the search avoids like a failure" in flat(explain(loaded))
+    assert "AdaptiveParetoSampler would avoid" in flat(explain(random_study(objective, 25)))

@@ -6,7 +6,7 @@ from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Fate
 
 
-def records(values, fates=None, *, constraints=None, curves=None, points=None, losses=None, **more):
+def records(values, fates=None, *, constraints=None, curves=None, points=None, **more):
     n = len(values)
     points = np.random.default_rng(0).random((n, 2)) if points is None else np.array(points)
     return Records(
@@ -17,7 +17,6 @@ def records(values, fates=None, *, constraints=None, curves=None, points=None, l
         values=np.reshape(values, (n, -1)).astype(float),
         constraints=np.reshape([] if constraints is None else constraints, (n, -1)),
         curves=curves or [{}] * n,
-        loss_probability=np.array(losses or [0.0] * n),
         pending=points[:0],
         ignored=points[:0],
         **more,

@@ -92,6 +92,11 @@ def test_a_high_cost_that_buys_accuracy_is_kept(cost):
     assert not set_aside(y, points).any()
 
 
+def test_a_constant_cost_is_kept_if_the_error_drops_with_it_beyond_a_threshold():
+    error = np.where(REGION, 0.2, 0.6) + 0.3 * (X[:, 1] - 0.4) ** 2
+    assert not set_aside(np.column_stack([np.where(REGION, 100, 1 + X[:, 2]), error])).any()
+
+
 def test_a_constant_beside_a_value_that_was_measured_before_the_crash_is_a_penalty():
     assert np.array_equal(
         set_aside(np.column_stack([np.where(REGION, 999, REAL), -X[:, 0]])), REGION

@@ -53,13 +53,12 @@ def test_instances_are_compared_in_pairs_with_the_best_trial():
     assert errors[1] == pytest.approx(0.5 * 0.5**0.5)
 
 
-def test_an_overdue_trial_is_a_doubtful_failure():
+def test_an_overdue_trial_is_avoided_like_a_failure():
     fates = [Fate.SUCCEEDED, Fate.SUCCEEDED, Fate.FAILED, Fate.RUNNING]
-    all_of = readings(records([1, *[NAN] * 3], fates, losses=[0, 0, 0, 0.75]))
+    all_of = readings(records([1, *[NAN] * 3], fates))
     assert np.flatnonzero(all_of.outcomes.has(Suspicion.OVERDUE)).tolist() == [3]
     data = all_of.for_search()
     assert data.success.tolist() == [True, True, False, False]
-    assert data.doubt.tolist() == [0, 0, 0, 0.25]
 
 
 JUNK = st.sampled_from([999.0, 1e300, np.inf, 0.0, -1.0, -999.0, 0.5])

@@ -21,7 +21,7 @@ from optuna.distributions import FloatDistribution
 from benchmarks.workers import SCENES, measure
 from optuna_adasamp import explain, predict
 from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.outcomes.overdue import count_rounds, loss_probability
+from optuna_adasamp.outcomes.overdue import count_rounds, find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.study import workers as signatures
 from optuna_adasamp.study.history import read_history
@@ -166,18 +166,15 @@ def test_a_queued_trial_that_was_cancelled_takes_no_round():
     assert verdicts(study, [12, 13, 14]) == ["RUNNING", "FAILED", "RUNNING"]
 
 
-def losses_after(n_before, n_later):
+def is_overdue_after(n_before, n_later):
     starts = np.arange(n_before + 1.0 + n_later)
     ends = np.where(starts == n_before, np.inf, starts + 0.5)
-    return loss_probability(starts, ends, np.isfinite(ends))[n_before]
+    return find_overdue(starts, ends, np.isfinite(ends))[n_before]
 
 
-def test_suspicion_grows_with_each_round_once_ten_trials_have_completed():
-    grades = [losses_after(10, n) for n in range(30)]
-    assert grades[:2] == [0, 0]
-    assert np.all(np.diff(grades[1:]) > 0)
-    assert grades[-1] > 0.99
-    assert losses_after(0, 9) == 0 < losses_after(0, 10)
+def test_suspicion_needs_two_rounds_and_ten_completed_trials():
+    assert [is_overdue_after(10, n) for n in range(30)] == [False] * 2 + [True] * 28
+    assert [is_overdue_after(0, n) for n in (9, 10)] == [False, True]
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(1, 12)), min_size=1, max_size=9))
@@ -196,7 +193,7 @@ def test_rounds_are_the_longest_chain_of_later_trials(trials):
 def test_a_clock_that_is_hours_behind_ages_no_trial():
     starts = np.append(np.arange(20.0), -18_000)
     ends = np.append(starts[:-1] + 0.5, np.inf)
-    assert not loss_probability(starts, ends, np.isfinite(ends)).any()
+    assert not find_overdue(starts, ends, np.isfinite(ends)).any()
 
 
 @pytest.mark.parametrize("n_pilot", [0, 12])

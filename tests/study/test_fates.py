@@ -32,6 +32,7 @@ def stored(state, cause=None, *, value=1.0, number=0, x=0.5, **arguments):
     [
         ("COMPLETE", None, "no rule", "SUCCEEDED", ""),
         ("COMPLETE", "", "no rule", "SUCCEEDED", ""),
+        ("COMPLETE", " ", "no rule", "SUCCEEDED", ""),
         ("COMPLETE", pd.NA, "no rule", "SUCCEEDED", ""),
         ("COMPLETE", math.nan, "no rule", "SUCCEEDED", ""),
         ("COMPLETE", "no mesh", "no rule", "FAILED", "no mesh"),

@@ -290,3 +290,17 @@ def test_the_figures_name_suspicions_and_call_nothing_else_failed():
         title = getattr(viz, name)(study).layout.title.text
         assert f"Suspected: {n_penalties} trials returned 999" in title
     assert "decide suspected failure" in viz.plot_failure_importances(study).layout.title.text
+
+
+@pytest.mark.parametrize("name", ["plot_feasibility", "plot_front"])
+def test_a_suspect_that_is_the_best_trial_has_a_ring_too(name):
+    study, space = optuna.create_study(), {"x": optuna.distributions.FloatDistribution(0, 1)}
+    for x in np.random.default_rng(0).random(40).tolist():
+        value, limits = x + 500 * (x > 0.6), {"constraints": [0.7 - x]}
+        study.add_trial(
+            optuna.create_trial(
+                params={"x": x}, distributions=space, value=value, system_attrs=limits
+            )
+        )
+    traces = {trace.name: trace for trace in getattr(viz, name)(study).data}
+    assert traces["Best"].hovertext[0] in traces["Suspected penalty"].hovertext
