@@ -13,6 +13,7 @@ from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.space.conditions import is_edit
 
 _CONFIDENCE = 0.99
 # A failure where the fitted classifier still gives this probability was not down to the place.
@@ -64,10 +65,11 @@ class Repeats:
 
 
 def _predates(data: Observations) -> Array:
-    """Whether each trial ran before each constraint was added, which all results have since had."""
-    is_missing = np.isnan(data.constraints)
+    """Whether each trial ran before each constraint was evidently added to the objective."""
+    is_missing, rows = np.isnan(data.constraints), data.valued
     is_earlier = np.logical_and.accumulate(is_missing)
-    return is_earlier & ~is_earlier[-1] & (is_missing == is_earlier)[data.valued].all(axis=0)
+    was_added = [is_edit(column, data.values[rows, 0]) for column in is_missing[rows].T]
+    return is_earlier & ~is_earlier[rows].all(axis=0) & np.array(was_added, dtype=bool)
 
 
 def noise_bound(places: Array, y: Array) -> float:

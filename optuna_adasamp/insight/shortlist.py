@@ -28,7 +28,11 @@ def shortlist(
         reference = reference / size
     else:
         reference = infer_reference(np.vstack([Y, typical / size]))
-    volumes = _volumes_by_direction(((reference - Y) / (reference - Y.min(axis=0))).clip(0))
+    margins = ((reference - Y) / (reference - Y.min(axis=0))).clip(0)
+    # The rays would miss a row that adds only a sliver.
+    if min_gain == 0 and len(front) <= count:
+        return front[margins.all(axis=1)]
+    volumes = _volumes_by_direction(margins)
 
     def gains(others: list[int]) -> Array:
         return np.maximum(volumes - volumes[others].max(axis=0, initial=0.0), 0).sum(axis=1)

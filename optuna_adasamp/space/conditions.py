@@ -62,7 +62,7 @@ class Conditions:
                 parents = present[exists].all(axis=0) & ~children
                 peers = np.flatnonzero(rows & present[:, parents].all(axis=1))
                 peers = peers[np.argsort(numbers[peers])]
-                edited = results is None or _is_edit(exists[peers], results[-len(known) :][peers])
+                edited = results is None or is_edit(exists[peers], results[-len(known) :][peers])
                 columns, tree = self._simplest_tree(inputs[rows], exists[rows], parents, edited)
                 self._rules.append(_Rule(np.flatnonzero(children), columns, tree))
 
@@ -110,8 +110,8 @@ class Conditions:
         return masked
 
 
-def _is_edit(exists: Array, results: Array) -> bool:
-    """Whether a parameter came or went for good. Equal results may all be one early return."""
+def is_edit(exists: Array, results: Array) -> bool:
+    """Whether something came or went for good. Equal results may all be one early return."""
     periods = np.split(results, np.flatnonzero(np.diff(exists)) + 1)
     return all(len(np.unique(each)) >= _RESULTS_TO_SHOW_AN_EDIT for each in periods)
 

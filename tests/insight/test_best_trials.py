@@ -195,6 +195,13 @@ def test_a_short_front_is_given_whole():
     assert [design.trial_number for design in recommend(study)] == list(range(9))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_front_in_three_objectives_is_given_whole_if_there_is_room(seed):
+    study = random_study(lambda t: (bowl(t), *square(t)), 80, ["minimize"] * 3, seed=seed)
+    designs = recommend(study, max_designs=len(study.best_trials))
+    assert {d.trial_number for d in designs} == {t.number for t in study.best_trials}
+
+
 def test_an_infinitely_good_value_is_shown_as_it_was_returned():
     study = random_study(lambda t: bowl(t) - (np.inf if t.number == 5 else 0), 20)
     assert recommend(study)[0].mean[0] == -np.inf

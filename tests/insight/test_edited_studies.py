@@ -125,17 +125,29 @@ def test_a_value_between_the_steps_is_outdated_by_a_new_step_and_kept_if_it_was_
     assert recommend(enqueued)[0].params == {"n": 33}
 
 
-@pytest.mark.parametrize("is_in_one_branch", [False, True])
-def test_a_trial_from_before_a_constraint_is_not_taken_to_meet_it(is_in_one_branch):
+@pytest.mark.parametrize(
+    ("unreported", "expected"),
+    [(range(4), 0.5), (range(3), 0.9), ([0, 1, 2, 3, 9], 0.9), (range(24), 0.9)],
+    ids=["added", "too few before", "in one branch", "too few since"],
+)
+def test_a_trial_from_before_a_constraint_is_not_taken_to_meet_it(unreported, expected):
     study, space = optuna.create_study(), {"x": FloatDistribution(0, 1)}
     for i, x in enumerate([0.9, *np.linspace(0, 0.8, 25).tolist()]):
-        reports = i > 0 and not (is_in_one_branch and i % 5 == 0)
-        limits = {"constraints:width": x - 0.5} if reports else {}
+        limits = {} if i in unreported else {"constraints:width": x - 0.5}
         study.add_trial(
             optuna.create_trial(params={"x": x}, distributions=space, value=-x, system_attrs=limits)
         )
     (design,) = recommend(study)
-    assert design.params["x"] == pytest.approx(0.9 if is_in_one_branch else 0.5, abs=0.04)
+    assert design.params["x"] == pytest.approx(expected, abs=0.04)
+
+
+def test_a_constraint_that_only_a_pruned_trial_has_reported_was_not_added():
+    study, space = optuna.create_study(), {"x": FloatDistribution(0, 1)}
+    for x in np.linspace(0, 0.4, 6).tolist():
+        study.add_trial(optuna.create_trial(params={"x": x}, distributions=space, value=x))
+    pruned = {"state": optuna.trial.TrialState.PRUNED, "system_attrs": {"constraints:width": 1.0}}
+    study.add_trial(optuna.create_trial(params={"x": 0.9}, distributions=space, **pruned))
+    assert recommend(study)[0].trial_number == 0
 
 
 def test_best_values_beyond_a_narrowed_range_are_named():
