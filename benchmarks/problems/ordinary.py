@@ -70,6 +70,28 @@ def _idle_choice(seed: int) -> Objective:
     return objective
 
 
+def _guard(seed: int) -> Objective:
+    rate = np.random.default_rng(seed).uniform(0.2, 0.8)
+
+    def objective(trial: optuna.Trial) -> float:
+        width, heads = trial.suggest_int("width", 8, 256), trial.suggest_int("heads", 1, 4)
+        if width % heads:
+            return 1.0
+        return float((trial.suggest_float("rate", 0, 1) - rate) ** 2 + abs(width - 128) / 256)
+
+    return objective
+
+
+def _slanted_branch(seed: int) -> Objective:
+    best = np.random.default_rng(seed).uniform(0.1, 0.5, 2)
+
+    def objective(trial: optuna.Trial) -> float:
+        x = np.array([trial.suggest_float(name, 0, 1) for name in "ab"])
+        return _square(x - best) + (0.01 * trial.suggest_float("c", 0, 1) if x.sum() > 0.6 else 0)
+
+    return objective
+
+
 def _square(x: np.ndarray) -> float:
     return float(x @ x)
 
@@ -130,6 +152,8 @@ FAMILIES = {
         lambda x: (x[0] < 0.1 and x[1] > -0.15) * (90 - 40 * _square(x)), 3, _UP
     ),
     "branches and a baseline": Family(_branches),
+    "an early return before the last parameter": Family(_guard),
+    "a branch behind a slanted boundary": Family(_slanted_branch),
     "a choice without effect": Family(_idle_choice),
     "Rastrigin's ripples": around_a_centre(_rastrigin, 3),
     "Ackley's fine ripples": around_a_centre(_ackley, 2),

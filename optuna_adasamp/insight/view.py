@@ -67,14 +67,15 @@ class StudyView:
             self.constants = {name: d for name, d in everything.items() if d.single()}
             varying = {name: d for name, d in everything.items() if not d.single()}
             self.space, pinned = history.space.searched({}) if today else (varying, {})
-            self.snapshot = snapshot = Snapshot(
+            self._take_snapshot = functools.partial(
+                Snapshot,
                 history,
                 self.space,
                 running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
-                guesses_edits=False,
             )
+            self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
@@ -164,9 +165,13 @@ class StudyView:
                     raise ValueError(f"Unknown parameter {name!r}. The study has {sorted(known)}.")
                 numbers = {name: _checked(name, known[name], v) for name, v in params.items()}
                 points[row] = self.snapshot.point(numbers)
-            is_needed = ~np.isnan(self.domain.mask(np.where(np.isnan(points), 0.5, points)))
+            whole = np.nan_to_num(points, nan=0.5)
+            is_missing = np.isnan(points) & ~np.isnan(self.domain.mask(whole))
+            if is_missing.any():
+                # The user knows of a dropped parameter before that is evident from the trials.
+                is_missing &= ~np.isnan(self._take_snapshot().domain().mask(whole))
         # The commonest parameter comes first: while a parent is missing, its branch is a guess.
-        missing = np.flatnonzero(np.any(np.isnan(points) & is_needed, axis=0))
+        missing = np.flatnonzero(is_missing.any(axis=0))
         if len(missing):
             column = missing[np.isnan(self.data.points[:, missing]).sum(axis=0).argmin()]
             raise ValueError(f"Parameter {list(self.space)[column]!r} is missing.")

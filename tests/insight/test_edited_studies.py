@@ -5,7 +5,7 @@ import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 
-from optuna_adasamp import explain, recommend
+from optuna_adasamp import explain, predict, recommend
 from tests.insight.support import random_study, run_at
 from tests.support import TWO, bowl, points, run
 
@@ -99,6 +99,16 @@ def test_four_results_show_that_a_parameter_was_added_or_dropped(before, after):
     designs = recommend(study)
     assert designs[0].params == min(study.trials[20:], key=lambda trial: trial.value).params
     assert "do not fit today's search space" in designs.notes[-1]
+
+
+@pytest.mark.parametrize(("before", "after"), [(bowl, with_z), (with_z, bowl)])
+def test_predict_takes_the_new_parameters_after_one_trial(before, after):
+    study = random_study(before, 20)
+    study.optimize(after, 1)
+    params = {**study.trials[-1].params, "x": 0.3, "y": 0.7}
+    assert predict(study, params).mean[0] == pytest.approx(0.05, abs=0.1)
+    with pytest.raises(ValueError, match="'y' is missing"):
+        predict(study, {"x": 0.3})
 
 
 def test_a_parameter_that_was_added_to_one_branch_outdates_that_branch_alone():
