@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from optuna.study import Study
@@ -72,8 +72,9 @@ def recommend(
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
     errors = Tolerance(tolerance, list(view.space), view.domain)
 
-    def look(reading: Observations) -> tuple[MarginSearch | None, Array]:
+    def look(read: Callable[[], Observations]) -> tuple[MarginSearch | None, Array]:
         with numerical_section():
+            reading = read()
             if len(reading.valued) == 0:
                 return None, np.empty(0, dtype=int)
             forecaster = view.fit(view.snapshot.in_todays_space(reading))
@@ -84,10 +85,10 @@ def recommend(
 
     suspects = [words for words, _ in avoided_trials(view)]
     # A design keeps its margin from suspected failures too, unless that leaves no design.
-    search, chosen = look(view.snapshot.readings.for_designs())
+    search, chosen = look(view.snapshot.readings.for_designs)
     drops_suspicions = bool(suspects) and len(chosen) == 0 and len(view.data.valued) > 0
     if drops_suspicions:
-        search, chosen = look(view.snapshot.readings.without_suspected_failures())
+        search, chosen = look(view.snapshot.readings.without_suspected_failures)
     if search is None:
         why = f"None of the {len(view.trials)} trials has succeeded with a finite value."
         return _nothing(view, why)

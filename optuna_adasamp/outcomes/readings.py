@@ -95,6 +95,7 @@ class Readings:
         # Until a trial completes, the best estimate is the one to beat.
         admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
         was_cut_short = np.any(np.abs(records.scattered - points) > 0, axis=1)
+        was_cut_short &= ~success & (records.fates != Fate.RUNNING)
         return Observations(
             points=points,
             success=success,
@@ -104,9 +105,7 @@ class Readings:
             admissible=admissible,
             unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],
             too_good=points[records.meets_constraints & outcomes.has(Suspicion.TOO_GOOD)],
-            imputed_failures=records.scattered[
-                was_cut_short & ~success & ~outcomes.has(Suspicion.OVERDUE)
-            ],
+            imputed_failures=records.scattered[was_cut_short],
             pending=records.pending,
             ignored=records.ignored,
         )

@@ -172,9 +172,7 @@ class Trainer:
             classifier = self._success
             X = np.vstack([features[rows], imputed_failures])
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
-            doubt = np.append(
-                data.chance_rate * ~data.success[rows], np.zeros(len(imputed_failures))
-            )
+            doubt = np.pad(data.chance_rate * ~data.success[rows], (0, len(imputed_failures)))
             classifier.fit(X, _predict(objectives, X)[0], success, len(features), doubt)
         return Surrogate(objectives, constraints, classifier, objective_rows)
 

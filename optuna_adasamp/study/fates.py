@@ -25,17 +25,14 @@ class FateReader:
     def read(self, trial: FrozenTrial) -> tuple[Fate, str]:
         """Return the trial's fate, and a failure's cause if it has one."""
         given = trial.user_attrs.get(causes.KEY)
+        has_cause = isinstance(given, str) and given.strip() != ""
         if trial.state == TrialState.FAIL:
             cause = "" if given is None else str(given)
             self._crashes[trial.number] = self._crashes[_key(trial.params)] = cause
             fate = Fate.IGNORED if cause == causes.INTERRUPTED else Fate.FAILED
-        elif (
-            isinstance(given, str)
-            and given.strip()
-            and given not in (causes.PRUNED, self._inherited(trial))
-        ):
+        elif has_cause and given not in (causes.PRUNED, self._inherited(trial)):
             # An objective may report a crash with a penalty, or by pruning itself.
-            fate, cause = Fate.FAILED, given
+            fate, cause = Fate.FAILED, str(given)
         else:
             fate, cause = Fate.PRUNED if trial.state == TrialState.PRUNED else Fate.SUCCEEDED, ""
         if self._feasibility is None or not trial.params:

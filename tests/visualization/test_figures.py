@@ -302,5 +302,5 @@ def test_a_suspect_that_is_the_best_trial_has_a_ring_too(name):
                 params={"x": x}, distributions=space, value=value, system_attrs=limits
             )
         )
-    traces = {trace.name: trace for trace in getattr(viz, name)(study).data}
-    assert traces["Best"].hovertext[0] in traces["Suspected penalty"].hovertext
+    drawn = traces(getattr(viz, name)(study))
+    assert drawn["Best"].hovertext[0] in drawn["Suspected penalty"].hovertext
