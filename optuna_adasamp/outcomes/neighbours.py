@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
-from optuna_adasamp.outcomes.penalties import find_landmarks
 from optuna_adasamp.outcomes.verdicts import Suspicion
 
 # As a share of the cube's diagonal: a trial this near may contradict another.
@@ -23,11 +22,11 @@ _TIMES_SCATTER = 3.0
 STEEP = 15.0
 
 
-def find_outliers(features: Array, y: Array) -> Array:
+def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     """Return each trial's `Suspicion`. Only the best and the latest values are compared."""
     suspicions = np.full(len(y), Suspicion.NONE)
     valued = np.flatnonzero(np.isfinite(y))
-    landmarks = y[find_landmarks(features, y) & np.isfinite(y)]
+    landmarks = y[is_landmark & np.isfinite(y)]
     if len(valued) <= _N_NEIGHBOURS or len(landmarks) < 2 or is_coarse(y[valued]):
         return suspicions
     best = valued[np.argsort(y[valued], kind="stable")[: 2 * _N_NEIGHBOURS]]

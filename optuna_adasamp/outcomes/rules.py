@@ -58,7 +58,8 @@ def flat_best(records: Records, outcomes: Outcomes) -> Outcomes:
 def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     """A poor constant, a collapsed score or an exploded loss is a penalty, unless it is a price."""
     values, features = outcomes.ordinary_values, records.features
-    suspects = np.column_stack([_disguised(features, column) for column in values.T])
+    landmarks = find_landmarks(features, values[:, 0])
+    suspects = np.column_stack([_disguised(features, column, landmarks) for column in values.T])
     is_penalty = np.asarray(suspects.all(axis=1))
     others = ~np.isnan(values[:, 0]) & ~suspects.any(axis=1)
     for i, rows in enumerate(suspects.T & ~is_penalty):
@@ -69,7 +70,9 @@ def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
 
 def outliers(records: Records, outcomes: Outcomes) -> Outcomes:
     """A value far from those of its neighbours is a spike, or perhaps too good to be true."""
-    found = [find_outliers(records.features, column) for column in outcomes.ordinary_values.T]
+    values = outcomes.ordinary_values
+    landmarks = find_landmarks(records.features, values[:, 0])
+    found = [find_outliers(records.features, column, landmarks) for column in values.T]
     for suspicion in (Suspicion.UNCHECKED, Suspicion.TOO_GOOD, Suspicion.PENALTY):
         outcomes = outcomes.suspect(np.any(np.equal(found, suspicion), axis=0), suspicion)
     return outcomes
@@ -83,7 +86,8 @@ def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     is_flag = outcomes.is_flag.copy()
     for i, column in enumerate(constraints.T):
         reported = np.where(is_flag[:, i], np.nan, column)
-        is_flag[:, i] |= _disguised(records.features, reported) & (column > 0)
+        landmarks = find_landmarks(records.features, reported)
+        is_flag[:, i] |= _disguised(records.features, reported, landmarks) & (column > 0)
         column[:] = clip_extremes(column, column[is_flag[:, i] & (column > 0)].min(initial=np.inf))
     return replace(outcomes, constraints=constraints, is_flag=is_flag)
 
@@ -99,7 +103,8 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     estimates, errors = estimate_final_values(
         records.curves, is_stopped, finals, instances=records.steps_are_instances
     )
-    diverged = _disguised(records.features, np.where(is_stopped, estimates, finals))
+    both = np.where(is_stopped, estimates, finals)
+    diverged = _disguised(records.features, both, find_landmarks(records.features, both))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
     return replace(
@@ -109,8 +114,7 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     )
 
 
-def _disguised(features: Array, y: Array) -> Array:
-    landmarks = find_landmarks(features, y)
+def _disguised(features: Array, y: Array, landmarks: Array) -> Array:
     is_constant = find_constant(features, y, landmarks)
     rest = np.where(is_constant, np.nan, y)
     is_beyond = rest >= find_cut(rest, landmarks)

@@ -60,9 +60,11 @@ class Conditions:
             rows = exists | whole
             if not exists[rows].all():
                 parents = present[exists].all(axis=0) & ~children
-                peers = np.flatnonzero(rows & present[:, parents].all(axis=1))
-                peers = peers[np.argsort(numbers[peers])]
-                edited = results is None or is_edit(exists[peers], results[-len(known) :][peers])
+                edited = True
+                if results is not None:
+                    peers = np.flatnonzero(rows & present[:, parents].all(axis=1))
+                    peers = peers[np.argsort(numbers[peers])]
+                    edited = is_edit(exists[peers], results[-len(known) :][peers])
                 columns, tree = self._simplest_tree(inputs[rows], exists[rows], parents, edited)
                 self._rules.append(_Rule(np.flatnonzero(children), columns, tree))
 
@@ -86,7 +88,8 @@ class Conditions:
         domain, best = self._domain, None
         kinds = (~domain.ordered, np.isfinite(domain.n_levels), parents)
         options = [np.append((parents & kind)[domain.groups], False) for kind in kinds]
-        options.append(np.append(options[1][:-1], may_be_edited))
+        if may_be_edited:
+            options.append(np.append(options[1][:-1], True))
         for columns in (np.flatnonzero(option) for option in options if option.any()):
             tree = DecisionTreeClassifier(max_leaf_nodes=32, random_state=0)
             rule = _Rule(parents, columns, tree.fit(inputs[:, columns], exists))
