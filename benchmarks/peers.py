@@ -44,6 +44,8 @@ def applies(method: str, problem: Problem) -> bool:
 
 def _budget(peer: str, problem: Problem) -> int:
     """Slow peers stop early. NSGA-II runs on, since the break-even time needs it at each level."""
+    if problem.measure is not None:
+        return problem.budget
     if peer == "nsga2" and problem.true_volume:
         return problem.n_start + 2000
     n_checkpoints = {"gp": 2, "egobox": 2, "sbarchopt": 1}.get(peer)

@@ -14,6 +14,7 @@ import optuna
 from optuna.trial import TrialState
 
 from benchmarks.problems import Params, Problem
+from benchmarks.problems.base import Measurement
 
 LEVELS = (0.80, 0.85, 0.90, 0.95)
 OnCrash = Literal["fail", "penalty", "constraint"]
@@ -23,7 +24,7 @@ OnCrash = Literal["fail", "penalty", "constraint"]
 class Run:
     """Per evaluation, in order of finishing: the noise-free values and the sampler's time.
 
-    An evaluation without values has crashed, unless its index is in `pruned`.
+    An evaluation without values has crashed or violated a constraint, unless it is in `pruned`.
     """
 
     values: list[list[float] | None] = field(default_factory=list)
@@ -78,7 +79,8 @@ class Session:
         directions = [optuna.study.StudyDirection.MINIMIZE] * len(problem.reference)
         pruner = optuna.pruners.MedianPruner() if problem.learning_curve else None
         self.study = optuna.create_study(directions=directions, sampler=sampler, pruner=pruner)
-        for params in problem.starting_points(seed):
+        self._starts = problem.starting_points(seed)
+        for params in self._starts:
             self.study.enqueue_trial(params)
             trial, params, _ = self.ask()
             if isinstance(sampler, optuna.samplers.NSGAIISampler):
@@ -93,6 +95,8 @@ class Session:
 
     def tell(self, trial: optuna.Trial, params: Params, seconds: float) -> None:
         self.run.seconds.append(seconds)
+        if self.problem.measure is not None:
+            return self._tell_measurement(trial, self.problem.measure(params))
         try:
             values = self._evaluate(trial, params)
         except optuna.TrialPruned:
@@ -109,6 +113,17 @@ class Session:
             self.study.tell(trial, state=TrialState.FAIL)
         else:
             self.study.tell(trial, self.problem.reference)
+
+    def _tell_measurement(self, trial: optuna.Trial, measured: Measurement | None) -> None:
+        """Report the constraints. The work-around has a crash violate them all."""
+        if measured is None and self.on_crash != "fail":
+            starts = map(self.problem.measure, self._starts)  # type: ignore[arg-type]
+            measured = [*self.problem.reference], dict.fromkeys(next(filter(None, starts))[1], 1.0)
+        values, constraints = measured or (None, {})
+        for name, value in constraints.items():
+            trial.set_constraint(name, value)
+        self.study.tell(trial, values, TrialState.COMPLETE if values else TrialState.FAIL)
+        self.run.values.append(values if max(constraints.values(), default=0) <= 0 else None)
 
     def _evaluate(self, trial: optuna.Trial, params: Params) -> Sequence[float] | None:
         if self.problem.learning_curve is None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 
+from benchmarks.problems import limits
 from benchmarks.problems.base import Params, Problem
 from benchmarks.problems.paper import PAPER, PUBLISHED
 from benchmarks.problems.wide import HELD_OUT, TUNING
@@ -24,4 +25,5 @@ GROUPS = {
 
 @functools.cache
 def get_problem(name: str) -> Problem:
-    return PAPER[name] if name in PAPER else {**TUNING, **HELD_OUT}[name](name)
+    makers = {**TUNING, **HELD_OUT, **limits.TUNING, **limits.HELD_OUT}
+    return PAPER[name] if name in PAPER else makers[name](name)

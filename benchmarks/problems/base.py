@@ -13,11 +13,14 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 
 Params = dict[str, Any]
 Bounds = Sequence[tuple[float, float]]
+# The objectives, and the constraints by name.
+Measurement = tuple[list[float], dict[str, float]]
+Measure = Callable[[Params], Measurement | None]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A minimisation whose `evaluate` gives the objectives, or None for a crash."""
+    """A minimisation whose `evaluate` gives the objectives, or None if there is no usable result."""
 
     name: str
     space: Mapping[str, BaseDistribution]
@@ -39,6 +42,8 @@ class Problem:
     working_space: Mapping[str, BaseDistribution] | None = None
     # The loss after each step of training. A problem that has it runs under `MedianPruner`.
     learning_curve: Callable[[Params], Iterable[float]] | None = None
+    # What the sampler is told, if it sees the constraints as numbers. None is then a crash.
+    measure: Measure | None = None
 
     def is_active(self, name: str, params: Params) -> bool:
         if not self.conditions or name not in self.conditions:
@@ -76,25 +81,31 @@ class Problem:
         knows one working design. Without it every method scores zero on the narrowest problems.
         """
         points = self.random_points(self.n_start, seed, start=True)
-        if self.start_space is not None or any(self.evaluate(p) is not None for p in points):
+        run = self.measure or self.evaluate
+        if self.start_space is not None or any(run(p) is not None for p in points):
             return points
         spare = itertools.islice(self._draw(self.working_space, seed + 2**20), 10_000)
-        return [*points[:-1], next(p for p in spare if self.evaluate(p) is not None)]
+        return [*points[:-1], next(p for p in spare if run(p) is not None)]
 
 
 def box(bounds: Bounds) -> dict[str, BaseDistribution]:
     return {f"x{i:02}": FloatDistribution(low, high) for i, (low, high) in enumerate(bounds)}
 
 
-def on_vector(
-    function: Callable[[np.ndarray], tuple[Any, Any]],
-) -> Callable[[Params], list[float] | None]:
-    """Hide the constraints of `x -> (objectives, constraints)` behind a crash."""
+@dataclass(frozen=True)
+class OnVector:
+    """Calls `x -> (objectives, constraints)`, and hides the constraints behind a crash."""
 
-    def evaluate(params: Params) -> list[float] | None:
-        values, constraints = function(np.array([params[name] for name in sorted(params)]))
-        return (
-            [float(v) for v in np.ravel(values)] if np.all(np.less_equal(constraints, 0)) else None
-        )
+    function: Callable[[np.ndarray], tuple[Any, Any] | None]
 
-    return evaluate
+    def __call__(self, params: Params) -> list[float] | None:
+        measured = self.measure(params)
+        return measured[0] if measured and all(c <= 0 for c in measured[1].values()) else None
+
+    def measure(self, params: Params) -> Measurement | None:
+        """Return the objectives together with the constraints."""
+        result = self.function(np.array([params[name] for name in sorted(params)]))
+        if result is None:
+            return None
+        values, constraints = (np.ravel(each).astype(float).tolist() for each in result)
+        return values, {f"g{i:02}": value for i, value in enumerate(constraints)}

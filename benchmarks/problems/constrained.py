@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import IntDistribution
 
-from benchmarks.problems.base import Problem, box, on_vector
+from benchmarks.problems.base import Problem, box, OnVector
 
 
 def branin_currin(name: str) -> Problem:
@@ -21,7 +21,7 @@ def branin_currin(name: str) -> Problem:
         ratio = np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
         return [branin, damping * ratio], (u - 2.5) ** 2 + (v - 7.5) ** 2 - 50
 
-    return Problem(name, box([(0, 1)] * 2), on_vector(function), (80, 12))
+    return Problem(name, box([(0, 1)] * 2), OnVector(function), (80, 12))
 
 
 def speed_reducer(name: str) -> Problem:
@@ -45,7 +45,7 @@ def speed_reducer(name: str) -> Problem:
         ]
 
     bounds = [(2.6, 3.6), (0.7, 0.8), (17, 28), (7.3, 8.3), (7.8, 8.3), (2.9, 3.9), (5, 5.5)]
-    return Problem(name, box(bounds), on_vector(function), (6000, 1100))
+    return Problem(name, box(bounds), OnVector(function), (6000, 1100))
 
 
 def disc_brake(name: str) -> Problem:
@@ -63,7 +63,7 @@ def disc_brake(name: str) -> Problem:
         ]
 
     bounds = [(55, 80), (75, 110), (1000, 3000), (11, 20)]
-    return Problem(name, box(bounds), on_vector(function), (5.7771, 3.9651))
+    return Problem(name, box(bounds), OnVector(function), (5.7771, 3.9651))
 
 
 def lsq(name: str) -> Problem:
@@ -74,7 +74,7 @@ def lsq(name: str) -> Problem:
         wave = 1.5 - a - 2 * b - 0.5 * np.sin(2 * np.pi * (a**2 - 2 * b))
         return a + b, [wave, a**2 + b**2 - 1.5]
 
-    return Problem(name, box([(0, 1)] * 2), on_vector(function), (1.0,), optimum=0.599788)
+    return Problem(name, box([(0, 1)] * 2), OnVector(function), (1.0,), optimum=0.599788)
 
 
 def townsend(name: str) -> Problem:
@@ -86,7 +86,7 @@ def townsend(name: str) -> Problem:
         return value, a**2 + b**2 - heart**2 - (2 * np.sin(t)) ** 2
 
     space = box([(-2.25, 2.25), (-2.5, 1.75)])
-    return Problem(name, space, on_vector(function), (0.0,), optimum=-2.0239884)
+    return Problem(name, space, OnVector(function), (0.0,), optimum=-2.0239884)
 
 
 def pressure_vessel(name: str) -> Problem:
@@ -101,16 +101,16 @@ def pressure_vessel(name: str) -> Problem:
 
     space = box([(1, 99)] * 2 + [(10, 200)] * 2)
     space["x00"] = space["x01"] = IntDistribution(1, 99)
-    return Problem(name, space, on_vector(function), (780_000,), optimum=6059.714)
+    return Problem(name, space, OnVector(function), (780_000,), optimum=6059.714)
 
 
 def tension_spring(name: str) -> Problem:
     """The weight of a spring, under limits on deflection, stress, surge and size."""
 
-    def function(x: np.ndarray) -> tuple[Any, Any]:
+    def function(x: np.ndarray) -> tuple[Any, Any] | None:
         wire, coil, turns = x
         if coil <= wire:
-            return 0.0, 1.0
+            return None
         shear = (4 * coil**2 - wire * coil) / (12566 * wire**3 * (coil - wire))
         return (turns + 2) * coil * wire**2, [
             1 - coil**3 * turns / (71785 * wire**4),
@@ -120,7 +120,7 @@ def tension_spring(name: str) -> Problem:
         ]
 
     space = box([(0.05, 2), (0.25, 1.3), (2, 15)])
-    return Problem(name, space, on_vector(function), (0.25,), optimum=0.012665)
+    return Problem(name, space, OnVector(function), (0.25,), optimum=0.012665)
 
 
 def keane(name: str) -> Problem:
@@ -131,7 +131,7 @@ def keane(name: str) -> Problem:
         distance = max(np.sqrt(np.arange(1, len(x) + 1) @ x**2), 1e-3)
         return -bumps / distance, [0.75 - np.prod(x), np.sum(x) - 7.5 * len(x)]
 
-    return Problem(name, box([(0, 10)] * 10), on_vector(function), (0.0,), optimum=-0.747311)
+    return Problem(name, box([(0, 10)] * 10), OnVector(function), (0.0,), optimum=-0.747311)
 
 
 def ackley(name: str) -> Problem:
@@ -143,4 +143,4 @@ def ackley(name: str) -> Problem:
         return funnel + ripples, [np.sum(x), np.linalg.norm(x) - 5]
 
     space, around_ball = box([(-5, 10)] * 10), box([(-3, 3)] * 10)
-    return Problem(name, space, on_vector(function), (20,), optimum=0, working_space=around_ball)
+    return Problem(name, space, OnVector(function), (20,), optimum=0, working_space=around_ball)

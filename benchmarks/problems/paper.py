@@ -12,7 +12,7 @@ from typing import Any
 import moocore
 import numpy as np
 
-from benchmarks.problems.base import Bounds, Problem, box, on_vector
+from benchmarks.problems.base import Bounds, Problem, box, OnVector
 
 Function = Callable[[np.ndarray], tuple[Any, Any]]
 
@@ -91,7 +91,7 @@ def _problem(
     return Problem(
         name=function.__name__.upper(),
         space=box(bounds),
-        evaluate=on_vector(function),
+        evaluate=OnVector(function),
         reference=reference,
         true_volume=functools.cache(lambda: _volume(function, dense_points(bounds), reference)),
         start_space=box(start),

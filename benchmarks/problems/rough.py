@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.problems.base import Problem, box, on_vector
+from benchmarks.problems.base import Problem, box, OnVector
 
 
 def _rastrigin(z: np.ndarray) -> float:
@@ -49,7 +49,7 @@ def _problem(
     return Problem(
         name,
         box([(-half_width, half_width)] * n_parameters),
-        on_vector(function),
+        OnVector(function),
         reference=(float(np.ceil(max(function(x)[0] for x in uniform))),),
         budget=500,
         crashes=crashes,

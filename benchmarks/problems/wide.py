@@ -11,7 +11,7 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from benchmarks.problems import constrained, real, rough
-from benchmarks.problems.base import Params, Problem, box, on_vector
+from benchmarks.problems.base import Params, Problem, box, OnVector
 
 
 def _pymoo(
@@ -33,7 +33,7 @@ def _pymoo(
 
     space = box(list(zip(source.xl, source.xu, strict=True)))
     crashes = crash is not None or source.n_ieq_constr > 0
-    return Problem(name, space, on_vector(function), reference, noise=noise, crashes=crashes)
+    return Problem(name, space, OnVector(function), reference, noise=noise, crashes=crashes)
 
 
 def _wedge(x: np.ndarray) -> float:
@@ -121,7 +121,7 @@ def _dtlz2_off_centre(name: str) -> Problem:
         cos, sin = np.cos(np.pi / 2 * x[:2]), np.sin(np.pi / 2 * x[:2])
         return radius * np.array([cos[0] * cos[1], cos[0] * sin[1], sin[0]]), []
 
-    return Problem(name, box([(0, 1)] * 6), on_vector(function), (1.2,) * 3, crashes=False)
+    return Problem(name, box([(0, 1)] * 6), OnVector(function), (1.2,) * 3, crashes=False)
 
 
 _with = functools.partial

@@ -16,6 +16,7 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto import normal
+from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief, pending_features
 from optuna_adasamp.search.candidates import RESOLUTION, Candidates
 from optuna_adasamp.search.caution import Caution
@@ -83,24 +84,41 @@ def _refine(
     is_kept[is_kept] = candidates.is_new(points[is_kept])
     if not is_kept.any() or np.ptp(data.values[rows]) == 0:
         return None
-    points, tried = points[is_kept], tried[is_kept]
+    points = points[is_kept]
 
     def zoomed(features: Array) -> Array:
         """Return features in which the model's trials fill the unit cube, as its priors expect."""
         return 0.5 + (features - centre) * diagonal / (3 * distances[rows].max())
 
-    model = trainer.fit_local(zoomed(features[rows]), data.values[rows, 0], data.errors[rows])
-    to_beat = model.scale.forward(data.values[anchor])
+    local = trainer.fit_local(data, zoomed(features), rows)
+    to_beat = local.standardise(data.values[[anchor]])[0, 0]
     pending = pending_features(data, domain)
     if len(pending := zoomed(pending[np.linalg.norm(pending - centre, axis=1) <= radius])):
-        to_beat = np.minimum(to_beat, model.predict(pending)[0].min())
-        model = model.with_predictions_at(pending)
-    mean, std = model.predict(zoomed(tried))
-    std = np.maximum(std, normal.TINY_STD)
-    scores = np.log(std) + normal.log_shortfall((to_beat - mean) / std)
-    scores += surrogate.log_constraint_probability(tried)
-    if surrogate.classifier is not None:
-        log_p = surrogate.log_feasibility(tried, surrogate.predict(tried)[0])
-        scores += caution.log_weight(tried, log_p)
+        to_beat = np.minimum(to_beat, local.predict(pending)[0].min())
+        local = local.with_pending(pending)
+
+    def log_score(points: Array) -> Array:
+        tried = domain.features(points)
+        mean, std = local.objectives[0].predict(zoomed(tried))
+        std = np.maximum(std, normal.TINY_STD)
+        scores = np.log(std) + normal.log_shortfall((to_beat - mean) / std)
+        scores += local.log_constraint_probability(zoomed(tried))
+        if surrogate.classifier is not None:
+            log_p = surrogate.log_feasibility(tried, surrogate.predict(tried)[0])
+            scores += caution.log_weight(tried, log_p)
+        return scores
+
+    scores = log_score(points)
+    if local.constraints:
+        ends = ridge.follow(
+            centres[0],
+            domain,
+            surrogate,
+            caution,
+            local=lambda features: ridge.estimate(local, zoomed(features)),
+            radius=radius / diagonal,
+        )
+        points = np.vstack([points, ends])
+        scores = np.append(scores, np.where(candidates.is_new(ends), log_score(ends), -np.inf))
     local_deviation = surrogate.standardise(data.values[rows]).std()
     return points[scores.argmax()] if np.exp(scores.max()) * local_deviation > _SOLVED else None

@@ -128,6 +128,9 @@ class DefaultStrategy(Strategy):
             return turn.doubts and gain < self.least_gain
         if turn.polishes:
             return gain < self.least_gain**2
+        # Where constraints meet, even a tiny step decides between a gain and a violation.
+        if belief.surrogate.constraints:
+            return gain < self.least_gain
         return gain < self.least_gain or candidates.nearly_repeats(point)
 
     @property

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.caution import Caution
@@ -40,6 +41,11 @@ def extend_front(
         return log_gain + caution.log_weight(features, log_p) + log_satisfied
 
     point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
+    if surrogate.constraints:
+        ends = ridge.follow(point, candidates.domain, surrogate, caution)
+        scores = np.where(candidates.is_new(ends), log_score(ends), -np.inf)
+        if scores.max() > score:
+            point, score = ends[scores.argmax()], scores.max()
     if surrogate.is_noisy and candidates.nearly_repeats(point):
         # What passes for noise may be ripples, of which a repeat would show nothing.
         near = candidates.around(np.tile(point, (_N_NEAR, 1)), np.full(_N_NEAR, _NEAR))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,15 @@ class Surrogate:
             return np.zeros(len(features))
         return self.classifier.log_feasibility(features, mean)
 
+    def predict_room(self, features: Array) -> tuple[Array, Array]:
+        """Return the mean and the deviation of how far each constraint is below its limit."""
+        mean, std = _predict([model for model, _ in self.constraints], features)
+        return [limit for _, limit in self.constraints] - mean, std
+
     def log_constraint_probability(self, features: Array) -> Array:
         """The log probability that all numeric constraints are satisfied."""
-        total = np.zeros(len(features))
-        for model, limit in self.constraints:
-            mean, std = model.predict(features)
-            total += special.log_ndtr((limit - mean) / np.maximum(std, 1e-12))
-        return total
+        room, std = self.predict_room(features)
+        return special.log_ndtr(room / np.maximum(std, 1e-12)).sum(axis=1)
 
     @property
     def chance_failure_rate(self) -> float:
@@ -125,7 +128,10 @@ class Trainer:
                 OutputModel(self._make_regressor(domain.groups), may_warp=warps)
                 for _ in range(n_objectives + n_constraints)
             ]
-            self._local = OutputModel(self._make_regressor(domain.groups), may_warp=False)
+            self._local_outputs = [
+                OutputModel(self._make_regressor(domain.groups), may_warp=False)
+                for _ in range(n_objectives + n_constraints)
+            ]
             self._classifiers: dict[int, SuccessModel] = {}
         n_hints = n_objectives if hints and len(data.valued) else 0
         if n_hints not in self._classifiers:
@@ -137,11 +143,14 @@ class Trainer:
                 schedule.reset()
         return self._fit(data, features, imputed_failures)
 
-    def fit_local(self, X: Array, y: Array, errors: Array) -> OutputModel:
-        """Return a model of a few trials, starting from the last such fit. It follows `fit`."""
-        self._local.schedule.reset()
-        self._local.fit(X, y, len(y), errors)
-        return self._local
+    def fit_local(self, data: Observations, features: Array, rows: Array) -> Surrogate:
+        """Return regressors of a few `rows`, starting from the last such fit. It follows `fit`."""
+        for model in self._local_outputs:
+            model.schedule.reset()
+        objective, *others = self._local_outputs
+        objective.fit(features[rows], data.values[rows, 0], len(rows), data.errors[rows])
+        constraints = _fit_constraints(others, data, features, lambda r: np.intersect1d(r, rows))
+        return Surrogate([objective], constraints, None, rows)
 
     def _fit(self, data: Observations, features: Array, imputed_failures: Array) -> Surrogate:
         def kept(rows: Array) -> Array:
@@ -154,17 +163,7 @@ class Trainer:
             rows = objective_rows
             model.fit(features[rows], column[rows], len(data.valued), data.errors[rows])
 
-        constraints = []
-        first_bound = data.constraints.shape[1] - data.n_bounds
-        for i, column in enumerate(data.constraints.T):
-            model = self._outputs[n_objectives + i]
-            reported = np.flatnonzero(~np.isnan(column))
-            # A constraint that has never been violated is no reason to stay away from anywhere.
-            if i >= first_bound or np.any(column[reported] > 0):
-                rows = kept(reported)
-                values = clip_extremes(column[rows])
-                model.fit(features[rows], values, len(reported))
-                constraints.append((model, float(model.scale.forward(_limit(values))[0])))
+        constraints = _fit_constraints(self._outputs[n_objectives:], data, features, kept)
 
         classifier = None
         rows = kept(np.arange(len(features)))
@@ -175,6 +174,21 @@ class Trainer:
             doubt = np.pad(data.chance_rate * ~data.success[rows], (0, len(imputed_failures)))
             classifier.fit(X, _predict(objectives, X)[0], success, len(features), doubt)
         return Surrogate(objectives, constraints, classifier, objective_rows)
+
+
+def _fit_constraints(
+    models: list[OutputModel], data: Observations, features: Array, kept: Callable[[Array], Array]
+) -> list[tuple[OutputModel, float]]:
+    """Fit each constraint to the `kept` ones of the rows that report it."""
+    fitted, first_bound = [], len(models) - data.n_bounds
+    for i, (model, column) in enumerate(zip(models, data.constraints.T, strict=True)):
+        reported = np.flatnonzero(~np.isnan(column))
+        # A constraint that has never been violated is no reason to stay away from anywhere.
+        if (i >= first_bound or np.any(column[reported] > 0)) and len(rows := kept(reported)):
+            values = clip_extremes(column[rows])
+            model.fit(features[rows], values, len(reported))
+            fitted.append((model, float(model.scale.forward(_limit(values))[0])))
+    return fitted
 
 
 def _predict(models: list[OutputModel], features: Array) -> tuple[Array, Array]:
