@@ -14,7 +14,7 @@ import optuna
 from optuna.trial import TrialState
 
 from benchmarks.problems import Params, Problem
-from benchmarks.problems.base import Measurement
+from benchmarks.problems.base import Measure
 
 LEVELS = (0.80, 0.85, 0.90, 0.95)
 OnCrash = Literal["fail", "penalty", "constraint"]
@@ -96,7 +96,7 @@ class Session:
     def tell(self, trial: optuna.Trial, params: Params, seconds: float) -> None:
         self.run.seconds.append(seconds)
         if self.problem.measure is not None:
-            return self._tell_measurement(trial, self.problem.measure(params))
+            return self._tell_measurement(trial, params, self.problem.measure)
         try:
             values = self._evaluate(trial, params)
         except optuna.TrialPruned:
@@ -114,11 +114,12 @@ class Session:
         else:
             self.study.tell(trial, self.problem.reference)
 
-    def _tell_measurement(self, trial: optuna.Trial, measured: Measurement | None) -> None:
+    def _tell_measurement(self, trial: optuna.Trial, params: Params, measure: Measure) -> None:
         """Report the constraints. The work-around has a crash violate them all."""
+        measured = measure(params)
         if measured is None and self.on_crash != "fail":
-            starts = map(self.problem.measure, self._starts)  # type: ignore[arg-type]
-            measured = [*self.problem.reference], dict.fromkeys(next(filter(None, starts))[1], 1.0)
+            _, names = next(filter(None, map(measure, self._starts)))
+            measured = [*self.problem.reference], dict.fromkeys(names, 1.0)
         values, constraints = measured or (None, {})
         for name, value in constraints.items():
             trial.set_constraint(name, value)

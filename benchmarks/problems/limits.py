@@ -99,7 +99,9 @@ def _ledge(name: str) -> Problem:
         return np.sum((x - (0.8, 0.9, 0.7, 0.5, 0.1)) ** 2), [ledge, 0.09 - x[4] ** 2]
 
     # At (0.45, 0.55, 0.7, 0.5, 0.3).
-    return _problem(name, box([(0, 1)] * 5), OnVector(function).measure, (1.2,), 0.285, crashes=True)
+    return _problem(
+        name, box([(0, 1)] * 5), OnVector(function).measure, (1.2,), 0.285, crashes=True
+    )
 
 
 def _cooler(name: str) -> Problem:
@@ -177,7 +179,11 @@ TUNING: dict[str, Callable[[str], Problem]] = {
     ),
     "ledge": _ledge,
     "speed-reducer-numeric": _with(
-        _reported, source=constrained.speed_reducer, reference=(6000, 1100), best=1_185_200, integer="x02"
+        _reported,
+        source=constrained.speed_reducer,
+        reference=(6000, 1100),
+        best=1_185_200,
+        integer="x02",
     ),
     "amplifier": _amplifier,
     "g7": _with(_g, reference=2000),
@@ -191,7 +197,11 @@ HELD_OUT: dict[str, Callable[[str], Problem]] = {
     ),
     "cooler": _cooler,
     "disc-brake-numeric": _with(
-        _reported, source=constrained.disc_brake, reference=(5.7771, 3.9651), best=11.2164, integer="x03"
+        _reported,
+        source=constrained.disc_brake,
+        reference=(5.7771, 3.9651),
+        best=11.2164,
+        integer="x03",
     ),
     "airfoil": _airfoil,
     "g9": _with(_g, reference=10_000),

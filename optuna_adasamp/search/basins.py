@@ -82,9 +82,8 @@ def _refine(
     is_kept = np.linalg.norm(tried - centre, axis=1) <= radius
     is_kept &= nearest_distance(tried, features[distances <= 2 * radius]) > RESOLUTION * diagonal
     is_kept[is_kept] = candidates.is_new(points[is_kept])
-    if not is_kept.any() or np.ptp(data.values[rows]) == 0:
+    if not (is_kept.any() or surrogate.constraints) or np.ptp(data.values[rows]) == 0:
         return None
-    points = points[is_kept]
 
     def zoomed(features: Array) -> Array:
         """Return features in which the model's trials fill the unit cube, as its priors expect."""
@@ -108,7 +107,7 @@ def _refine(
             scores += caution.log_weight(tried, log_p)
         return scores
 
-    scores = log_score(points)
+    points = points[is_kept]
     if local.constraints:
         ends = ridge.follow(
             centres[0],
@@ -118,7 +117,12 @@ def _refine(
             local=lambda features: ridge.estimate(local, zoomed(features)),
             radius=radius / diagonal,
         )
-        points = np.vstack([points, ends])
-        scores = np.append(scores, np.where(candidates.is_new(ends), log_score(ends), -np.inf))
-    local_deviation = surrogate.standardise(data.values[rows]).std()
-    return points[scores.argmax()] if np.exp(scores.max()) * local_deviation > _SOLVED else None
+        points = np.vstack([points, ends[candidates.is_new(ends)]])
+    if len(points) == 0:
+        return None
+    scores = log_score(points)
+    gain = np.exp(scores.max()) * surrogate.standardise(data.values[rows]).std()
+    # Values that violate a constraint may lie far out, and say nothing of what is left to gain.
+    usable = surrogate.standardise(data.values[data.front_candidates])
+    least_gain = _SOLVED * (usable.std() if local.constraints else 1.0)
+    return points[scores.argmax()] if gain > least_gain else None
