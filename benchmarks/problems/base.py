@@ -20,7 +20,7 @@ Measure = Callable[[Params], Measurement | None]
 
 @dataclass(frozen=True)
 class Problem:
-    """A minimisation whose `evaluate` gives the objectives, or None if there is no usable result."""
+    """A minimisation whose `evaluate` gives the objectives, or None without a usable result."""
 
     name: str
     space: Mapping[str, BaseDistribution]

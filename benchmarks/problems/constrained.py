@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import IntDistribution
 
-from benchmarks.problems.base import Problem, box, OnVector
+from benchmarks.problems.base import OnVector, Problem, box
 
 
 def branin_currin(name: str) -> Problem:

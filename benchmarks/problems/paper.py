@@ -12,7 +12,7 @@ from typing import Any
 import moocore
 import numpy as np
 
-from benchmarks.problems.base import Bounds, Problem, box, OnVector
+from benchmarks.problems.base import Bounds, OnVector, Problem, box
 
 Function = Callable[[np.ndarray], tuple[Any, Any]]
 

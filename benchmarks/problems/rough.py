@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.problems.base import Problem, box, OnVector
+from benchmarks.problems.base import OnVector, Problem, box
 
 
 def _rastrigin(z: np.ndarray) -> float:

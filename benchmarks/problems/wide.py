@@ -11,7 +11,7 @@ import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from benchmarks.problems import constrained, real, rough
-from benchmarks.problems.base import Params, Problem, box, OnVector
+from benchmarks.problems.base import OnVector, Params, Problem, box
 
 
 def _pymoo(

@@ -82,7 +82,9 @@ def _refine(
     is_kept = np.linalg.norm(tried - centre, axis=1) <= radius
     is_kept &= nearest_distance(tried, features[distances <= 2 * radius]) > RESOLUTION * diagonal
     is_kept[is_kept] = candidates.is_new(points[is_kept])
-    if not (is_kept.any() or surrogate.constraints) or np.ptp(data.values[rows]) == 0:
+    # Along a ridge of constraints, steps below the resolution still pay.
+    has_room = is_kept.any() or (surrogate.constraints and radius > 0)
+    if not has_room or np.ptp(data.values[rows]) == 0:
         return None
 
     def zoomed(features: Array) -> Array:
