@@ -38,3 +38,10 @@ def nearest_distance(A: Array, B: Array) -> Array:
     """The distance from each row of `A` to the nearest row of `B`."""
     squares = in_blocks(lambda rows: squared_distances(rows, B).min(axis=1), A, row_cost=len(B))
     return np.sqrt(squares)
+
+
+def fingerprints(points: Array) -> Array:
+    """Return integers that are equal for points that agree to nine digits. NaN equals NaN."""
+    # The odd factor keeps cell centres off ties.
+    cells = np.rint(np.where(np.isnan(points), -9.0, points) * 1_000_000_006.37).astype(np.int64)
+    return np.asarray(cells @ np.cumprod(np.full(points.shape[1], 6364136223846793005)))

@@ -44,7 +44,7 @@ class CalibratedOutputs:
         position = self.reach.locate(features)
         grown = own * np.minimum(position.remoteness, _MAX_GROWTH)[:, None]
         held_out = np.outer(position.distance, self._slopes)
-        beyond = (position.distance - self.reach.spacing) / self.reach.radius
+        beyond = self.reach.radii_beyond(position.distance)
         floor = np.minimum(np.maximum(held_out, beyond[:, None]), _MAX_GROWTH)
         return mean, own, np.maximum(grown, floor)
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.variations import Variations
 from optuna_adasamp.insight.wording import WIDTH, number, one_line, percent
 
 
@@ -32,6 +34,23 @@ class Design:
     std: Array
     extrapolates: bool
     trial_number: int | None
+    # The default serves pickles from before this field.
+    _variations: Variations | None = field(default=None, repr=False)
+
+    def variations(self, n: int) -> list[dict[str, Any]]:
+        """Return `n` parameter sets spread within the tolerance, to test the design by experiment.
+
+        The first is the design itself, and those that have already run are left out. Enqueue them
+        unchanged. `recommend` with the same tolerance then counts how many held.
+
+        Example:
+            >>> for params in design.variations(20):
+            ...     study.enqueue_trial(params)
+        """
+        checks.count("n", n)
+        if self._variations is None:
+            raise ValueError("This design does not know its tolerance. Call recommend again.")
+        return self._variations.around(self.params, n)
 
 
 class Designs(list[Design]):

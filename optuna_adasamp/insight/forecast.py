@@ -11,6 +11,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
 from optuna_adasamp.insight.calibration import CalibratedOutputs
+from optuna_adasamp.insight.compliance import Compliance
 from optuna_adasamp.insight.reach import Position, Reach
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.outcomes.observations import Observations
@@ -66,14 +67,14 @@ class Forecaster:
         )
 
     @functools.cached_property
-    def constraints(self) -> list[tuple[CalibratedOutputs, float]]:
-        """The model of each numeric constraint, and its limit in that model's units."""
+    def constraints(self) -> list[Compliance]:
+        """The model of each numeric constraint that can be violated."""
         result = []
         pairs = zip(self.surrogate.constraints, self._constraints.T, strict=True)
         for (model, limit), column in pairs:
             rows = self._kept(~np.isnan(column))
-            values = clip_extremes(column[rows])[:, None]
-            result.append((CalibratedOutputs([model], self._features[rows], values), limit))
+            values = clip_extremes(column[rows])
+            result.append(Compliance(model, limit, self._features[rows], values))
         return result
 
     @functools.cached_property
@@ -133,10 +134,8 @@ class Forecaster:
     def constraint_probability(self, features: Array) -> Array:
         """Return the probability that a trial satisfies all numeric constraints."""
         probability = np.ones(len(features))
-        for output, limit in self.constraints:
-            mean, _, std = output.predict(features)
-            spread = np.sqrt(std**2 + output.noise_variances).clip(1e-12)
-            probability *= special.ndtr((limit - mean) / spread)[:, 0]
+        for constraint in self.constraints:
+            probability *= constraint.probability(features)
         return probability
 
     def extrapolates(self, features: Array) -> Array:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import moocore
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.repeats import Repeats
+from optuna_adasamp.insight.retreat import retreats
 from optuna_adasamp.insight.shortlist import shortlist
 from optuna_adasamp.insight.tolerance import Tolerance
+from optuna_adasamp.insight.variations import Runs
 from optuna_adasamp.search.candidates import Candidates
 
 _N_ROUNDS, _N_PER_ROUND = 14, 256
 _LOG_RADII = (-2.7, -0.8)
+_N_RETREATING = 40
 # Every promising point is judged on a few copies, and those that would be chosen on many.
 _FEW_COPIES = 24
 _MANY_COPIES = (256, 4096)
@@ -37,6 +41,8 @@ class MarginSearch:
         points: Whole points of the unit cube.
         rows: For each, its row in the observations, or -1 if it has not been tried.
         probability: For each, that it succeeds and meets the constraints when it is a little off.
+        confirmed: The rows of the trials whose variations have run, and that no trial has beaten
+            since. If one of them qualifies, no estimate displaces it.
     """
 
     def __init__(
@@ -44,12 +50,16 @@ class MarginSearch:
         forecaster: Forecaster,
         repeats: Repeats,
         tolerance: Tolerance,
+        runs: dict[int, Runs],
         min_probability: float,
         reference: Array | None,
     ) -> None:
         self.forecaster, self.repeats, self._tolerance = forecaster, repeats, tolerance
         self._data, self._domain = data, domain = forecaster.data, forecaster.domain
         self._min_probability, self._reference = min_probability, reference
+        # Without a tolerance the runs are repeats, and `repeats` has already weighed those.
+        self._runs = {} if tolerance.is_zero else runs
+        self.confirmed = [row for row in self._runs if not self._is_beaten_since(row)]
         self._rng = rng = np.random.default_rng(0)
         self._candidates = Candidates(domain, np.vstack([data.ignored, data.points]), rng)
         n_copies = np.clip(_FAILED_COPIES_TO_SEE / (1 - min_probability), *_MANY_COPIES)
@@ -71,6 +81,7 @@ class MarginSearch:
         if self._tolerance.is_zero and self.repeats.are_exact and len(self.safe_rows()):
             return self._verified(self._best(count, min_gain=0.0))
         self._add_untried(self._domain.sample(4 * _N_PER_ROUND, rng))
+        self._add_retreats()
         # A margin is mostly a short step back from the observed front.
         observed = candidates.filled(data.points[data.front if len(data.front) else data.valued])
         for _ in range(_N_ROUNDS):
@@ -96,18 +107,54 @@ class MarginSearch:
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
+    def _is_beaten_since(self, row: int) -> bool:
+        data, tests = self._data, [each for runs in self._runs.values() for each in runs.rows]
+        later = np.setdiff1d(data.front_candidates, tests)
+        later = later[later > max(self._runs[row].rows)]
+        return bool(np.all(data.values[later] < data.values[row], axis=1).any())
+
     def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:
+        def best_of(indices: Array, count: int, min_gain: float) -> Array:
+            values = self._values[indices]
+            return indices[shortlist(values, count, self._reference, self._typical, min_gain)]
+
         safe = np.flatnonzero(self.probability >= self._min_probability)
-        return safe[shortlist(self._values[safe], count, self._reference, self._typical, min_gain)]
+        kept = best_of(safe[np.isin(self.rows[safe], self.confirmed)], count, 0.0)
+        if len(kept) == count:
+            return kept
+        # The others may only fill the front between the confirmed designs.
+        leads = self._values[safe, None] - self._values[kept]
+        is_rival = np.any(np.all(leads <= 0, axis=2) | np.all(leads >= 0, axis=2), axis=1)
+        return np.append(kept, best_of(safe[~is_rival], count - len(kept), min_gain))
 
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
         new = indices[~self._is_verified[indices]]
         mean, std = self._judge(self.points[new], self.rows[new], self._many).T
         # The search favours points whose copies were lucky, so the estimate is a lower bound.
-        self.probability[new] = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
+        bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
+        self.probability[new] = self._with_runs(bound, self.rows[new])
         self._is_verified[new] = True
         return indices[self.probability[indices] >= self._min_probability]
+
+    def _with_runs(self, estimates: Array, rows: Array) -> Array:
+        """Put counted runs in the place of estimates. Only a clean record leaves a higher one."""
+        probability = estimates.copy()
+        for i in np.flatnonzero(np.isin(rows, list(self._runs))):
+            runs = self._runs[rows[i]]
+            probability[i] = max(runs.probability, estimates[i] * (runs.n_held == len(runs.rows)))
+        return probability
+
+    def _add_retreats(self) -> None:
+        rows = self._rng.permutation(self.repeats.rows)
+        if not self.forecaster.constraints or len(rows) == 0:
+            return
+        values = self._data.values[rows]
+        ranks = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
+        best = rows[np.argsort(ranks, kind="stable")[:_N_RETREATING]]
+        for point in self._candidates.filled(self._data.points[best]):
+            copies = self._tolerance.copies(point[None], self._few)
+            self._add_untried(retreats(self.forecaster, point, copies))
 
     def _add_tried(self) -> None:
         rows = self.repeats.rows
@@ -137,7 +184,7 @@ class MarginSearch:
         kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
 
         exact = self._judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
-        is_promising = exact >= self._min_probability
+        is_promising = self._with_runs(exact, rows[kept]) >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
@@ -145,7 +192,7 @@ class MarginSearch:
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
-        self.probability = np.append(self.probability, probability)
+        self.probability = np.append(self.probability, self._with_runs(probability, rows[kept]))
         self._values = np.vstack([self._values, values[kept]])
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
 
@@ -158,6 +205,10 @@ class MarginSearch:
             features = domain.features(copies)
             success = forecaster.success_probability(features)
             satisfied = forecaster.constraint_probability(features)
+            if forecaster.surrogate.classifier is not None:
+                # The search ends where the classifier's doubt is just small enough, and that is
+                # where it errs. So the doubt counts twice, unless the constraints' is greater.
+                satisfied = np.minimum(satisfied, forecaster.feasibility(features))
             # On the edge of a crash region the models hedge, even about the trials themselves.
             originals = np.repeat(domain.features(points), len(offsets), axis=0)
             trials = np.repeat(rows, len(offsets))

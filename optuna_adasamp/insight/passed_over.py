@@ -10,6 +10,7 @@ from optuna.trial import TrialState
 from optuna_adasamp.insight.designs import Design
 from optuna_adasamp.insight.margin import MarginSearch
 from optuna_adasamp.insight.suspicions import how_to_overrule
+from optuna_adasamp.insight.variations import Runs
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import cause_words, returned
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -19,7 +20,12 @@ _MAX_NAMED = 5
 
 
 def passed_over(
-    view: StudyView, search: MarginSearch, designs: list[Design], *, counts_suspects: bool
+    view: StudyView,
+    search: MarginSearch,
+    designs: list[Design],
+    runs: dict[int, Runs],
+    *,
+    counts_suspects: bool,
 ) -> Iterator[str]:
     """Yield a sentence for each reason."""
     shown = [
@@ -30,6 +36,9 @@ def passed_over(
     rows = {trial.number: row for row, trial in enumerate(view.trials)}
     candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
     suspects = ", if suspected failures count too" * counts_suspects
+    has_confirmed = bool(safe.intersection(search.confirmed))
+    # A run that tested a design is no rival to it.
+    tests = {row for each in runs.values() for row in each.rows} - runs.keys()
 
     def reason(entry: Entry, row: int) -> str:
         if entry.fate == Fate.FAILED:
@@ -46,8 +55,12 @@ def passed_over(
             return "your allowed rule refuses it."
         if row not in safe and search.repeats.has_failed[row]:
             return "another trial with the same parameters failed."
+        if row not in safe and row in runs:
+            return "too few of its runs held."
         if row not in safe:
             return f"a run of it is too likely to fail or to violate a constraint{suspects}."
+        if has_confirmed and row not in search.confirmed:
+            return "its margin is only an estimate, and the design's has been tested."
         return "repeated trials differ, and the models put its lead down to luck."
 
     groups: dict[str, list[Entry]] = {}
@@ -57,7 +70,8 @@ def passed_over(
         is_no_better = np.all(values <= own, axis=1)
         # A candidate that only extends the front is left out to keep the list short.
         beats_one = not designs or np.any(np.all(own <= values, axis=1) & ~is_no_better)
-        if not entry.violates and (beats_one or not (is_no_better.any() or row in candidates)):
+        is_missed = beats_one or not (is_no_better.any() or row in candidates)
+        if is_missed and not entry.violates and row not in tests:
             groups.setdefault(reason(entry, row), []).append(entry)
     for why, (first, *others) in groups.items():
         named = ", ".join(str(each.trial.number) for each in others[:_MAX_NAMED])

@@ -60,6 +60,10 @@ class Reach:
     def _mahalanobis(self, features: Array) -> Array:
         return np.linalg.norm((features - self._centre) @ self._whitening, axis=1)
 
+    def radii_beyond(self, distance: Array) -> Array:
+        """Return how far a distance to the nearest trial exceeds the spacing, in radii."""
+        return (distance - self.spacing) / self.radius
+
     def locate(self, features: Array) -> Position:
         distance = nearest_distance(features, self._features)
         leverage = self._mahalanobis(features) / self._outskirts

@@ -18,6 +18,7 @@ from optuna_adasamp.insight.prediction import predict_points
 from optuna_adasamp.insight.repeats import Repeats
 from optuna_adasamp.insight.suspicions import avoided_trials, doubts_about
 from optuna_adasamp.insight.tolerance import Tolerance, check_tolerance
+from optuna_adasamp.insight.variations import Runs, Variations, find_runs
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import percent
 from optuna_adasamp.outcomes.observations import Observations
@@ -42,7 +43,8 @@ def recommend(
     turns it into one. If no design qualifies it is empty, and a warning says how close one came.
 
     Without a tolerance, the designs are the best trials that ran, unless repeats show noise.
-    Notes below the table name each better trial that was passed over, and what is doubtful.
+    Notes below the table name each better trial that was passed over, and what is doubtful. They
+    also count the runs of `Design.variations`, which outrank the models' estimate.
 
     Args:
         study: Any study, run with any sampler.
@@ -71,6 +73,8 @@ def recommend(
     if not view.trials:
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
     errors = Tolerance(tolerance, list(view.space), view.domain)
+    with numerical_section():
+        runs = find_runs(view, errors)
 
     def look(read: Callable[[], Observations]) -> tuple[MarginSearch | None, Array]:
         with numerical_section():
@@ -78,9 +82,8 @@ def recommend(
             if len(reading.valued) == 0:
                 return None, np.empty(0, dtype=int)
             forecaster = view.fit(view.snapshot.in_todays_space(reading))
-            search = MarginSearch(
-                forecaster, Repeats(view, forecaster), errors, min_probability, reference
-            )
+            repeats = Repeats(view, forecaster)
+            search = MarginSearch(forecaster, repeats, errors, runs, min_probability, reference)
             return search, search.run(max_designs)
 
     suspects = [words for words, _ in avoided_trials(view)]
@@ -94,18 +97,26 @@ def recommend(
         return _nothing(view, why)
 
     with numerical_section():
-        designs = _designs(view, search, chosen) if len(chosen) else []
-        notes = list(_doubts(view, search, chosen, designs, min_probability))
+        designs = _designs(view, search, chosen, tolerance, runs) if len(chosen) else []
+        notes = list(_counted_runs(view, runs, search.rows[chosen]))
+        notes += _doubts(view, search, chosen, designs, min_probability)
         if drops_suspicions and designs:
             notes += [f"{words}. No design is safe from that." for words in suspects]
         counts_suspects = bool(suspects) and not drops_suspicions
-        notes += passed_over(view, search, designs, counts_suspects=counts_suspects)
+        notes += passed_over(view, search, designs, runs, counts_suspects=counts_suspects)
     if not designs:
         return _nothing(view, _shortfall(search, min_probability), notes)
     return Designs(designs, _column_names(view), notes)
 
 
-def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Design]:
+def _designs(
+    view: StudyView,
+    search: MarginSearch,
+    chosen: Array,
+    tolerance: float | Mapping[str, float],
+    runs: dict[int, Runs],
+) -> list[Design]:
+    own_tolerance = dict(tolerance) if isinstance(tolerance, Mapping) else tolerance
     prediction = predict_points(search.forecaster, search.points[chosen], view.signs)
     means = search.repeats.anchored(prediction.mean * view.signs, search.rows[chosen])
     designs = []
@@ -126,9 +137,21 @@ def _designs(view: StudyView, search: MarginSearch, chosen: Array) -> list[Desig
                 std=prediction.std[i],
                 extrapolates=trial is None and bool(prediction.extrapolates[i]),
                 trial_number=None if trial is None else trial.number,
+                _variations=Variations(
+                    dict(view.space), own_tolerance, runs[row].n_used if row in runs else 0
+                ),
             )
         )
     return designs
+
+
+def _counted_runs(view: StudyView, runs: dict[int, Runs], chosen_rows: Array) -> Iterator[str]:
+    """Yield a sentence for each tested design. Of a trial and its repeats, one is named."""
+    named: dict[int, int] = {}
+    for row in sorted(runs, key=lambda row: row not in chosen_rows):
+        named.setdefault(view.data.places[row], row)
+    for row in named.values():
+        yield f"Trial {view.trials[row].number} {runs[row].words} within the tolerance."
 
 
 def _doubts(

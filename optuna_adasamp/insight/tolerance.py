@@ -25,7 +25,11 @@ def check_tolerance(tolerance: float | Mapping[str, float]) -> None:
 
 
 class Tolerance:
-    """One share of every numeric range, or amounts in the user's units for some of `names`."""
+    """One share of every numeric range, or amounts in the user's units for some of `names`.
+
+    Attributes:
+        widths: How far each parameter may be off, in the units of the offsets.
+    """
 
     def __init__(
         self, tolerance: float | Mapping[str, float], names: list[str], domain: Domain
@@ -33,7 +37,7 @@ class Tolerance:
         self._domain = domain
         self._in_own_units = isinstance(tolerance, Mapping)
         if not isinstance(tolerance, Mapping):
-            self._widths = float(tolerance) * domain.ordered
+            self.widths = float(tolerance) * domain.ordered
             return
         numeric = [name for name, ordered in zip(names, domain.ordered, strict=True) if ordered]
         for name in tolerance:
@@ -41,18 +45,18 @@ class Tolerance:
                 raise ValueError(
                     f"tolerance has {name!r}, but the numeric parameters that vary are {numeric}."
                 )
-        self._widths = np.array([float(tolerance.get(name, 0.0)) for name in names])
+        self.widths = np.array([float(tolerance.get(name, 0.0)) for name in names])
 
     @property
     def is_zero(self) -> bool:
-        return not self._widths.any()
+        return not self.widths.any()
 
     def offsets(self, count: int, rng: np.random.Generator) -> Array:
         """Return errors that fill each parameter's tolerance evenly. No tolerance needs but one."""
         if self.is_zero:
-            return np.zeros((1, len(self._widths)))
+            return np.zeros((1, len(self.widths)))
         levels = (2 * np.arange(count) + 1) / count - 1
-        return self._widths * rng.permuted(np.tile(levels[:, None], len(self._widths)), axis=0)
+        return self.widths * rng.permuted(np.tile(levels[:, None], len(self.widths)), axis=0)
 
     def copies(self, points: Array, offsets: Array) -> Array:
         """Return each point with each offset, within the ranges and on their grids.
@@ -63,7 +67,7 @@ class Tolerance:
         errors = np.tile(offsets, (len(points), 1))
         if not self._in_own_units:
             return self._domain.snap(copies + errors)
-        for j in np.flatnonzero(self._widths):
+        for j in np.flatnonzero(self.widths):
             axis = self._domain.axes[j]
             values = axis.from_unit(copies[:, j]) + errors[:, j]
             copies[:, j] = axis.to_unit(values.clip(axis.low, axis.high))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, nearest_distance
+from optuna_adasamp.basics.arrays import Array, fingerprints, nearest_distance
 from optuna_adasamp.space.domain import Domain
 
 # As a share of each range. A trial this close to another is nearly a repeat.
@@ -19,13 +19,6 @@ class NothingAllowedError(ValueError):
     """No point was found that the user's rule allows."""
 
 
-def _fingerprints(masked: Array) -> Array:
-    """Return integers that are equal for points that agree to nine digits."""
-    # The odd factor keeps cell centres off ties.
-    cells = np.rint(np.where(np.isnan(masked), -9.0, masked) * 1_000_000_006.37).astype(np.int64)
-    return np.asarray(cells @ np.cumprod(np.full(masked.shape[1], 6364136223846793005)))
-
-
 class Candidates:
     """Draws points to score.
 
@@ -38,7 +31,7 @@ class Candidates:
         self, domain: Domain, known: Array, rng: np.random.Generator, dead_ends: Array | None = None
     ) -> None:
         self.domain, self.rng, self._known = domain, rng, known
-        self._tried = np.sort(_fingerprints(known))
+        self._tried = np.sort(fingerprints(known))
         self._dead_ends = known[:0] if dead_ends is None else dead_ends
         self.is_used_up = False
 
@@ -46,7 +39,7 @@ class Candidates:
         """Whether each point is untried and allowed."""
         new = np.ones(len(points), dtype=bool)
         if len(self._tried):
-            prints = _fingerprints(self.domain.mask(points))
+            prints = fingerprints(self.domain.mask(points))
             new = self._tried.take(np.searchsorted(self._tried, prints), mode="clip") != prints
             for end in self._dead_ends:
                 new &= np.any(np.abs(points - end) > 1e-9, axis=1)

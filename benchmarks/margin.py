@@ -1,0 +1,73 @@
+"""Whether the designs of `recommend` hold on real solvers and rough functions, and at what price.
+
+python -m benchmarks.margin
+"""
+
+from __future__ import annotations
+
+import moocore
+import numpy as np
+
+from benchmarks import tables
+from benchmarks.problems import Problem, get_problem
+from benchmarks.protocol import Session
+from benchmarks.recommend import true_probability
+from benchmarks.runner import be_quiet_and_strict
+from benchmarks.store import FIRST_REPORT_SEED
+from optuna_adasamp import AdaptiveParetoSampler, recommend
+
+# The number of studies of each problem. A study of several objectives gives up to ten designs.
+STUDIES = {
+    "amplifier": 20,
+    "airfoil": 2,
+    "cooler": 5,
+    "ledge": 5,
+    "g9": 5,
+    "disc-brake-numeric": 2,
+    "rastrigin-5-crash": 5,
+}
+_N_TRIALS, _TOLERANCE, _N_RUNS, _HOLDS = 80, 0.01, 100, 0.9
+
+
+def measure(problem: Problem, seed: int) -> tuple[list[float], float]:
+    """Return how often each design holds, and the designs' worth beside the best trials'.
+
+    That is a ratio of values or, with several objectives, of hypervolumes. No design is the worst.
+    """
+    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+    while len(session.run.values) < _N_TRIALS:
+        session.tell(*session.ask())
+    designs, rng = recommend(session.study, tolerance=_TOLERANCE), np.random.default_rng(seed)
+    shares = [true_probability(problem, d.params, _TOLERANCE, _N_RUNS, rng) for d in designs]
+    values = [each for design in designs if (each := problem.evaluate(design.params))]
+    if len(problem.reference) == 1:
+        return shares, values[0][0] / session.study.best_value if values else np.inf
+    volume = moocore.hypervolume(values, ref=problem.reference) if values else 0.0
+    return shares, volume / session.run.volumes(problem)[-1]
+
+
+def row(title: str, studies: list[tuple[list[float], float]], price: str) -> tables.Row:
+    shares = np.concatenate([shares for shares, _ in studies])
+    with_design = f"{sum(bool(shares) for shares, _ in studies)} of {len(studies)}"
+    holding = f"{np.sum(shares >= _HOLDS)} of {len(shares)}"
+    return [title, with_design, holding, f"{shares.min(initial=1):.0%}", price]
+
+
+def main() -> None:
+    write_docs = tables.asked_to_write_docs(__doc__)
+    be_quiet_and_strict()
+    rows, everything = [], []
+    for name, count in STUDIES.items():
+        problem = get_problem(name)
+        studies = [measure(problem, FIRST_REPORT_SEED + i) for i in range(count)]
+        worth = np.median([ratio for _, ratio in studies])
+        is_single = len(problem.reference) == 1
+        price = f"{worth:.2f} times the value" if is_single else f"{worth:.0%} of the volume"
+        rows.append(row(name, studies, price))
+        everything += studies
+    header = ["Problem", "Studies with a design", "Designs that hold", "Worst", "Median design"]
+    tables.publish("margin", header, [*rows, row("All", everything, "")], write_docs=write_docs)
+
+
+if __name__ == "__main__":
+    main()

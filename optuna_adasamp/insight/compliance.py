@@ -1,0 +1,109 @@
+"""The probability of meeting one numeric constraint, which may jump, as real solvers' results do.
+
+A smooth model takes a jump for noise, and then doubts even the trials that were measured. So the
+model gives only the trend. What it leaves over is taken to be constant between unseen steps, and a
+point shares this residual with one of the trials: the nearer that trial, the more probably.
+
+room       the limit less the constraint's value, in the model's units
+residual   a trial's value less the model's mean
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, in_blocks, squared_distances
+from optuna_adasamp.insight.kriging import Kriging
+from optuna_adasamp.insight.reach import Reach
+from optuna_adasamp.models.output import OutputModel
+
+_N_FOLDS = 16
+_N_NEIGHBOURS = 12
+# Two thirds of normal errors are within one deviation. Unlike a mean, a quantile ignores a jump.
+_WITHIN_ONE_DEVIATION = 0.68
+# A search for designs finds the places where the trend's error flatters them.
+_WIDENING = 1.5
+# Trials that are nearer than this are repeats.
+_SAME = 1e-6
+
+
+class Compliance:
+    """A fitted `model` of the constraint's `values` at `features`, with `limit` in its units."""
+
+    def __init__(self, model: OutputModel, limit: float, features: Array, values: Array) -> None:
+        self._model, self._limit = model, limit
+        self._reach, self._kriging = Reach(features), Kriging(features)
+        targets = model.scale.forward(values)
+        errors, gaps = _held_out_errors(model, features, targets)
+
+        scatter = model.regressor.noise_variance
+        self._noise = scatter if _is_noise(scatter, errors, gaps) else 0.0
+        # Noise is drawn anew in each run, so no residual carries over.
+        self._residuals = (targets - model.predict(features)[0]) * (self._noise == 0)
+
+        neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
+        slopes = errors / gaps.clip(_SAME)
+        self._error_slopes = np.quantile(slopes[neighbours], _WITHIN_ONE_DEVIATION, axis=1)
+        if self._noise > 0:
+            # Between close trials noise would pass for a steep error, so all trials are pooled.
+            excess = max(np.mean(errors**2) - 2 * self._noise, 0.0)
+            pooled = np.sqrt(excess / max(np.mean(gaps**2), _SAME))
+            self._error_slopes = np.minimum(self._error_slopes, pooled)
+
+    def room(self, features: Array) -> Array:
+        """Return the room that each point has if it shares the nearest trial's residual."""
+        nearest = self._kriging.distances(features).argmin(axis=1)
+        return self._limit - self._model.predict(features)[0] - self._residuals[nearest]
+
+    def probability(self, features: Array) -> Array:
+        """Return the probability that a trial at each point meets the constraint."""
+        return in_blocks(self._probability, features, row_cost=len(self._residuals))
+
+    def _probability(self, features: Array) -> Array:
+        distances = self._kriging.distances(features)
+        distance, nearest = distances.min(axis=1), distances.argmin(axis=1)
+        mean, std = self._model.predict(features)
+        error = _WIDENING * self._error_slopes[nearest] * distance
+        error = np.maximum(error, self._reach.radii_beyond(distance))
+        spread = np.sqrt(error**2 + (self._noise > 0) * (self._noise + std**2)).clip(1e-12)
+        rooms = (self._limit - mean)[:, None] - self._residuals
+        chances = _heavy_tailed_cdf(rooms / spread[:, None])
+        return np.sum(self._kriging.weights(distances) * chances, axis=1).clip(0, 1)
+
+
+def _held_out_errors(model: OutputModel, X: Array, y: Array) -> tuple[Array, Array]:
+    """Return each trial's error when it is foretold from its nearest one, and their distance."""
+    # Without other trials to go by, the error is as large as the values' own spread.
+    errors, gaps = np.ones((2, len(y)))
+    folds = np.arange(len(y)) % _N_FOLDS
+    for is_held in folds == np.unique(folds)[:, None] if len(y) > 2 else ():
+        regressor = copy.copy(model.regressor)
+        try:
+            regressor.fit(X[~is_held], y[~is_held], tune=False)
+            residuals = y - regressor.predict(X)[0]
+        except ValueError:
+            # A user's estimator may need more trials than are left.
+            continue
+        squares = squared_distances(X[is_held], X[~is_held])
+        errors[is_held] = np.abs(residuals[is_held] - residuals[~is_held][squares.argmin(axis=1)])
+        gaps[is_held] = np.sqrt(squares.min(axis=1))
+    return errors, gaps
+
+
+def _is_noise(scatter: float, errors: Array, gaps: Array) -> bool:
+    """Whether most of the `scatter`, a variance, remains between repeats or the closest trials.
+
+    Noise shows in all such pairs, and a jump in only a few.
+    """
+    closest = np.quantile(errors[gaps <= np.quantile(gaps, 0.25)], _WITHIN_ONE_DEVIATION)
+    between_repeats = errors[gaps < _SAME].max(initial=0.0)
+    # An error holds the noise of two trials, so this asks for half of the variance.
+    return bool(max(closest, between_repeats) ** 2 > scatter)
+
+
+def _heavy_tailed_cdf(z: Array) -> Array:
+    """Student's t with four degrees of freedom, whose closed form is quicker than SciPy's."""
+    u = z / np.sqrt(4 + z * z)
+    return 0.5 + u * (3 - u * u) / 4
