@@ -167,7 +167,7 @@ def _airfoil(name: str) -> Problem:
         return [-lift / drag, -moment], {"lift": section.LEAST_LIFT - lift}
 
     space = {key: FloatDistribution(*ends) for key, ends in section.RANGES.items()}
-    return _problem(name, space, measure, (0, 0.25), 25, crashes=True)
+    return _problem(name, space, measure, (0, 0.25), 24.7708, crashes=True)
 
 
 _with = functools.partial

@@ -98,9 +98,11 @@ def _is_noise(scatter: float, errors: Array, gaps: Array) -> bool:
     Noise shows in all such pairs, and a jump in only a few.
     """
     closest = np.quantile(errors[gaps <= np.quantile(gaps, 0.25)], _WITHIN_ONE_DEVIATION)
-    between_repeats = errors[gaps < _SAME].max(initial=0.0)
+    between_repeats = errors[gaps < _SAME]
+    if len(between_repeats) and between_repeats.max() < _SAME:
+        return False
     # An error holds the noise of two trials, so this asks for half of the variance.
-    return bool(max(closest, between_repeats) ** 2 > scatter)
+    return bool(between_repeats.max(initial=closest) ** 2 > scatter)
 
 
 def _heavy_tailed_cdf(z: Array) -> Array:

@@ -26,6 +26,8 @@ class Design:
         std: The deviation of that value, noise included.
         extrapolates: Whether the parameters lie outside the region of the successful trials.
         trial_number: The trial that ran these parameters, or None if none has.
+        n_runs: How many of its `variations` have run.
+        n_held: How many of those succeeded and met the constraints.
     """
 
     params: dict[str, Any]
@@ -34,7 +36,9 @@ class Design:
     std: Array
     extrapolates: bool
     trial_number: int | None
-    # The default serves pickles from before this field.
+    # The defaults also serve pickles from before these fields.
+    n_runs: int = 0
+    n_held: int = 0
     _variations: Variations | None = field(default=None, repr=False)
 
     def variations(self, n: int) -> list[dict[str, Any]]:

@@ -11,8 +11,9 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.failure_rules import find_rules
-from optuna_adasamp.insight.predictability import are_predictable
-from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
+from optuna_adasamp.insight.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
+from optuna_adasamp.insight.progress import STALL_SHARE, Progress
+from optuna_adasamp.insight.specifications import constraint_lines
 from optuna_adasamp.insight.suspicions import avoided_trials, doubts_about, how_to_overrule
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import WIDTH, counted, number, one_line
@@ -21,16 +22,10 @@ from optuna_adasamp.study.distributions import Numeric, to_axis
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import number_in
 
-# That a report on purely random failures has a rule. A search that shuns failures makes luck look
-# like a pattern, so this is well below one in twenty.
-_RISK = 0.02
-_RISK_OF_DEPENDENCE = 0.01
-_MIN_COUNT = 5
 _NEAR_BOUND = 0.01
 _SHARE_ON_BOUND = 1 / 3
 _N_BEST = 5
 _MAX_BOUNDS = 6
-_MIN_WINDOW = 10
 _MAX_DOUBTS = 3
 _VIOLATED = "violated a constraint"
 _ENDED = {
@@ -55,7 +50,7 @@ def explain(
     reference_point: Sequence[float] | None = None,
     feasibility: Feasibility | None = None,
 ) -> str:
-    """Return a short report of where trials fail, which ranges bind, and whether to go on.
+    """Return a short report of where trials fail, which limits bind, and whether to go on.
 
     Args:
         study: Any study, run with any sampler.
@@ -75,6 +70,7 @@ def explain(
             _counts(view),
             _failures(view),
             _suspicions(view),
+            constraint_lines(view),
             _bounds(view),
             _growth(view, progress),
         ]
@@ -135,7 +131,7 @@ def _pattern(
         return ["."]
     trials = [view.entries[each].trial for each in (*numbers, *completed)]
     failed = np.arange(len(trials)) < len(numbers)
-    if rules := find_rules(trials, failed, view.space, _RISK / n_groups):
+    if rules := find_rules(trials, failed, view.space, RISK_OF_RULE / n_groups):
         lines = [
             f"{'otherwise, ' if i else ''}{rule.words}: {rule.n_failed} of {rule.n_trials} {verb}"
             for i, rule in enumerate(rules)
@@ -145,12 +141,12 @@ def _pattern(
         return [":", *lines[:-1], f"{lines[-1]}; elsewhere {n_failed} of {n_trials}."]
     if not any(trial.params for trial in trials[: len(numbers)]):
         return [", before any parameter was chosen."]
-    if min(len(numbers), len(completed)) < _MIN_COUNT:
+    if min(len(numbers), len(completed)) < MIN_COUNT:
         return [". There are too few trials to find a rule."]
     learnt = [trial.number for trial in view.trials]
     rows = np.isin(learnt, [*numbers, *completed])
     features, is_member = view.snapshot.records.features[rows], np.isin(learnt, numbers)[rows]
-    if are_predictable(features, view.domain.groups, is_member, _RISK_OF_DEPENDENCE):
+    if are_predictable(features, view.domain.groups, is_member):
         return [". That depends on the parameters, but by no simple rule: see plot_feasibility."]
     return [". That looks random so far: no pattern stands out from chance."]
 
@@ -191,7 +187,7 @@ def _bounds(view: StudyView) -> Iterator[str]:
 
 def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
     if progress.has_front:
-        window = min(max(progress.n_trials // 4, _MIN_WINDOW), PATIENCE)
+        window = progress.window
         yield (_best_value if len(view.signs) == 1 else _front)(view, progress, window)
         doubts = [doubt for row in view.data.front for doubt in doubts_about(view, row)]
         yield from doubts[:_MAX_DOUBTS]

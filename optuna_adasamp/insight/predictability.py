@@ -8,12 +8,18 @@ from scipy import special
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 
+# That a report on purely random failures has a rule. A search that shuns failures makes luck look
+# like a pattern, so this is well below one in twenty.
+RISK_OF_RULE = 0.02
+_RISK_OF_DEPENDENCE = 0.01
+# With fewer failures or successes, only a rule can stand out from chance.
+MIN_COUNT = 5
 _N_FOLDS = 6
 _MAX_TRIALS = 300
 
 
-def are_predictable(features: Array, groups: Array, failed: Array, risk: float) -> bool:
-    """Return whether a classifier ranks held-out failures below successes, beyond that risk."""
+def are_predictable(features: Array, groups: Array, failed: Array) -> bool:
+    """Return whether a classifier ranks held-out failures below successes, beyond chance."""
     rows = np.linspace(0, len(failed) - 1, min(len(failed), _MAX_TRIALS)).astype(int)
     features, failed = features[rows], failed[rows]
     n_failed, n_others = int(failed.sum()), int(np.sum(~failed))
@@ -30,4 +36,4 @@ def are_predictable(features: Array, groups: Array, failed: Array, risk: float) 
     # Mann and Whitney's test.
     lead = np.sign(scores[~failed] - scores[failed, None]).sum() / 2
     deviation = np.sqrt(n_failed * n_others * (len(failed) + 1) / 12)
-    return bool(special.ndtr(-lead / deviation) < risk)
+    return bool(special.ndtr(-lead / deviation) < _RISK_OF_DEPENDENCE)

@@ -12,6 +12,7 @@ from optuna_adasamp.pareto.front import front_rows, hypervolume, infer_reference
 
 # By default, a front has stalled when this many trials added no more than this share of its volume.
 PATIENCE, STALL_SHARE = 40, 0.005
+_MIN_WINDOW = 10
 _MAX_STEPS = 200
 
 
@@ -46,6 +47,11 @@ class Progress:
     @property
     def has_front(self) -> bool:
         return len(self._rows) > 0
+
+    @property
+    def window(self) -> int:
+        """How many of the last trials tell whether the front still grows."""
+        return min(max(self.n_trials // 4, _MIN_WINDOW), PATIENCE)
 
     def volume(self, n_trials: int) -> float:
         """Return the hypervolume after the first `n_trials`, in multiples of `volume_unit`."""

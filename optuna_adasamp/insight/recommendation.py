@@ -123,6 +123,7 @@ def _designs(
     for i in np.argsort(means[:, 0], kind="stable"):
         row, point = search.rows[chosen[i]], search.points[chosen[i]]
         trial = view.trials[row] if row >= 0 else None
+        tests = runs.get(row, Runs([], n_held=0, n_used=0))
         # Failures by chance are no reason to pass a trial over, but they temper the promise.
         ceiling = 1.0 if trial is None else 1 - search.repeats.chance_rate
         mean = means[i] * view.signs
@@ -137,9 +138,9 @@ def _designs(
                 std=prediction.std[i],
                 extrapolates=trial is None and bool(prediction.extrapolates[i]),
                 trial_number=None if trial is None else trial.number,
-                _variations=Variations(
-                    dict(view.space), own_tolerance, runs[row].n_used if row in runs else 0
-                ),
+                n_runs=len(tests.rows),
+                n_held=tests.n_held,
+                _variations=Variations(dict(view.space), own_tolerance, tests.n_used),
             )
         )
     return designs
@@ -191,7 +192,10 @@ def _shortfall(search: MarginSearch, min_probability: float) -> str:
             words
             + f"About {100 * rate:.0f} % of the trials seem to fail whatever their parameters."
         )
-    return words + "More trials, a smaller tolerance or a lower min_probability may help."
+    return words + (
+        "More trials or a smaller tolerance may help. Or lower min_probability, and test that "
+        "design by running its variations."
+    )
 
 
 def _nothing(view: StudyView, why: str, notes: Sequence[str] = ()) -> Designs:

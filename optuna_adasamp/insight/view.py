@@ -117,6 +117,14 @@ class StudyView:
         """Return the numbers of the trials with that fate, or under that suspicion."""
         return [n for n, e in self.entries.items() if verdict is e.fate or verdict is e.suspicion]
 
+    @property
+    def has_constraints(self) -> bool:
+        return any(entry.constraints for entry in self.entries.values())
+
+    def violators(self) -> list[int]:
+        """Return the numbers of the trials that succeeded, but violate a constraint."""
+        return [number for number, entry in self.entries.items() if entry.violates]
+
     def failures_by_cause(self) -> dict[str, list[int]]:
         """Return the failed trials' numbers, commonest cause first. The rarest share one entry.
 

@@ -6,6 +6,8 @@ import math
 
 from optuna.trial import FrozenTrial
 
+from optuna_adasamp.study import constraints
+
 WIDTH = 100
 
 
@@ -31,6 +33,11 @@ def counted(count: int, noun: str) -> str:
 def cause_words(cause: str) -> str:
     """Return the start of a failure's cause, which may be a whole traceback."""
     return one_line(cause)[:60]
+
+
+def constraint_name(key: str) -> str:
+    name = constraints.name_of(key)
+    return f"constraint {key}" if name is None else one_line(name)
 
 
 def returned(trial: FrozenTrial) -> str:

@@ -41,6 +41,11 @@ def read(trial: FrozenTrial) -> dict[str, float]:
     return {**{str(i): value for i, value in enumerate(_listed(trial, named))}, **named}
 
 
+def name_of(key: str) -> str | None:
+    """Return the name behind a key of `read`, or None if the key is a place in the list."""
+    return key.removeprefix(_NAME_PREFIX) if key.startswith(_NAME_PREFIX) else None
+
+
 def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
     """Write the list that Optuna and its dashboard read."""
     result = function(trial)

@@ -13,7 +13,11 @@ from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.suspicions import avoided_trials
 from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.insight.wording import constraint_name
 from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.study import constraints
+from optuna_adasamp.study.history import Entry
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -23,6 +27,7 @@ Trace = dict[str, Any]
 NO_TRIALS = "No trial has finished yet."
 NO_SUCCESS = "No trial has succeeded yet."
 _DIGITS = 6
+_MAX_VIOLATIONS = 3
 
 
 def text(value: Any) -> str:
@@ -127,3 +132,27 @@ def no_contrast(view: StudyView) -> str:
 
 def suspected(view: StudyView) -> list[str]:
     return [f"Suspected: {words}." for words, _ in avoided_trials(view)]
+
+
+def violations(entry: Entry) -> str:
+    """Return the names of the first few constraints that a trial violates."""
+    names = [text(constraint_name(key)) for key, value in entry.constraints.items() if value > 0]
+    more = f" and {len(names) - _MAX_VIOLATIONS} more" * (len(names) > _MAX_VIOLATIONS)
+    return ", ".join(names[:_MAX_VIOLATIONS]) + more
+
+
+def false_best(view: StudyView) -> list[str]:
+    """Return a warning if a violating trial looks best, and the trial to take instead."""
+    data = view.data
+    leaders = data.valued[front_rows(data.values[data.valued])]
+    entry = next(
+        (e for row in leaders if (e := view.entries[view.trials[row].number]).violates), None
+    )
+    if entry is None:
+        return []
+    lines = [f"Trial {entry.trial.number} looks best, but violates {violations(entry)}."]
+    if len(view.signs) == 1 and len(data.front):
+        lines[0] += f" The best usable one is trial {view.trials[data.front[0]].number}."
+    if any(constraints.name_of(key) is not None for key in entry.constraints):
+        lines.append("The Best Trial card of optuna-dashboard ignores named constraints.")
+    return lines

@@ -1,4 +1,4 @@
-"""The probability of success over one or two parameters."""
+"""The probability of a usable result over one or two parameters."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 TITLE = "Probability of success"
+_TITLE_WITH_CONSTRAINTS = "Probability of a usable design"
 _RESOLUTION = 40
 _N_BACKGROUNDS = 24
 _MOST = 2 / 3
@@ -72,10 +73,12 @@ def plot_feasibility(
 ) -> Figure:
     """Plot the probability of success, averaged over the other parameters, and the trials.
 
+    With numeric constraints it is the probability of succeeding and meeting them all.
+
     Args:
         study: Any study.
         params: One or two parameters. By default, of those that most trials have, the two that
-            matter most for failure.
+            matter most for that probability.
         target_names: The objectives' names, for the hover text.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
@@ -100,19 +103,25 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
         return common.message(TITLE, "No trial has all of these parameters.")
 
     probability = _averaged_probability(view, axes, shown)
-    traces = [_map(axes, probability) if len(axes) == 2 else _curve(axes[0], probability)]
+    title, word = (
+        (_TITLE_WITH_CONSTRAINTS, "usable") if view.has_constraints else (TITLE, "success")
+    )
+    traces = [_map(axes, probability, word) if len(axes) == 2 else _curve(axes[0], probability)]
+    is_usable = _is_usable(view)
     for marker, all_rows in outcome_groups(view).items():
         rows = np.intersect1d(all_rows, shown)
-        y = (
-            axes[1].trial_places(rows)
-            if len(axes) == 2
-            else (1.0 * view.forecaster.data.success[rows]).tolist()
-        )
+        y = axes[1].trial_places(rows) if len(axes) == 2 else (1.0 * is_usable[rows]).tolist()
         if len(rows):
             traces.append(labels.markers(marker, rows, x=axes[0].trial_places(rows), y=y))
-    yaxis = axes[1].layout() if len(axes) == 2 else {"title": TITLE, "range": [-0.06, 1.06]}
+    yaxis = axes[1].layout() if len(axes) == 2 else {"title": title, "range": [-0.06, 1.06]}
     return common.figure(
-        traces, TITLE, _note(view, columns, shown), xaxis=axes[0].layout(), yaxis=yaxis
+        traces, title, _note(view, columns, shown), xaxis=axes[0].layout(), yaxis=yaxis
+    )
+
+
+def _is_usable(view: StudyView) -> Array:
+    return view.forecaster.data.success & ~np.isin(
+        [t.number for t in view.trials], view.violators()
     )
 
 
@@ -128,7 +137,9 @@ def _most_important(view: StudyView) -> list[int]:
         view.trials
     )
     # A parameter of one branch must matter all the more, since it hides the other branches.
-    ranked = np.lexsort((-shares, -failure_importances(view) * shares)).tolist()
+    ranked = np.lexsort(
+        (-shares, -failure_importances(view, with_violations=True) * shares)
+    ).tolist()
     columns: list[int] = []
     for column in ranked:
         if len(columns) < 2 and len(_rows_with(view, [*columns, column])) > _MOST * len(
@@ -149,11 +160,13 @@ def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) 
         for axis, grid in zip(axes, grids, strict=True):
             points[:, axis.column] = grid.ravel()
         with numerical_section():
-            total += view.forecaster.success_probability(view.domain.features(points))
+            features, forecaster = view.domain.features(points), view.forecaster
+            met = forecaster.constraint_probability(features)
+            total += met * forecaster.success_probability(features)
     return (total / count).reshape(grids[0].shape).round(2)
 
 
-def _map(axes: list[_PlotAxis], probability: Array) -> common.Trace:
+def _map(axes: list[_PlotAxis], probability: Array, word: str) -> common.Trace:
     trace = {
         "x": axes[0].places(axes[0].grid),
         "y": axes[1].places(axes[1].grid),
@@ -161,8 +174,8 @@ def _map(axes: list[_PlotAxis], probability: Array) -> common.Trace:
         "zmin": 0,
         "zmax": 1,
         "colorscale": _COLOURS,
-        "colorbar": {"title": {"text": "P(success)"}, "tickformat": ".0%", "thickness": 15},
-        "hovertemplate": "P(success) = %{z:.0%}<extra></extra>",
+        "colorbar": {"title": {"text": f"P({word})"}, "tickformat": ".0%", "thickness": 15},
+        "hovertemplate": f"P({word}) = %{{z:.0%}}<extra></extra>",
     }
     if any(axis.is_listed for axis in axes):
         return {"type": "heatmap", **trace}
@@ -179,9 +192,12 @@ def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
 
 def _note(view: StudyView, columns: list[int], shown: Array) -> str:
     notes, success = [], view.forecaster.data.success
+    if view.has_constraints:
+        count = f"{_is_usable(view).sum()} of {len(view.trials)}"
+        notes.append(f"A usable design succeeds and meets every constraint, as {count} trials did.")
     if view.numbers_of(Fate.PRUNED) or common.suspected(view):
         notes += [*common.unsuccessful(view), "All of these lower the probability shown."]
-    elif success.all() or not success.any():
+    elif (success.all() and not view.has_constraints) or not success.any():
         notes.append(common.no_contrast(view))
     if len(view.space) > len(columns):
         notes.append("Averaged over the values that the other parameters had in these trials.")

@@ -12,6 +12,7 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.progress import STALL_SHARE, Progress
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.study.fates import Feasibility
@@ -23,7 +24,7 @@ from optuna_adasamp.visualization.markers import OPTIMAL, Labels, Marker, outcom
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-TITLE = "Observed and attainable front"
+TITLE = "Observed and predicted front"
 _OPTIMAL_ELSEWHERE = Marker("Pareto-optimal through another objective", "diamond", "white", 7)
 _OFF_AXIS = "Beyond the axis, and drawn at its edge"
 _MAX_FOR_ALL_PAIRS = 4
@@ -39,10 +40,10 @@ def plot_front(
     objectives: Sequence[int] | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
-    """Plot the trials' values, and the predicted attainable front with its uncertainty.
+    """Plot the trials' values, and the front that the models predict, with their uncertainty.
 
-    With one objective it plots the values over the trials, and the predicted attainable best. With
-    three or more it has a panel for each of several pairs.
+    Better designs often lie beyond that band. With one objective it plots the values over the
+    trials. With three or more it has a panel for each of several pairs.
 
     Args:
         study: Any study.
@@ -132,12 +133,16 @@ def _groups(view: StudyView, shown: list[int]) -> dict[Marker, Array]:
 
 def _note(view: StudyView) -> str:
     what = "best value" if len(view.signs) == 1 else "front"
-    note = (
-        f"The line is the {what} that further trials are expected to reach. "
-        "The true one probably lies in the shaded band."
-    )
+    lines = [
+        f"The line is the {what} that the models predict, and the band is their own uncertainty.",
+        "It is no limit: better designs often lie beyond it.",
+    ]
+    progress = Progress(view)
+    is_long_enough = progress.has_front and progress.n_trials >= 2 * progress.window
+    if is_long_enough and progress.recent_share(progress.window) > STALL_SHARE:
+        lines[1] += " This study is still improving."
     if len(view.signs) > 2:
-        note += "<br>Each line and band is for two objectives alone, whatever the others become."
+        lines.append("Each line and band is for two objectives alone, whatever the others become.")
     if suspected := common.suspected(view):
-        note = "<br>".join([note, *suspected, "Of these, only results on the front are drawn."])
-    return note
+        lines += [*suspected, "Of these, only results on the front are drawn."]
+    return "<br>".join(lines + common.false_best(view))

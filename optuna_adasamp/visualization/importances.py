@@ -10,6 +10,8 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.failure_rules import find_rules
+from optuna_adasamp.insight.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.study.fates import Feasibility
@@ -23,21 +25,38 @@ TITLE = "Which parameters decide failure"
 _N_POINTS = 512
 
 
-def failure_importances(view: StudyView) -> Array:
+def failure_importances(view: StudyView, *, with_violations: bool = False) -> Array:
     """Return Sobol's total effects on the probability of success (Jansen's estimator)."""
     rng = np.random.default_rng(0)
     points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
     forecaster = view.forecaster
 
     def feasibility(points: Array) -> Array:
-        # Not the calibrated probability, in which mere distance from the trials would count.
-        return forecaster.feasibility(view.domain.features(points))
+        # Not the calibrated probabilities, in which mere distance from the trials would count.
+        features = view.domain.features(points)
+        log_met = (
+            forecaster.surrogate.log_constraint_probability(features) if with_violations else 0
+        )
+        return forecaster.feasibility(features) * np.exp(log_met)
 
     with numerical_section():
         base, swaps = feasibility(points), np.eye(len(view.space), dtype=bool)
         changes = [feasibility(np.where(swap, others, points)) - base for swap in swaps]
         effects = np.mean(np.square(changes), axis=1)
     return effects / (effects.sum() or 1.0)
+
+
+def _lack_of_evidence(view: StudyView) -> str:
+    """Return why the bars would be guesses, or nothing. The tests are those of `explain`."""
+    failed, features = ~view.forecaster.data.success, view.snapshot.records.features
+    with numerical_section():
+        if find_rules(view.trials, failed, view.space, RISK_OF_RULE):
+            return ""
+        if min(failed.sum(), np.sum(~failed)) < MIN_COUNT:
+            return "There are too few trials of one kind to tell which parameters matter."
+        if are_predictable(features, view.domain.groups, failed):
+            return ""
+    return "So far, no parameter's effect stands out from chance."
 
 
 def plot_failure_importances(
@@ -48,6 +67,8 @@ def plot_failure_importances(
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot each parameter's share in the variation of the predicted probability of success.
+
+    While the failures are too few, or look random, the figure says so and has no bars.
 
     Args:
         study: Any study.
@@ -69,6 +90,8 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
         return common.message(TITLE, common.NO_TRIALS)
     if len(np.unique(view.forecaster.data.success)) == 1:
         return common.message(TITLE, common.no_contrast(view))
+    if why := _lack_of_evidence(view):
+        return common.message(TITLE, "<br>".join([*common.unsuccessful(view), why]))
     shares = failure_importances(view)
     columns.sort(key=lambda column: shares[column])
     bars = {

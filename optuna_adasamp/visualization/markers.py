@@ -12,7 +12,13 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import cause_words
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.visualization.common import Trace, objective_names, parameter_columns, text
+from optuna_adasamp.visualization.common import (
+    Trace,
+    objective_names,
+    parameter_columns,
+    text,
+    violations,
+)
 
 _MAX_HOVER_PARAMS = 20
 
@@ -31,10 +37,10 @@ class Marker:
         return f"rgba({red}, {green}, {blue}, 0.5)"
 
 
-# Okabe and Ito's colours, which stay apart under all common kinds of colour blindness.
+# Mostly Okabe and Ito's colours, which stay apart under all common kinds of colour blindness.
 BLUE, YELLOW = "#0072B2", "#F0E442"
 SUCCEEDED = Marker("Succeeded", "circle", BLUE, 7)
-VIOLATED = Marker("Violates a constraint", "square", "#009E73", 7)
+VIOLATED = Marker("Violates a constraint", "square", "#E69F00", 7)
 PRUNED = Marker("Pruned", "triangle-up", "#CC79A7")
 FAILED = Marker("Failed", "x", "#D55E00")
 SUSPECTS = {
@@ -46,7 +52,7 @@ BEST = Marker("Best", "diamond", YELLOW)
 _CAUSES = [
     (FAILED.symbol, FAILED.colour),
     ("cross", "#000000"),
-    ("hourglass", "#E69F00"),
+    ("hourglass", "#882255"),
     ("bowtie", "#56B4E9"),
     ("star", "#8C510A"),
     ("hexagram", "#999999"),
@@ -69,7 +75,7 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     def rows_of(members: list[int]) -> Array:
         return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
 
-    violators = [number for number, entry in view.entries.items() if entry.violates]
+    violators = view.violators()
     groups = {
         SUCCEEDED: np.setdiff1d(rows_of(view.numbers_of(Fate.SUCCEEDED)), rows_of(violators)),
         VIOLATED: rows_of(violators),
@@ -105,7 +111,9 @@ class Labels:
 
     def hover(self, row: int) -> str:
         trial = self._view.trials[row]
-        how = text(cause_words(self._view.entries[trial.number].cause)) or trial.state.name.lower()
+        entry = self._view.entries[trial.number]
+        how = text(cause_words(entry.cause)) or trial.state.name.lower()
+        how = f"violates {violations(entry)}" if entry.violates else how
         lines = [f"Trial {trial.number} ({how})"]
         lines += [
             f"{n} = {_short(v)}" for n, v in zip(self.names, trial.values or (), strict=False)

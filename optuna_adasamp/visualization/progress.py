@@ -72,6 +72,7 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
         else:
             yaxis["title"] = "Hypervolume (standardised objectives)"
 
+    note = "<br>".join(filter(None, [note, *common.false_best(view)]))
     growth = {
         "type": "scatter",
         "mode": "lines" if len(rows) > 1 else "markers",
@@ -100,7 +101,7 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
 
 
 def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
-    """Return the failures, stacked by cause, and apart from them the pruned and the suspected."""
+    """Return the failures, stacked by cause, and a line for each other kind of poor ending."""
     unsettled = view.numbers_of(Fate.RUNNING) + view.numbers_of(Fate.IGNORED)
     numbers = np.union1d(
         np.setdiff1d(list(view.entries), unsettled), view.numbers_of(Suspicion.OVERDUE)
@@ -128,7 +129,8 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
         for marker, members in markers.failure_markers(view).items()
     ] or [trace(markers.FAILED, [], line={"color": markers.FAILED.colour})]
     apart = {marker: view.numbers_of(each) for each, marker in markers.SUSPECTS.items()}
-    for marker, members in {markers.PRUNED: view.numbers_of(Fate.PRUNED), **apart}.items():
+    known = {markers.VIOLATED: view.violators(), markers.PRUNED: view.numbers_of(Fate.PRUNED)}
+    for marker, members in {**known, **apart}.items():
         if members:
             traces.append(trace(marker, members, line={"color": marker.colour, "dash": "dot"}))
     return traces
