@@ -8,7 +8,7 @@ import optuna
 import pytest
 from scipy.optimize import minimize_scalar
 
-from benchmarks import comparison, metrics, report, runner, tables, wide_tables
+from benchmarks import comparison, limits, metrics, report, runner, tables, wide_tables
 from benchmarks.__main__ import main
 from benchmarks.comparison import Scale
 from benchmarks.curves import Curve
@@ -220,6 +220,38 @@ def test_the_kept_curves_belong_to_the_problems_as_they_are(name, tmp_path):
     assert {RELEASE, "tpe"} <= methods.keys()
     for curves in methods.values():
         assert curves[1000].volumes[: problem.n_start] == pytest.approx(start, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("lsq-numeric", "ledge", "beam-20", "cooler", "portfolio-20", "tension-spring-numeric"),
+        pytest.param("amplifier", marks=pytest.mark.solvers),
+    ],
+)
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="new in Optuna 5")
+def test_with_numeric_constraints_the_peers_had_our_start_and_our_budget(name, tmp_path):
+    problem = get_problem(name)
+    start = Session(problem, optuna.samplers.RandomSampler(), 1000).run.volumes(problem)
+    methods = Store(tmp_path).collect([name], range(1000, 1005))[name]
+    assert {"gp", "tpe"} <= methods.keys()
+    for curves in methods.values():
+        assert curves[1000].volumes[: problem.n_start] == pytest.approx(start, rel=1e-5)
+        assert [len(curve.volumes) for curve in curves.values()] == [problem.budget] * 5
+        assert all(c.volumes[-1] <= problem.true_volume() * (1 + 1e-6) for c in curves.values())
+
+
+def test_digits_count_the_gap_that_is_closed_and_a_peer_gets_its_better_variant():
+    problem = get_problem("ledge")
+
+    def curves(*shares):
+        volumes = np.repeat(shares, [30, 20, 30]) * problem.true_volume()
+        return {1000: Curve(volumes, np.zeros(80, dtype=bool), 0.0)}
+
+    methods = {"default": curves(0, 0.9, 1), "tpe": curves(0, 0, 0)}
+    methods |= {"gp": curves(0.9, 0.9, 0.9), "gp+constraint": curves(0, 0.99, 0.999)}
+    scores = np.array(limits.scores(problem, methods))[:, 0]
+    assert scores == pytest.approx(np.array([[0, 1, 4], [1, 2, 3], [0, 0, 0]]))
 
 
 def test_the_kept_curves_are_small():

@@ -61,3 +61,29 @@ def test_the_combustor_resumes_after_ctrl_c(tmp_path):
     assert (tmp_path / "combustor.html").read_text(encoding="utf-8").count(
         'class="plotly-graph-div"'
     ) == 4
+
+
+SOLVERS = {"amplifier.py": "ngspice", "airfoil.py": "xfoil"}
+
+
+@pytest.mark.solvers
+@pytest.mark.parametrize(
+    ("name", "constraint"), [("amplifier.py", "bandwidth"), ("airfoil.py", "lift")]
+)
+def test_a_real_solver_leads_to_a_confirmed_design(name, constraint, tmp_path):
+    command = [sys.executable, EXAMPLES / name]
+    done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True)
+    assert done.returncode == 0 and "FallbackWarning" not in done.stderr, done.stderr
+    assert f"  {constraint}: violated in " in done.stdout
+    number = re.findall(r"^trial .*\n *(\S+)", done.stdout, re.M)[-1]
+    counts = re.findall(rf"Trial {number} held in (\d+) of (\d+) runs", done.stdout)[-1]
+    assert int(counts[0]) >= 0.95 * int(counts[1]) >= 19
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", SOLVERS)
+def test_without_its_solver_an_example_says_what_to_install(name, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    done = subprocess.run([sys.executable, EXAMPLES / name], text=True, capture_output=True)
+    assert done.returncode == 1
+    assert done.stderr.endswith(f"apt-get install {SOLVERS[name]}\n")

@@ -25,12 +25,17 @@ _N_NEIGHBOURS = 12
 _WITHIN_ONE_DEVIATION = 0.68
 # A search for designs finds the places where the trend's error flatters them.
 _WIDENING = 1.5
-# Trials that are nearer than this are repeats.
-_SAME = 1e-6
+# Distances in the unit cube, below which two trials are repeats, or surely close.
+_SAME, _CLOSE = 1e-6, 0.01
+_NEGLIGIBLE = 1e-4
 
 
 class Compliance:
-    """A fitted `model` of the constraint's `values` at `features`, with `limit` in its units."""
+    """A fitted `model` of the constraint's `values` at `features`, with `limit` in its units.
+
+    Attributes:
+        noise_variance: The model's, or 0 if what it takes for noise looks like jumps.
+    """
 
     def __init__(self, model: OutputModel, limit: float, features: Array, values: Array) -> None:
         self._model, self._limit = model, limit
@@ -39,16 +44,16 @@ class Compliance:
         errors, gaps = _held_out_errors(model, features, targets)
 
         scatter = model.regressor.noise_variance
-        self._noise = scatter if _is_noise(scatter, errors, gaps) else 0.0
+        self.noise_variance = scatter if _is_noise(scatter, errors, gaps) else 0.0
         # Noise is drawn anew in each run, so no residual carries over.
-        self._residuals = (targets - model.predict(features)[0]) * (self._noise == 0)
+        self._residuals = (targets - model.predict(features)[0]) * (self.noise_variance == 0)
 
         neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
         slopes = errors / gaps.clip(_SAME)
         self._error_slopes = np.quantile(slopes[neighbours], _WITHIN_ONE_DEVIATION, axis=1)
-        if self._noise > 0:
+        if self.noise_variance > 0:
             # Between close trials noise would pass for a steep error, so all trials are pooled.
-            excess = max(np.mean(errors**2) - 2 * self._noise, 0.0)
+            excess = max(np.mean(errors**2) - 2 * self.noise_variance, 0.0)
             pooled = np.sqrt(excess / max(np.mean(gaps**2), _SAME))
             self._error_slopes = np.minimum(self._error_slopes, pooled)
 
@@ -67,10 +72,22 @@ class Compliance:
         mean, std = self._model.predict(features)
         error = _WIDENING * self._error_slopes[nearest] * distance
         error = np.maximum(error, self._reach.radii_beyond(distance))
-        spread = np.sqrt(error**2 + (self._noise > 0) * (self._noise + std**2)).clip(1e-12)
-        rooms = (self._limit - mean)[:, None] - self._residuals
-        chances = _heavy_tailed_cdf(rooms / spread[:, None])
-        return np.sum(self._kriging.weights(distances) * chances, axis=1).clip(0, 1)
+        spread = np.sqrt(
+            error**2 + (self.noise_variance > 0) * (self.noise_variance + std**2)
+        ).clip(1e-12)
+
+        def chances(rows: Array | slice, residuals: Array) -> Array:
+            rooms = self._limit - mean[rows, None] - residuals
+            return _heavy_tailed_cdf(rooms / spread[rows, None])
+
+        # At most points every residual gives the same answer, which saves most of the work.
+        most, least = chances(
+            slice(None), np.array([self._residuals.min(), self._residuals.max()])
+        ).T
+        matters = most - least > _NEGLIGIBLE
+        weights = self._kriging.weights(distances[matters])
+        least[matters] = np.sum(weights * chances(matters, self._residuals), axis=1).clip(0, 1)
+        return least
 
 
 def _held_out_errors(model: OutputModel, X: Array, y: Array) -> tuple[Array, Array]:
@@ -97,7 +114,8 @@ def _is_noise(scatter: float, errors: Array, gaps: Array) -> bool:
 
     Noise shows in all such pairs, and a jump in only a few.
     """
-    closest = np.quantile(errors[gaps <= np.quantile(gaps, 0.25)], _WITHIN_ONE_DEVIATION)
+    is_close = gaps <= max(np.quantile(gaps, 0.25), _CLOSE)
+    closest = np.quantile(errors[is_close], _WITHIN_ONE_DEVIATION)
     between_repeats = errors[gaps < _SAME]
     if len(between_repeats) and between_repeats.max() < _SAME:
         return False

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
@@ -39,7 +39,8 @@ class Design:
     # The defaults also serve pickles from before these fields.
     n_runs: int = 0
     n_held: int = 0
-    _variations: Variations | None = field(default=None, repr=False)
+    # Not a field, so it stays out of the constructor and of `dataclasses.asdict`.
+    _variations: ClassVar[Variations | None] = None
 
     def variations(self, n: int) -> list[dict[str, Any]]:
         """Return `n` parameter sets spread within the tolerance, to test the design by experiment.
@@ -55,6 +56,12 @@ class Design:
         if self._variations is None:
             raise ValueError("This design does not know its tolerance. Call recommend again.")
         return self._variations.around(self.params, n)
+
+
+def with_variations(design: Design, variations: Variations) -> Design:
+    """Tell a new design how to give its variations, and return it."""
+    object.__setattr__(design, "_variations", variations)
+    return design
 
 
 class Designs(list[Design]):

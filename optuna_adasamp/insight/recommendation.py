@@ -11,7 +11,7 @@ from optuna.study import Study
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.designs import Design, Designs
+from optuna_adasamp.insight.designs import Design, Designs, with_variations
 from optuna_adasamp.insight.margin import MarginSearch
 from optuna_adasamp.insight.passed_over import passed_over
 from optuna_adasamp.insight.prediction import predict_points
@@ -130,19 +130,18 @@ def _designs(
         if trial is not None:
             # The models see a finite stand-in for an infinite value.
             mean = np.where(np.isinf(trial.values), trial.values, mean)
-        designs.append(
-            Design(
-                params=view.to_params(point) if trial is None else view.own_params(trial),
-                probability=min(float(search.probability[chosen[i]]), ceiling),
-                mean=mean,
-                std=prediction.std[i],
-                extrapolates=trial is None and bool(prediction.extrapolates[i]),
-                trial_number=None if trial is None else trial.number,
-                n_runs=len(tests.rows),
-                n_held=tests.n_held,
-                _variations=Variations(dict(view.space), own_tolerance, tests.n_used),
-            )
+        design = Design(
+            params=view.to_params(point) if trial is None else view.own_params(trial),
+            probability=min(float(search.probability[chosen[i]]), ceiling),
+            mean=mean,
+            std=prediction.std[i],
+            extrapolates=trial is None and bool(prediction.extrapolates[i]),
+            trial_number=None if trial is None else trial.number,
+            n_runs=len(tests.rows),
+            n_held=tests.n_held,
         )
+        variations = Variations(dict(view.space), own_tolerance, tests.n_used)
+        designs.append(with_variations(design, variations))
     return designs
 
 

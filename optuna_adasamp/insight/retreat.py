@@ -28,7 +28,8 @@ def retreats(forecaster: Forecaster, point: Array, copies: Array) -> Array:
         return copies[:0]
     slopes = (rooms(point + _PROBE * axes) - rooms(point - _PROBE * axes)).T / (2 * _PROBE)
     room = np.array([each.room(domain.features(point[None]))[0] for each in forecaster.constraints])
-    spread, here = rooms(copies).std(axis=0), axes @ point
+    noise = [each.noise_variance for each in forecaster.constraints]
+    spread, here = np.sqrt(rooms(copies).var(axis=0) + noise), axes @ point
     # The ends of the ranges are limits too.
     rates = np.vstack([slopes, np.eye(len(axes)), -np.eye(len(axes))])
     needs = [np.concatenate([count * spread - room, -here, here - 1]) for count in _ROOMS]

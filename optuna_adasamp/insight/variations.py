@@ -91,8 +91,10 @@ class Runs:
 def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
     """Return the runs of each trial whose variations have been enqueued, by its row."""
     points, names = view.data.points, list(view.space)
+    numbers = [trial.number for trial in view.trials]
+    is_continuous = np.isinf(view.domain.n_levels) & (tolerance.widths > 0)
     enqueued: dict[int, list[int]] = {}
-    for row, key in enumerate(fingerprints(points).tolist()):
+    for row, key in sorted(enumerate(fingerprints(points).tolist()), key=lambda e: numbers[e[0]]):
         if "fixed_params" in view.trials[row].system_attrs:
             enqueued.setdefault(key, []).append(row)
 
@@ -104,19 +106,21 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
         return fingerprints(np.where(is_exact, unmoved, copies)).reshape(len(centres), -1)
 
     def runs_of(centre: int) -> Runs:
+        # On a grid, other trials match by accident. They will not do so for long, and in order.
+        is_on_grid = not np.any(is_continuous & ~np.isnan(points[centre]))
         rows: list[int] = []
-        n_taken: dict[int, int] = {}
         n_rows = n_used = 0
         for index in itertools.count():
             if index - len(rows) > _BLOCK + (1 - _LEAST_MATCHED) * index:
                 break
             if index % _BLOCK == 0:
                 block = keys(points[[centre]], range(index, index + _BLOCK))[0].tolist()
-            key = block[index % _BLOCK]
-            if n_taken.setdefault(key, 0) < len(enqueued.get(key, ())):
-                rows.append(enqueued[key][n_taken[key]])
-                n_taken[key] += 1
-                if len(rows) >= _LEAST_MATCHED * (index + 1):
+            after = numbers[rows[-1]] if rows and is_on_grid else -1
+            matches = enqueued.get(block[index % _BLOCK], [])
+            row = next((r for r in matches if numbers[r] > after and r not in rows), None)
+            if row is not None:
+                rows.append(row)
+                if len(rows) >= max(_LEAST_MATCHED * (index + 1), _BLOCK * is_on_grid):
                     n_rows, n_used = len(rows), index + 1
         fates = view.snapshot.records.fates
         ended = [row for row in rows[:n_rows] if fates[row] in (Fate.SUCCEEDED, Fate.FAILED)]

@@ -41,3 +41,35 @@ def with_a_pruner(trial):
         if trial.should_prune():
             raise optuna.TrialPruned
     return loss
+
+
+def limited(study, measure, parameter_sets):
+    """Add trials of `measure(params) -> (values, constraints by name)`, as if they were enqueued."""
+    unit = optuna.distributions.FloatDistribution(0, 1)
+    for params in parameter_sets:
+        values, constraints = measure(params)
+        attrs = {f"constraints:{name}": float(value) for name, value in constraints.items()}
+        trial = optuna.trial.create_trial(
+            params=params,
+            distributions=dict.fromkeys(params, unit),
+            values=list(values),
+            system_attrs={**attrs, "fixed_params": params},
+        )
+        study.add_trial(trial)
+    return study
+
+
+def scattered(n_trials, names="xy", seed=0):
+    rows = np.random.default_rng(seed).random((n_trials, len(names))).tolist()
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def bracket(params):
+    """The least x + y is where `stress` and `sag` meet, at (0.4, 0.3). `heat` has room."""
+    x, y = params["x"], params["y"]
+    return [x + y], {"stress": 0.4 - x, "sag": 0.3 - y, "heat": x - 0.9}
+
+
+def bracket_study():
+    corner = [{"x": 0.401, "y": 0.302}, {"x": 0.39, "y": 0.305}, {"x": 0.402, "y": 0.29}]
+    return limited(optuna.create_study(), bracket, scattered(40) + corner)

@@ -155,8 +155,11 @@ def odd_studies():
 def test_odd_studies_give_data_or_a_message(plot, odd_studies):
     for name, study in odd_studies.items():
         figure = plot(study)
-        assert figure.data or figure.layout.annotations[0].text.startswith("No trial"), name
-        assert figure.data or name not in ("branches", "three objectives", "huge")
+        words = "" if figure.data else figure.layout.annotations[0].text
+        # A dozen trials are too little evidence for bars.
+        lacks_evidence = plot is viz.plot_failure_importances and "trials failed.<br>" in words
+        assert figure.data or words.startswith("No trial") or lacks_evidence, name
+        assert figure.data or lacks_evidence or name not in ("branches", "three objectives", "huge")
         # Plotly's JSON would turn an infinity into null, so the numbers themselves are read.
         assert not np.isinf(list(numbers_in(figure.to_dict()))).any(), name
         for trace in figure.select_traces({"mode": "markers", "hoverinfo": "text"}):
