@@ -44,7 +44,7 @@ def with_a_pruner(trial):
 
 
 def limited(study, measure, parameter_sets):
-    """Add trials of `measure(params) -> (values, constraints by name)`, as if they were enqueued."""
+    """Add trials of `measure(params) -> (values, constraints by name)`, as if enqueued."""
     unit = optuna.distributions.FloatDistribution(0, 1)
     for params in parameter_sets:
         values, constraints = measure(params)
