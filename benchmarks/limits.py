@@ -56,7 +56,8 @@ def time_ratio(problem: Problem) -> float:
     GPSampler is asked after every tenth trial. It is asked twice, and timed on its warm start.
     """
     ours = Session(problem, AdaptiveParetoSampler(seed=FIRST_REPORT_SEED), FIRST_REPORT_SEED)
-    sampler = optuna.samplers.GPSampler(seed=FIRST_REPORT_SEED)
+    # While most trials crash, its usual start-up would go on, and cost no time at all.
+    sampler = optuna.samplers.GPSampler(seed=FIRST_REPORT_SEED, n_startup_trials=1)
     study, seconds = optuna.create_study(directions=ours.study.directions, sampler=sampler), []
     study.add_trials(ours.study.trials)
     for count in range(problem.n_start, problem.budget):

@@ -45,8 +45,9 @@ class Design:
     def variations(self, n: int) -> list[dict[str, Any]]:
         """Return `n` parameter sets spread within the tolerance, to test the design by experiment.
 
-        The first is the design itself, and those that have already run are left out. Enqueue them
-        unchanged. `recommend` with the same tolerance then counts how many held.
+        The first is the design itself, and a second call gives the same ones. Enqueue them
+        unchanged. `recommend` with the same tolerance then counts how many held, and the design
+        that it returns has new variations.
 
         Example:
             >>> for params in design.variations(20):

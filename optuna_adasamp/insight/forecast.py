@@ -40,6 +40,10 @@ class Forecaster:
         # beyond the trials may still violate it, so here each one that varies counts as a bound.
         matters = [_can_be_violated(column) for column in data.constraints.T]
         self._constraints = data.constraints[:, np.flatnonzero(matters)]
+        for column in self._constraints.T:
+            # One that is cut off at 0 shows no room, and so tells only whether it was met.
+            if np.nanmin(column) == 0:
+                column[:] = np.sign(column)
         modelled = dataclasses.replace(data, constraints=self._constraints, n_bounds=sum(matters))
         self.surrogate = trainer.fit(modelled, domain, thoroughly=True)
         if self.surrogate.chance_failure_rate > 0:

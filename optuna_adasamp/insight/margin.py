@@ -109,8 +109,8 @@ class MarginSearch:
 
     def _is_beaten_since(self, row: int) -> bool:
         data, tests = self._data, [each for runs in self._runs.values() for each in runs.rows]
-        later = np.setdiff1d(data.front_candidates, tests)
-        later = later[later > max(self._runs[row].rows)]
+        later = data.front_candidates[data.front_candidates > max(self._runs[row].rows)]
+        later = later[~np.isin(data.places[later], data.places[tests])]
         return bool(np.all(data.values[later] < data.values[row], axis=1).any())
 
     def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:

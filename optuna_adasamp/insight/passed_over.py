@@ -37,8 +37,11 @@ def passed_over(
     candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
     suspects = ", if suspected failures count too" * counts_suspects
     has_confirmed = bool(safe.intersection(search.confirmed))
-    # A run that tested a design is no rival to it.
-    tests = {row for each in runs.values() for row in each.rows} - runs.keys()
+    # A run that tested a design is no rival to it, and neither is a repeat of such a run.
+    places = view.data.places
+    tested = places[[row for each in runs.values() for row in each.rows]]
+    chosen = places[[rows[d.trial_number] for d in designs if d.n_runs and d.trial_number in rows]]
+    is_test = np.isin(places, np.union1d(np.setdiff1d(tested, places[list(runs)]), chosen))
 
     def reason(entry: Entry, row: int) -> str:
         if entry.fate == Fate.FAILED:
@@ -71,7 +74,7 @@ def passed_over(
         # A candidate that only extends the front is left out to keep the list short.
         beats_one = not designs or np.any(np.all(own <= values, axis=1) & ~is_no_better)
         is_missed = beats_one or not (is_no_better.any() or row in candidates)
-        if is_missed and not entry.violates and row not in tests:
+        if is_missed and not entry.violates and not (row >= 0 and is_test[row]):
             groups.setdefault(reason(entry, row), []).append(entry)
     for why, (first, *others) in groups.items():
         named = ", ".join(str(each.trial.number) for each in others[:_MAX_NAMED])

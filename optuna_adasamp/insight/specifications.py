@@ -84,8 +84,8 @@ def _effect(view: StudyView, column: Array, binds: Array) -> str:
     whose = "the best trial" if is_single else "the front"
     if np.isnan(values).all():
         return f"It was not reported for {whose}."
-    # A constraint that only says yes or no has no room to speak of.
-    has_room = np.any(column < 0)
+    # A constraint that is only ever 0 or infinite when it is met has no room to speak of.
+    has_room = np.any(column < 0) and np.nanmax(values) > -sys.float_info.max
     room = number(abs(np.nanmax(values)), 3)
     if binds.mean() >= _SHARE_OF_FRONT:
         if not is_single:

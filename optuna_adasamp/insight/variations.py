@@ -22,6 +22,7 @@ from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study.distributions import to_axis, to_number, to_value
+from optuna_adasamp.study.snapshot import as_numbers
 
 # So many variations in a row form a Latin hypercube.
 _BLOCK = 10
@@ -75,7 +76,7 @@ class Runs:
     """The variations of one design that have run."""
 
     rows: list[int]  # in the view's observations; without those that were pruned
-    n_held: int  # how many succeeded and met the constraints
+    n_held: int  # how many were allowed, succeeded and met the constraints
     n_used: int  # the index of the next variation
 
     @property
@@ -94,9 +95,11 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
     numbers = [trial.number for trial in view.trials]
     is_continuous = np.isinf(view.domain.n_levels) & (tolerance.widths > 0)
     enqueued: dict[int, list[int]] = {}
-    for row, key in sorted(enumerate(fingerprints(points).tolist()), key=lambda e: numbers[e[0]]):
-        if "fixed_params" in view.trials[row].system_attrs:
-            enqueued.setdefault(key, []).append(row)
+    for row in np.argsort(numbers).tolist():
+        # What was asked for counts, since an error may take a run into another branch.
+        if queued := view.trials[row].system_attrs.get("fixed_params"):
+            point = view.snapshot.point(as_numbers(queued, view.space))
+            enqueued.setdefault(int(fingerprints(point[None])[0]), []).append(row)
 
     def keys(centres: Array, indices: range) -> Array:
         offsets = tolerance.widths * _errors(names, indices)
@@ -118,13 +121,17 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
             after = numbers[rows[-1]] if rows and is_on_grid else -1
             matches = enqueued.get(block[index % _BLOCK], [])
             row = next((r for r in matches if numbers[r] > after and r not in rows), None)
-            if row is not None:
-                rows.append(row)
-                if len(rows) >= max(_LEAST_MATCHED * (index + 1), _BLOCK * is_on_grid):
-                    n_rows, n_used = len(rows), index + 1
+            if row is None:
+                continue
+            rows.append(row)
+            # At the end of a range, a few variations may well be mere repeats.
+            is_distinctive = not is_on_grid and len(set(view.data.places[rows])) > 1
+            if len(rows) >= max(_LEAST_MATCHED * (index + 1), 0 if is_distinctive else _BLOCK):
+                n_rows, n_used = len(rows), index + 1
         fates = view.snapshot.records.fates
         ended = [row for row in rows[:n_rows] if fates[row] in (Fate.SUCCEEDED, Fate.FAILED)]
-        return Runs(ended, int(view.data.admissible[ended].sum()), n_used)
+        is_allowed = view.domain.allows(np.nan_to_num(points[ended], nan=0.5))
+        return Runs(ended, int(np.sum(view.data.admissible[ended] & is_allowed)), n_used)
 
     n_matches = np.isin(keys(points, range(_BLOCK)), list(enqueued)).sum(axis=1)
     found = {row: runs_of(row) for row in np.flatnonzero(n_matches >= _MIN_RUNS).tolist()}

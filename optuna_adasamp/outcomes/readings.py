@@ -66,7 +66,13 @@ class Readings:
     def for_designs(self) -> Observations:
         """Return what `recommend` learns from. No pruner will stop a design that it gives."""
         data = self.for_search()
-        return replace(data, success=data.success | self._is_estimate)
+        # A constraint that is cut off at 0 shows no room, so its violations are shunned as crashes.
+        is_cut_off = np.fmin.reduce(data.constraints, initial=np.inf) == 0
+        success = (data.success | self._is_estimate) & ~np.any(
+            is_cut_off & (data.constraints > 0), 1
+        )
+        constraints = np.where(is_cut_off, np.nan, data.constraints)
+        return replace(data, success=success, constraints=constraints)
 
     def without_suspected_failures(self) -> Observations:
         """Return the same with only the known failures. A penalty is then a very poor value."""

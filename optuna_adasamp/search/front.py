@@ -34,7 +34,9 @@ def extend_front(
         log_p = surrogate.log_feasibility(features, mean)
         log_satisfied = surrogate.log_constraint_probability(features)
         if len(belief.outcomes) == 0:
-            return log_p + log_satisfied
+            # Nothing is usable yet. Where trials crash, the constraints' models are never refuted,
+            # so their probability gets a heavy tail, or its tiny values would outweigh any crash.
+            return caution.log_weight(features, log_p) - np.log1p(-log_satisfied)
         # Shrink the deviation where it is mostly noise (Huang et al. 2006).
         shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
         log_gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box

@@ -145,9 +145,9 @@ def false_best(view: StudyView) -> list[str]:
     """Return a warning if a violating trial looks best, and the trial to take instead."""
     data = view.data
     leaders = data.valued[front_rows(data.values[data.valued])]
-    entry = next(
-        (e for row in leaders if (e := view.entries[view.trials[row].number]).violates), None
-    )
+    is_matched = np.all(data.values[data.front] <= data.values[leaders, None], axis=2).any(axis=1)
+    entries = (view.entries[view.trials[row].number] for row in leaders[~is_matched])
+    entry = next((entry for entry in entries if entry.violates), None)
     if entry is None:
         return []
     lines = [f"Trial {entry.trial.number} looks best, but violates {violations(entry)}."]

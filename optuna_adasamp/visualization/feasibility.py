@@ -194,7 +194,7 @@ def _note(view: StudyView, columns: list[int], shown: Array) -> str:
     notes, success = [], view.forecaster.data.success
     if view.has_constraints:
         count = f"{_is_usable(view).sum()} of {len(view.trials)}"
-        notes.append(f"A usable design succeeds and meets every constraint, as {count} trials did.")
+        notes.append(f"A usable design succeeds and violates no constraint, like {count} trials.")
     if view.numbers_of(Fate.PRUNED) or common.suspected(view):
         notes += [*common.unsuccessful(view), "All of these lower the probability shown."]
     elif (success.all() and not view.has_constraints) or not success.any():

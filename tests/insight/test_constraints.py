@@ -160,3 +160,16 @@ def test_the_shortest_step_is_that_of_quadratic_programming(seed):
     best = optimize.minimize(lambda x: x @ x, np.zeros(5), constraints=limits, tol=1e-12)
     assert _shortest_step(rates, needs) == pytest.approx(best.x, abs=1e-4)
     assert _shortest_step(np.vstack([rates, -rates[0]]), np.append(needs, 1 - needs[0])) is None
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_constraint_that_is_cut_off_at_zero_still_gives_a_design(seed):
+    study = run(bowl, 45, seed=seed, constraints_func=lambda t: [max(0, 0.5 - t.params["x"])])
+    best = min(trial.value for trial in study.trials if trial.params["x"] >= 0.5)
+    assert best < 0.045
+    assert 0.517 < recommend(study, tolerance=0.02)[0].params["x"] < 0.6
+
+
+def test_an_infinite_room_is_not_spelt_out():
+    study = limited(optuna.create_study(), lambda p: ([p["x"]], {"c": -np.inf}), scattered(12))
+    assert "c: violated in 0 of 12 trials. The best trial meets it." in lines(study)

@@ -169,3 +169,49 @@ def test_wrong_counts_and_designs_from_elsewhere_are_named():
             design.variations(n)
     with pytest.raises(ValueError, match="Call recommend again"):
         dataclasses.replace(design).variations(3)
+
+
+def test_a_run_that_crosses_into_another_branch_counts():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        if x > 0.5:
+            trial.suggest_float("y", 0, 1)
+            raise Crash
+        return -x
+
+    study = run_at(random_study(objective, 40), objective, [{"x": 0.49}])
+    sets = recommend(study, tolerance=0.05, min_probability=0.55)[0].variations(30)
+    n_held = sum(params["x"] <= 0.5 for params in sets)
+    assert n_held < 28
+    assert f"held in {n_held} of 30" in str(
+        recommend(run_at(study, objective, sets), tolerance=0.05)
+    )
+
+
+def test_a_run_beyond_the_allowed_rule_does_not_hold():
+    study, arguments = (
+        random_study(bowl, 40),
+        {"tolerance": 0.05, "allowed": lambda p: p["x"] > 0.3},
+    )
+    (design,) = recommend(study, min_probability=0.6, **arguments)
+    n_allowed = sum(params["x"] > 0.3 for params in design.variations(20))
+    designs = recommend(run_at(study, bowl, design.variations(20)), **arguments)
+    assert n_allowed < 18 and f"held in {n_allowed} of 20" in str(designs)
+    assert designs[0].params["x"] > 0.34
+
+
+@pytest.mark.parametrize("name", "abcxyz")
+def test_repeats_on_a_bound_are_no_test(name):
+    def objective(trial):
+        return trial.suggest_float(name, 0, 1)
+
+    study = run_at(random_study(objective, 20), objective, [{name: 0.0}] * 8 + [{name: 1.0}] * 8)
+    assert "held" not in str(recommend(study, tolerance=0.3, min_probability=0.75))
+
+
+def test_running_the_same_variations_twice_keeps_the_design():
+    study = random_study(bowl, 40)
+    (design,) = recommend(study, tolerance=0.02)
+    designs = recommend(run_at(study, bowl, 2 * design.variations(20)), tolerance=0.02)
+    assert (designs[0].params, designs[0].n_runs) == (design.params, 20)
+    assert "passed over" not in str(designs)

@@ -11,7 +11,7 @@ from optuna_adasamp.search import ridge
 from optuna_adasamp.search.caution import Caution
 from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Axis, Domain
-from tests.support import Crash, n_distinct, new_study, run
+from tests.support import Crash, failed_share, n_distinct, new_study, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
 
@@ -109,3 +109,23 @@ def test_it_works_beside_crashes_branches_choices_allowed_and_running_trials():
     assert min(usable) == pytest.approx(0.65, abs=0.005)
     assert n_distinct(study.trials) >= 44
     assert all(trial.params["n"] != 3 for trial in study.trials[3:])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_constraints_that_seem_to_be_met_only_among_crashes_do_not_lure_every_trial(seed):
+    """A spring's wire must be thinner than its coil. Hardly one spring in a hundred is usable."""
+
+    def weight(trial):
+        wire, coil = trial.suggest_float("wire", 0.05, 2), trial.suggest_float("coil", 0.25, 1.3)
+        turns = trial.suggest_float("turns", 2, 15)
+        if coil <= wire:
+            raise Crash
+        return (turns + 2) * coil * wire**2
+
+    def limits(trial):
+        wire, coil, turns = trial.params.values()
+        return [1 - coil**3 * turns / (71785 * wire**4), 1 - 140.45 * wire / (coil**2 * turns)]
+
+    trials = run(weight, 40, seed=seed, constraints_func=limits).trials
+    assert any(trial.values and max(limits(trial)) <= 0 for trial in trials)
+    assert failed_share(trials[10:]) < 0.5

@@ -52,6 +52,8 @@ def test_a_violation_that_looks_best_gets_a_warning_and_only_then(plot, study):
     assert f"Trial {lowest} looks best, but violates" in title
     assert "The best usable one is trial 40." in title and "Best Trial card" in title
     harmless = [{"x": 0.5, "y": 0.5}, {"x": 0.95, "y": 0.5}]
+    tied = limited(optuna.create_study(), lambda p: ([0], {"c": 0.9 - p["x"]}), harmless)
+    assert "best, but" not in plot(tied).to_json()
     assert "best, but" not in plot(limited(optuna.create_study(), bracket, harmless)).to_json()
 
 
