@@ -72,18 +72,16 @@ class Compliance:
         mean, std = self._model.predict(features)
         error = _WIDENING * self._error_slopes[nearest] * distance
         error = np.maximum(error, self._reach.radii_beyond(distance))
-        spread = np.sqrt(
-            error**2 + (self.noise_variance > 0) * (self.noise_variance + std**2)
-        ).clip(1e-12)
+        noise = self.noise_variance + std**2 if self.noise_variance > 0 else 0.0
+        spread = np.sqrt(error**2 + noise).clip(1e-12)
 
         def chances(rows: Array | slice, residuals: Array) -> Array:
             rooms = self._limit - mean[rows, None] - residuals
             return _heavy_tailed_cdf(rooms / spread[rows, None])
 
         # At most points every residual gives the same answer, which saves most of the work.
-        most, least = chances(
-            slice(None), np.array([self._residuals.min(), self._residuals.max()])
-        ).T
+        extremes = np.array([self._residuals.min(), self._residuals.max()])
+        most, least = chances(slice(None), extremes).T
         matters = most - least > _NEGLIGIBLE
         weights = self._kriging.weights(distances[matters])
         least[matters] = np.sum(weights * chances(matters, self._residuals), axis=1).clip(0, 1)

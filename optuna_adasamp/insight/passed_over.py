@@ -58,7 +58,7 @@ def passed_over(
             return "your allowed rule refuses it."
         if row not in safe and search.repeats.has_failed[row]:
             return "another trial with the same parameters failed."
-        if row not in safe and row in runs:
+        if row not in safe and row in runs and runs[row].n_held < len(runs[row].rows):
             return "too few of its runs held."
         if row not in safe:
             return f"a run of it is too likely to fail or to violate a constraint{suspects}."

@@ -134,5 +134,7 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
         return Runs(ended, int(np.sum(view.data.admissible[ended] & is_allowed)), n_used)
 
     n_matches = np.isin(keys(points, range(_BLOCK)), list(enqueued)).sum(axis=1)
-    found = {row: runs_of(row) for row in np.flatnonzero(n_matches >= _MIN_RUNS).tolist()}
-    return {row: runs for row, runs in found.items() if len(runs.rows) >= _MIN_RUNS}
+    centres, places = np.flatnonzero(n_matches >= _MIN_RUNS).tolist(), view.data.places
+    # A trial and its repeats share their runs.
+    found = {place: runs_of(row) for place, row in {places[r]: r for r in centres}.items()}
+    return {row: found[places[row]] for row in centres if len(found[places[row]].rows) >= _MIN_RUNS}

@@ -113,7 +113,7 @@ def test_it_works_beside_crashes_branches_choices_allowed_and_running_trials():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_constraints_that_seem_to_be_met_only_among_crashes_do_not_lure_every_trial(seed):
-    """A spring's wire must be thinner than its coil. Hardly one spring in a hundred is usable."""
+    """A spring's wire must be thinner than its coil."""
 
     def weight(trial):
         wire, coil = trial.suggest_float("wire", 0.05, 2), trial.suggest_float("coil", 0.25, 1.3)
