@@ -1,8 +1,8 @@
 """The probability of meeting one numeric constraint, which may jump, as real solvers' results do.
 
-A smooth model takes a jump for noise, and then doubts even the trials that were measured. So the
-model gives only the trend. What it leaves over is taken to be constant between unseen steps, and a
-point shares this residual with one of the trials: the nearer that trial, the more probably.
+The smooth model gives only the trend. What it leaves over, the jumps that were found included, is
+taken to be constant between unseen steps. A point shares this residual with one of the trials: the
+nearer that trial, the more probably.
 
 room       the limit less the constraint's value, in the model's units
 residual   a trial's value less the model's mean
@@ -15,6 +15,7 @@ import copy
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks, squared_distances
+from optuna_adasamp.insight.jumps import Trend
 from optuna_adasamp.insight.kriging import Kriging
 from optuna_adasamp.insight.reach import Reach
 from optuna_adasamp.models.output import OutputModel
@@ -31,22 +32,23 @@ _NEGLIGIBLE = 1e-4
 
 
 class Compliance:
-    """A fitted `model` of the constraint's `values` at `features`, with `limit` in its units.
+    """A constraint's fitted `trend`, with `limit` in its units.
 
     Attributes:
         noise_variance: The model's, or 0 if what it takes for noise looks like jumps.
     """
 
-    def __init__(self, model: OutputModel, limit: float, features: Array, values: Array) -> None:
+    def __init__(self, trend: Trend, limit: float) -> None:
+        model, features, targets = trend.model, trend.features, trend.targets - trend.jumps
         self._model, self._limit = model, limit
         self._reach, self._kriging = Reach(features), Kriging(features)
-        targets = model.scale.forward(values)
         errors, gaps = _held_out_errors(model, features, targets)
 
         scatter = model.regressor.noise_variance
         self.noise_variance = scatter if _is_noise(scatter, errors, gaps) else 0.0
-        # Noise is drawn anew in each run, so no residual carries over.
-        self._residuals = (targets - model.predict(features)[0]) * (self.noise_variance == 0)
+        # Noise is drawn anew in each run, so then only the jumps carry over.
+        rest = (targets - model.predict(features)[0]) * (self.noise_variance == 0)
+        self._residuals = trend.jumps + rest
 
         neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
         slopes = errors / gaps.clip(_SAME)
@@ -57,9 +59,9 @@ class Compliance:
             pooled = np.sqrt(excess / max(np.mean(gaps**2), _SAME))
             self._error_slopes = np.minimum(self._error_slopes, pooled)
 
-    def room(self, features: Array) -> Array:
-        """Return the room that each point has if it shares the nearest trial's residual."""
-        nearest = self._kriging.distances(features).argmin(axis=1)
+    def room(self, features: Array, beside: Array) -> Array:
+        """Return each point's room if it shares the residual of the trial nearest to `beside`."""
+        nearest = self._kriging.distances(beside[None]).argmin()
         return self._limit - self._model.predict(features)[0] - self._residuals[nearest]
 
     def probability(self, features: Array) -> Array:

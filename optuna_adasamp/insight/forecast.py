@@ -12,6 +12,7 @@ from scipy import special
 from optuna_adasamp.basics.arrays import Array, squared_distances
 from optuna_adasamp.insight.calibration import CalibratedOutputs
 from optuna_adasamp.insight.compliance import Compliance
+from optuna_adasamp.insight.jumps import Trend, take_out_jumps
 from optuna_adasamp.insight.reach import Position, Reach
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.outcomes.observations import Observations
@@ -73,13 +74,12 @@ class Forecaster:
     @functools.cached_property
     def constraints(self) -> list[Compliance]:
         """The model of each numeric constraint that can be violated."""
-        result = []
-        pairs = zip(self.surrogate.constraints, self._constraints.T, strict=True)
-        for (model, limit), column in pairs:
+        trends, fitted = [], self.surrogate.constraints
+        for (model, _), column in zip(fitted, self._constraints.T, strict=True):
             rows = self._kept(~np.isnan(column))
-            values = clip_extremes(column[rows])
-            result.append(Compliance(model, limit, self._features[rows], values))
-        return result
+            trends.append(Trend(model, rows, self._features[rows], clip_extremes(column[rows])))
+        take_out_jumps(trends, self._features)
+        return [Compliance(trend, limit) for trend, (_, limit) in zip(trends, fitted, strict=True)]
 
     @functools.cached_property
     def _successes(self) -> Reach:

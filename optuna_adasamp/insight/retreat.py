@@ -21,14 +21,14 @@ def retreats(forecaster: Forecaster, point: Array, copies: Array) -> Array:
     domain = forecaster.domain
 
     def rooms(points: Array) -> Array:
-        return forecaster.surrogate.predict_room(domain.features(points))[0]
+        features, own = domain.features(points), domain.features(point[None])[0]
+        return np.column_stack([each.room(features, own) for each in forecaster.constraints])
 
     axes = np.eye(len(point))[domain.free & np.isinf(domain.n_levels)]
     if len(axes) == 0:
         return copies[:0]
     slopes = (rooms(point + _PROBE * axes) - rooms(point - _PROBE * axes)).T / (2 * _PROBE)
-    room = np.array([each.room(domain.features(point[None]))[0] for each in forecaster.constraints])
-    noise = [each.noise_variance for each in forecaster.constraints]
+    room, noise = rooms(point[None])[0], [each.noise_variance for each in forecaster.constraints]
     spread, here = np.sqrt(rooms(copies).var(axis=0) + noise), axes @ point
     # The ends of the ranges are limits too.
     rates = np.vstack([slopes, np.eye(len(axes)), -np.eye(len(axes))])

@@ -159,6 +159,9 @@ class GaussianProcess(Regressor):
     def residuals(self) -> Array:
         return np.asarray(self.noise_variance * self._alpha)
 
+    def precision(self) -> Array:
+        return self._inverse.T @ self._inverse
+
     def log_evidence(self, X: Array, Y: Array) -> Array:
         """Return each column's log evidence at its best scale, up to a constant."""
         points = kernel.rescale(X, self._theta[:-3], self._groups)

@@ -39,6 +39,10 @@ class Regressor(abc.ABC):
         """Return the part of each training target that is put down to noise."""
         return 0.0
 
+    def precision(self) -> Array | None:
+        """Return the inverse of the training targets' covariance, or None if it is unknown."""
+        return None
+
     def log_evidence(self, X: Array, Y: Array) -> Array | None:
         """Return the log evidence of each column of `Y` as targets, or None if it is unknown."""
         return None
