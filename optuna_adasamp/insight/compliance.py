@@ -29,6 +29,8 @@ _WIDENING = 1.5
 # Distances in the unit cube, below which two trials are repeats, or surely close.
 _SAME, _CLOSE = 1e-6, 0.01
 _NEGLIGIBLE = 1e-4
+# If more of a trial's neighbours than this share its value of a feature, they are stuck there.
+_STUCK = 0.25
 
 
 class Compliance:
@@ -53,11 +55,15 @@ class Compliance:
         neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
         slopes = errors / gaps.clip(_SAME)
         self._error_slopes = np.quantile(slopes[neighbours], _WITHIN_ONE_DEVIATION, axis=1)
+        excess = max(float(np.mean(errors**2)) - 2 * self.noise_variance, 0.0)
         if self.noise_variance > 0:
             # Between close trials noise would pass for a steep error, so all trials are pooled.
-            excess = max(np.mean(errors**2) - 2 * self.noise_variance, 0.0)
             pooled = np.sqrt(excess / max(np.mean(gaps**2), _SAME))
             self._error_slopes = np.minimum(self._error_slopes, pooled)
+        # Trials that all sit at the end of a range say nothing of a step away from it. The error's
+        # variance then grows as in a random walk, at the rate that the whole study shows.
+        self._is_stuck = np.mean(features[neighbours] == features[:, None], axis=1) > _STUCK
+        self._features, self._walk_rate = features, excess / max(gaps.mean(), _SAME)
 
     def room(self, features: Array, beside: Array) -> Array:
         """Return each point's room if it shares the residual of the trial nearest to `beside`."""
@@ -73,6 +79,8 @@ class Compliance:
         distance, nearest = distances.min(axis=1), distances.argmin(axis=1)
         mean, std = self._model.predict(features)
         error = _WIDENING * self._error_slopes[nearest] * distance
+        untested = (features - self._features[nearest]) * self._is_stuck[nearest]
+        error = np.maximum(error, np.sqrt(self._walk_rate * np.linalg.norm(untested, axis=1)))
         error = np.maximum(error, self._reach.radii_beyond(distance))
         noise = self.noise_variance + std**2 if self.noise_variance > 0 else 0.0
         spread = np.sqrt(error**2 + noise).clip(1e-12)

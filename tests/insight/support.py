@@ -73,3 +73,11 @@ def bracket(params):
 def bracket_study():
     corner = [{"x": 0.401, "y": 0.302}, {"x": 0.39, "y": 0.305}, {"x": 0.402, "y": 0.29}]
     return limited(optuna.create_study(), bracket, scattered(40) + corner)
+
+
+def holds(measure, params, tolerance):
+    """The share of runs with errors that meet the constraints."""
+    errors = np.random.default_rng(0).uniform(-tolerance, tolerance, (300, len(params)))
+    copies = (list(params.values()) + errors).clip(0, 1)
+    runs = (measure(dict(zip(params, copy, strict=True)))[1] for copy in copies)
+    return np.mean([max(constraints.values()) <= 0 for constraints in runs])

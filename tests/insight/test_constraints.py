@@ -11,7 +11,7 @@ from optuna_adasamp import explain, predict, recommend
 from optuna_adasamp.insight.compliance import _heavy_tailed_cdf
 from optuna_adasamp.insight.kriging import Kriging
 from optuna_adasamp.insight.retreat import _shortest_step
-from tests.insight.support import bracket, bracket_study, limited, scattered
+from tests.insight.support import bracket, bracket_study, holds, limited, scattered
 from tests.support import TWO, bowl, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
@@ -76,13 +76,6 @@ def test_flags_infinities_gaps_and_odd_names_are_worded_plainly():
 
 def test_a_study_without_constraints_has_no_word_of_them():
     assert "onstraint" not in explain(run(bowl, 12))
-
-
-def holds(measure, params, tolerance):
-    errors = np.random.default_rng(0).uniform(-tolerance, tolerance, (300, len(params)))
-    copies = (list(params.values()) + errors).clip(0, 1)
-    runs = (measure(dict(zip(params, copy, strict=True)))[1] for copy in copies)
-    return np.mean([max(constraints.values()) <= 0 for constraints in runs])
 
 
 def test_a_design_steps_back_from_a_corner_no_further_than_it_must():
