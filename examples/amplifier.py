@@ -38,16 +38,16 @@ def main() -> None:
     study.optimize(run, n_trials=80, catch=(SimulationError,))
     print(explain(study), end="\n\n")
 
-    # Test a bold design. If it fails the test, recommend learns from those runs and gives another.
+    # Test the design. If it fails the test, recommend learns from those runs and gives another.
     for _ in range(8):
-        designs = recommend(study, tolerance=TOLERANCE, min_probability=0.8)
-        if designs and designs[0].n_runs and designs[0].probability >= 0.95:
+        designs = recommend(study, tolerance=TOLERANCE)
+        print(designs, end="\n\n")
+        if designs and designs[0].n_runs:
             break
         # Without a design there is nothing to test, and these trials go on with the search.
         for params in designs[0].variations(20) if designs else []:
             study.enqueue_trial(params)
         study.optimize(run, n_trials=20, catch=(SimulationError,))
-    print(recommend(study, tolerance=TOLERANCE))
 
 
 if __name__ == "__main__":
