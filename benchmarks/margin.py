@@ -18,7 +18,7 @@ from optuna_adasamp import AdaptiveParetoSampler, recommend
 
 # The number of studies of each problem. A study of several objectives gives up to ten designs.
 STUDIES = {
-    "amplifier": 20,
+    "amplifier": 60,
     "airfoil": 2,
     "cooler": 5,
     "ledge": 5,
