@@ -49,7 +49,7 @@ def test_the_pareto_front_and_our_figures_are_drawn(tmp_path):
         for title, drawn in (
             ("Probability of success", ".point"),
             ("Which parameters decide failure", ".bars .point"),
-            ("Observed and attainable front", ".point"),
+            ("Observed and predicted front", ".point"),
             ("Progress", ".js-line"),
         ):
             plot = page.locator(".js-plotly-plot", has=page.locator(".gtitle", has_text=title))
