@@ -17,7 +17,7 @@ import optuna
 from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState
 
-from benchmarks import tables
+from benchmarks import tables, threads
 from benchmarks.runner import be_quiet_and_strict
 from optuna_adasamp import AdaptiveParetoSampler
 
@@ -137,6 +137,10 @@ def main() -> None:
     header += ["First suggestion, ms", "Later ones, ms"]
     rows = [fresh_processes(n, one_thread=one) for n in (1, 2) for one in (True, False)]
     tables.publish("fresh", header, rows, write_docs=write_docs)
+
+    header = ["The study runs", "First suggestion, ms", "Later ones, ms", "Later ones ÷ alone"]
+    header += ["An objective's fewest BLAS threads"]
+    tables.publish("threads", header, list(threads.rows()), write_docs=write_docs)
 
 
 if __name__ == "__main__":

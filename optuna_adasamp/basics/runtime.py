@@ -5,16 +5,29 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import sys
 import threading
+import traceback
+import weakref
 from collections.abc import Iterator
+from types import FrameType
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from optuna_adasamp.basics.interpreters import is_installed
+
 # Threads take turns, so that each sees the plan of the one before it.
 _turn = threading.RLock()
-# Libraries whose threads wait in the background and never run a user's objective.
-_IDLE = ("tqdm.", "ipykernel.", "IPython.")
+# The threads whose objectives run in other processes.
+_supervisors: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
+# Whether a thread inside one of these functions may run an objective, now or in a moment.
+_RUNS_OBJECTIVES = {
+    ("optuna.study._optimize", "_optimize_sequential"): True,
+    ("optuna.study._optimize", "_optimize"): False,  # With `n_jobs`, it only waits for others.
+    ("concurrent.futures.thread", "_worker"): True,
+    ("multiprocessing.pool", "worker"): True,
+}
 
 
 def _new_lock() -> None:
@@ -26,24 +39,48 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_new_lock)
 
 
+@contextlib.contextmanager
+def numerical_section() -> Iterator[None]:
+    """Silence underflow, and use one BLAS thread, which is many times faster for small matrices.
+
+    The BLAS limit belongs to the whole process. Another thread's objective would be slowed by it,
+    pass it on to its children, or restore it as its own, so beside such a thread it is not set.
+    """
+    with _turn, np.errstate(all="ignore"), contextlib.ExitStack() as stack:
+        if not has_one_blas_thread() and not _objective_runs_beside():
+            stack.enter_context(_blas().limit(limits=1))
+        yield
+
+
+def has_one_blas_thread() -> bool:
+    return all((library.num_threads or 1) == 1 for library in _blas().lib_controllers)
+
+
+def declare_supervisor() -> None:
+    """Note that this thread runs its objectives in other processes, beyond the BLAS limit."""
+    # The main thread lives on after its study, and may then run anything.
+    if threading.current_thread() is not threading.main_thread():
+        _supervisors.add(threading.current_thread())
+
+
 @functools.cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _is_alone() -> bool:
-    others = (each for each in threading.enumerate() if each is not threading.current_thread())
-    return all(type(each).__module__.startswith(_IDLE) for each in others)
+def _objective_runs_beside() -> bool:
+    spared = {threading.get_ident()}
+    spared.update(each.ident or 0 for each in threading.enumerate() if each in _supervisors)
+    frames = sys._current_frames()
+    return any(_may_run_objective(frame) for ident, frame in frames.items() if ident not in spared)
 
 
-@contextlib.contextmanager
-def numerical_section() -> Iterator[None]:
-    """Silence underflow, and use one BLAS thread, which is fastest for matrices this small.
-
-    The BLAS limit belongs to the whole process. Another thread's objective would be slowed by it,
-    pass it on to its children, or restore it as its own, so beside other threads it is not set.
-    """
-    with _turn, np.errstate(all="ignore"), contextlib.ExitStack() as stack:
-        if _is_alone():
-            stack.enter_context(_blas().limit(limits=1))
-        yield
+def _may_run_objective(innermost: FrameType) -> bool:
+    """Tell a user's thread from a heartbeat, a progress bar or a kernel's, by what it executes."""
+    for frame, _ in traceback.walk_stack(innermost):
+        known = _RUNS_OBJECTIVES.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
+        if known is not None:
+            return known
+        if not is_installed(frame.f_code.co_filename):
+            return True
+    return False

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from optuna import TrialPruned
 from optuna.trial import BaseTrial, Trial
 
-from optuna_adasamp.basics import causes, checks
+from optuna_adasamp.basics import causes, checks, runtime
 from optuna_adasamp.isolation.deaths import TrialDied
 
 _logger = logging.getLogger("optuna.adasamp")
@@ -79,6 +79,7 @@ class IsolatedObjective:
 
         if not isinstance(trial, BaseTrial):
             raise TypeError(f"An isolated objective takes an Optuna trial; got {trial!r}.")
+        runtime.declare_supervisor()
         supervision = Supervision(self._objective, trial, self._timeout, self._memory)
         try:
             values = self._keepers.lend(supervision.run)

@@ -97,9 +97,6 @@ class Trainer:
         self, make_regressor: RegressorFactory, make_classifier: ClassifierFactory
     ) -> None:
         self._make_regressor, self._make_classifier = make_regressor, make_classifier
-        self.forget()
-
-    def forget(self) -> None:
         self._layout: tuple[Any, ...] = ()
 
     def fit(

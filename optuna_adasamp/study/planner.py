@@ -17,13 +17,14 @@ from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.outcomes.constants import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
-from optuna_adasamp.search.suggest import TooLargeError, check_size, suggest
+from optuna_adasamp.search.suggest import TooLargeError, check_size
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.allowed import RuleError, ask
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.settings import Settings
+from optuna_adasamp.study.sidecar import Searcher
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
 from optuna_adasamp.study.space import Space
 
@@ -46,15 +47,18 @@ class Planner:
         self._rule_error: RuleError | None = None
         self._last_planned: int | None = None
         self.seed = 0
+        self._forget_fits()
+
+    def _forget_fits(self) -> None:
+        factories = self._settings.make_regressor, self._settings.make_classifier
         # The second one learns the space beside a flat best value, which has other scales.
-        self._trainers = [Trainer(settings.make_regressor, settings.make_classifier) for _ in "ab"]
+        self._searchers = [Searcher(Trainer(*factories)) for _ in "ab"]
 
     def read(self, study: Study) -> History:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
             self._history, self._has_reported = history, False
-            for trainer in self._trainers:
-                trainer.forget()
+            self._forget_fits()
             self._last_planned = None
             self.reseed()
         return history
@@ -160,21 +164,22 @@ class Planner:
         reading = snapshot.readings.for_search(
             estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)
         )
-        data, trainer = snapshot.in_todays_space(reading), self._trainers[int(beside)]
+        data, searcher = snapshot.in_todays_space(reading), self._searchers[int(beside)]
         self._report_penalty(snapshot)
         candidates = Candidates(domain, data.known, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
-                return suggest(data, candidates, trainer, settings.strategy, reference)
+                return searcher.suggest(data, candidates, settings.strategy, reference)
+            searcher.warm_up()
         except (RuleError, NothingAllowedError):
             raise
         except TooLargeError as error:
             warn(f"The models are not used: {error}. Suggestions are space-filling.")
         except Exception as error:
             # Raised from here, it would fail the user's trial and be learnt as a crash.
-            trainer.forget()
+            self._forget_fits()
             warn(f"The models failed with {error!r}. This suggestion is space-filling.")
         return candidates.most_even()
 

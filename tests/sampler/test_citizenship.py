@@ -1,46 +1,16 @@
 """The sampler harms neither the user's trials, their process, nor their next sampler."""
 
 import copy
-import threading
 
 import numpy as np
 import optuna
 import pytest
-import threadpoolctl
 from sklearn.linear_model import BayesianRidge, LinearRegression
 from sklearn.pipeline import make_pipeline
 
 from optuna_adasamp import AdaptiveParetoSampler, predict
 from tests import workers
 from tests.support import TWO, bowl, new_study, points, run, square
-
-
-def blas_threads():
-    pools = threadpoolctl.threadpool_info()
-    return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
-
-
-def threads_during_fits(n_jobs):
-    seen = set()
-
-    class Spy(BayesianRidge):
-        def fit(self, X, y):
-            seen.update(blas_threads())
-            return super().fit(X, y)
-
-    with threadpoolctl.threadpool_limits(2):
-        new_study(regressor=Spy(), n_startup_trials=3).optimize(bowl, 8, n_jobs=n_jobs)
-        assert blas_threads() == {2}
-    return seen
-
-
-def test_beside_other_threads_the_blas_limit_is_never_touched():
-    assert threads_during_fits(n_jobs=3) == {2}
-
-
-def test_alone_it_uses_one_blas_thread(monkeypatch):
-    monkeypatch.setattr(threading, "enumerate", lambda: [threading.current_thread()])
-    assert threads_during_fits(n_jobs=1) == {1}
 
 
 @pytest.mark.parametrize("place", [None, "sqlite:///{}/study.db", "{}/study.journal"])

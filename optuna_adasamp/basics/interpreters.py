@@ -1,0 +1,45 @@
+"""Starts further Python interpreters, and tells a user's code from what is installed."""
+
+from __future__ import annotations
+
+import functools
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+_OURS = Path(__file__).resolve().parents[1]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+
+
+def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
+    """Run `main` of `module`, in an interpreter with the same options that finds the same modules.
+
+    Unlike `multiprocessing`, this does not run the user's script again, so that needs no guard.
+    """
+    # It leaves no name in `__main__`, which may get those of the user's script.
+    code = "__import__('sys').path[:] = __import__('sys').argv[1:]; "
+    code += f"__import__('importlib').import_module({module!r}).main()"
+    flags = subprocess._args_from_interpreter_flags()  # type: ignore[attr-defined]
+    # Unbuffered, so that what was printed just before a crash is not lost.
+    command = [sys.executable, "-u", *flags, "-c", code, *map(str, sys.path)]
+    # In a group of its own, it gets neither Ctrl-C nor a kill that is meant for this process's.
+    if sys.platform == "win32":
+        options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+    return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
+
+
+@functools.cache
+def is_installed(filename: str) -> bool:
+    """Whether a file of code belongs to Python, to an installed package, or to this one."""
+    path = Path(filename).resolve()
+    # `pip install --target` leaves no other sign than the metadata beside the package.
+    root = next((each for each in path.parents if not (each / "__init__.py").exists()), path.parent)
+    return (
+        filename.startswith("<frozen ")
+        or not {"site-packages", "dist-packages"}.isdisjoint(Path(filename).parts)
+        or path.is_relative_to(_STANDARD_LIBRARY)
+        or path.is_relative_to(_OURS)
+        or (root != path.parent and any(root.glob("*.dist-info")))
+    )
