@@ -38,7 +38,7 @@ class Timed(AdaptiveParetoSampler):
         super().__init__(seed=0)
         self.seconds: list[float] = []
 
-    def sample_relative(self, *args: Any) -> dict[str, Any]:  # type: ignore[override]
+    def sample_relative(self, *args: Any) -> dict[str, Any]:
         with numerical_section():
             started = time.perf_counter()
             params = super().sample_relative(*args)

@@ -1,7 +1,10 @@
 """Why a trial failed: the user attribute that says so, and the values that we give it.
 
-An exception's cause is the name of its type. Users may store any text of their own.
+Users may store any text of their own.
 """
+
+import signal
+import subprocess
 
 KEY = "failure_cause"
 
@@ -13,10 +16,29 @@ SEGFAULT = "segmentation fault"
 ABORT = "abort"
 KILLED = "killed"
 INVALID_VALUE = "invalid value"
-EXIT = "exit code {code}"
-SIGNAL = "signal {name}"
 
 # These are never stored.
 DIED = "its worker died"
 STALE = "its heartbeat stopped"
 REJECTED = "rejected by the feasibility rule"
+
+_BY_SIGNAL = {"SIGSEGV": SEGFAULT, "SIGABRT": ABORT, "SIGKILL": KILLED, "SIGTERM": KILLED}
+# Windows has no signals, but exit codes for an access violation, a stack overflow and `abort`.
+_BY_STATUS = {0xC0000005: SEGFAULT, 0xC00000FD: SEGFAULT, 0xC0000409: ABORT}
+
+
+def of_exit(code: int | None) -> str:
+    """The cause for an exit code as `subprocess` gives it, or for None if it was lost."""
+    if code is None:
+        return KILLED
+    if code >= 0:
+        return _BY_STATUS.get(code, f"exit code {code}")
+    name = {each.value: each.name for each in signal.Signals}.get(-code, str(-code))
+    return _BY_SIGNAL.get(name, f"signal {name}")
+
+
+def of_error(error: Exception) -> str:
+    """The name of the exception's type, and for a program that failed, how it ended."""
+    if isinstance(error, subprocess.CalledProcessError) and isinstance(error.returncode, int):
+        return f"{type(error).__name__}: {of_exit(error.returncode)}"
+    return type(error).__name__

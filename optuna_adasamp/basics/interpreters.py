@@ -33,13 +33,15 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
 @functools.cache
 def is_installed(filename: str) -> bool:
     """Whether a file of code belongs to Python, to an installed package, or to this one."""
+    if filename.startswith("<frozen ") or {"site-packages", "dist-packages"} & {
+        *Path(filename).parts
+    }:
+        return True
     path = Path(filename).resolve()
     # `pip install --target` leaves no other sign than the metadata beside the package.
     root = next((each for each in path.parents if not (each / "__init__.py").exists()), path.parent)
     return (
-        filename.startswith("<frozen ")
-        or not {"site-packages", "dist-packages"}.isdisjoint(Path(filename).parts)
-        or path.is_relative_to(_STANDARD_LIBRARY)
+        path.is_relative_to(_STANDARD_LIBRARY)
         or path.is_relative_to(_OURS)
         or (root != path.parent and any(root.glob("*.dist-info")))
     )

@@ -19,6 +19,7 @@ from typing import Any
 
 import psutil
 
+from optuna_adasamp.basics.interpreters import start_python
 from optuna_adasamp.isolation import processes, worker
 from optuna_adasamp.isolation.calls import HUNG_UP, Address
 
@@ -118,7 +119,7 @@ def _fork(job: Job) -> _Fork | None:
 
 
 def _spawn(job: Job, crash_report: str) -> Any:
-    child = processes.start_python("worker")
+    child = start_python(worker.__name__)
     assert child.stdin is not None
     with contextlib.suppress(OSError), child.stdin:
         pickle.dump((job.address, crash_report), child.stdin)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import logging
 import math
+import multiprocessing
 import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -13,7 +14,6 @@ from optuna import TrialPruned
 from optuna.trial import BaseTrial, Trial
 
 from optuna_adasamp.basics import causes, checks, runtime
-from optuna_adasamp.isolation.deaths import TrialDied
 
 _logger = logging.getLogger("optuna.adasamp")
 _Values = TypeVar("_Values")
@@ -54,10 +54,6 @@ def isolated(
                 f"memory is in bytes, and Python alone needs more than {memory!r}. "
                 "For 4 GB, write memory=4e9."
             )
-    # Imported late, here and below, so that only those who isolate load psutil and cloudpickle.
-    from optuna_adasamp.isolation import packing
-
-    packing.check_objective(objective)
     return IsolatedObjective(objective, float(timeout or math.inf), float(memory or math.inf))
 
 
@@ -65,8 +61,13 @@ class IsolatedObjective:
     """What `isolated` returns. Its idle keepers end when it is dropped."""
 
     def __init__(self, objective: Callable[[Trial], Any], timeout: float, memory: float) -> None:
+        # Imported late, here and below, so that only those who isolate wait for it.
+        from optuna_adasamp.isolation.host import Host
+        from optuna_adasamp.isolation.packing import check_objective
         from optuna_adasamp.isolation.pool import KeeperPool
 
+        self._host = Host()
+        check_objective(objective)
         functools.update_wrapper(self, objective, updated=())
         self._objective = objective
         self._timeout = timeout
@@ -75,17 +76,24 @@ class IsolatedObjective:
         weakref.finalize(self, self._keepers.close)
 
     def __call__(self, trial: BaseTrial) -> Any:
-        from optuna_adasamp.isolation.supervision import Supervision
+        from optuna_adasamp.isolation.supervision import Supervision, TrialDied
 
         if not isinstance(trial, BaseTrial):
             raise TypeError(f"An isolated objective takes an Optuna trial; got {trial!r}.")
+        if getattr(multiprocessing.current_process(), "_inheriting", False):
+            # Not an `Exception`, which `catch=` would hide.
+            raise SystemExit(
+                "A child process has imported a file that starts the study again. Put the call of "
+                'optimize under `if __name__ == "__main__":`.'
+            )
         runtime.declare_supervisor()
-        supervision = Supervision(self._objective, trial, self._timeout, self._memory)
+        supervision = Supervision(self._objective, trial, self._host, self._timeout, self._memory)
         try:
-            values = self._keepers.lend(supervision.run)
+            values = supervision.run(self._keepers)
         except TrialDied as death:
-            trial.set_user_attr(causes.KEY, death.cause)
-            _logger.warning(f"Trial {trial.number} died ({death.cause}): {death.detail}")
+            cause, detail = death.args
+            trial.set_user_attr(causes.KEY, cause)
+            _logger.warning(f"Trial {trial.number} died ({cause}): {detail}")
             # Optuna fails a trial that returns NaN, and goes on without `catch=`.
             return math.nan
         except KeyboardInterrupt:
@@ -94,7 +102,7 @@ class IsolatedObjective:
         except Exception as error:
             if not supervision.objective_gave_cause:
                 is_pruned = isinstance(error, TrialPruned)
-                cause = causes.PRUNED if is_pruned else type(error).__name__
+                cause = causes.PRUNED if is_pruned else causes.of_error(error)
                 trial.set_user_attr(causes.KEY, cause)
             raise
         # A retried trial inherits the attributes of the one that failed.

@@ -12,13 +12,14 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from optuna_adasamp.basics.interpreters import start_python
 from optuna_adasamp.isolation import processes
 from optuna_adasamp.isolation.calls import Address
 from optuna_adasamp.isolation.keeper import Job
 
 # A keeper imports these for its workers, since they are safe to fork until they are used. Others
 # may start threads or open devices on import, so each worker imports them for itself.
-_SAFE_TO_FORK = {"numpy", "optuna", "pandas", "scipy", "sklearn"}
+_SAFE_TO_FORK = {"IPython", "numpy", "optuna", "pandas", "scipy", "sklearn"}
 
 
 class Keeper:
@@ -31,12 +32,8 @@ class Keeper:
         self._preload: list[str] = []
         self.is_busy = False
         self.is_watching = False
-        # Outside the parent's group, it outlives a signal to that group, and can clean up.
-        apart: dict[str, Any] = {"start_new_session": True}
-        if sys.platform == "win32":
-            apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
         environment = {**os.environ, self._mark: "1"}
-        self._process = processes.start_python("keeper", env=environment, bufsize=0, **apart)
+        self._process = start_python(Job.__module__, env=environment, bufsize=0)
 
     @property
     def exit_code(self) -> int | None:

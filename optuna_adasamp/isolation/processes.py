@@ -1,4 +1,4 @@
-"""Starts our interpreters, and finds, measures and ends the processes of a trial."""
+"""Finds, measures and ends the processes of a trial."""
 
 from __future__ import annotations
 
@@ -6,31 +6,17 @@ import contextlib
 import ctypes
 import os
 import re
-import subprocess
 import sys
 import time
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 import psutil
 
 _GONE = (psutil.Error, OSError)
+_TRACKER = re.compile(r"-c from [\w.]+\.resource_tracker import main")
 _PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
-
-
-def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Run `main` of a module of this package, in an interpreter that finds the same modules.
-
-    Unlike `multiprocessing`, this does not run the user's script again, so that needs no guard.
-    """
-    code = f"__import__('sys').path[:] = __import__('sys').argv[1:]; import {__package__}.{module}"
-    code += f"; {__package__}.{module}.main()"
-    # Unbuffered, so that what was printed just before a crash is not lost.
-    flags = ["-u", *["-O"] * sys.flags.optimize, *["-Xutf8"] * sys.flags.utf8_mode]
-    command = [sys.executable, *flags, "-c", code, *map(str, sys.path)]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, **options)
 
 
 def adopt_orphans() -> bool:
@@ -92,12 +78,14 @@ class Family:
 
     def kill(self) -> None:
         """Kill all, again and again, since one may have started another in the meantime."""
+        began = time.monotonic()
         # One that belongs to root, or is stuck in a driver, cannot be killed.
-        deadline = time.monotonic() + 10
-        while (members := self.members()) and time.monotonic() < deadline:
+        while (members := self.members()) and (seconds := time.monotonic() - began) < 15:
             for process in members:
                 with contextlib.suppress(*_GONE):
-                    process.kill()
+                    # joblib's and Python's trackers free the others' shared memory, and then end.
+                    if seconds > 10 or not _TRACKER.search(" ".join(process.cmdline())):
+                        process.kill()
             time.sleep(0.005)
 
 

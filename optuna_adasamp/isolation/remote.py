@@ -5,19 +5,16 @@ from __future__ import annotations
 import contextlib
 import functools
 import inspect
-import io
 import numbers
 import pickle
 from collections.abc import Sequence
 from typing import Any
 
-import cloudpickle
-
+from optuna_adasamp.isolation import pickling
 from optuna_adasamp.isolation.calls import Address
-from optuna_adasamp.isolation.errors import PackedError
 
-# The classes that came with the objective, by `id`, with their places in the parent's list.
-_originals: dict[int, tuple[int, type]] = {}
+# The classes that came with the objective, by `id`, each as its place in the parent's list.
+_originals: dict[int, Any] = {}
 
 
 class Remote:
@@ -69,21 +66,12 @@ def remember_originals(definitions: Sequence[Any]) -> None:
     """
     for index, definition in enumerate(definitions):
         if isinstance(definition, type):
-            _originals[id(definition)] = index, definition
-
-
-class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        if id(value) in _originals:
-            return original, (_originals[id(value)][0],)
-        return super().reducer_override(value)
+            _originals[id(definition)] = original, (index,)
 
 
 def dumps(value: Any) -> bytes:
     """A pickle for the parent."""
-    file = io.BytesIO()
-    _Pickler(file).dump(value)
-    return file.getvalue()
+    return pickling.dumps(value, lambda each: _originals.get(id(each)))
 
 
 def plain(value: Any) -> Any:
@@ -102,7 +90,8 @@ def _call_method(target: Remote, name: str, /, *args: Any, **kwargs: Any) -> Any
 
 
 def _in_parent(target: Remote, name: str, /, *args: Any, **kwargs: Any) -> Any:
-    answer = target._remote_address.call("method", dumps((target, name, args, kwargs)))
-    if isinstance(answer, PackedError):
-        raise answer.unpack(pickle.loads)
-    return pickle.loads(answer)
+    call = dumps((target, name, args, kwargs))
+    result, error = pickle.loads(target._remote_address.call("method", call))
+    if error is not None:
+        raise error
+    return result

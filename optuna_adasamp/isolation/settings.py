@@ -2,84 +2,144 @@
 
 from __future__ import annotations
 
+import builtins
 import codecs
 import contextlib
+import functools
+import importlib
 import io
+import itertools
 import linecache
 import logging
 import logging.handlers
-import multiprocessing
+import multiprocessing.spawn
 import os
 import pickle
+import random
 import sys
 import warnings
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from optuna_adasamp.isolation import imports, pickling
 from optuna_adasamp.isolation.calls import HUNG_UP
+from optuna_adasamp.isolation.host import Host
+
+_DISPLAY = "IPython.core.display_functions"
+_trials_begun = itertools.count()
 
 
-class Environment:
-    """Where output and logs go, which warnings show, and the script's name and arguments."""
+class Settings:
+    """Where output goes, which warnings show, and what `multiprocessing` hands to a child."""
 
-    def __init__(self, share: Callable[[Any, type], None]) -> None:
-        self._argv = sys.argv
-        self._script = getattr(sys.modules["__main__"], "__file__", None)
+    def __init__(self, share: Callable[[Any, type], None], host: Host) -> None:
+        self._host = host
+        self._main = imports.header(sys.modules["__main__"])
+        # `get_preparation_data` would fix the parent's start method, and have the script run again.
+        self._preparation = {
+            "authkey": bytes(multiprocessing.current_process().authkey),
+            "orig_dir": vars(multiprocessing.process)["ORIGINAL_DIR"],
+            "start_method": multiprocessing.get_start_method(allow_none=True),
+            "sys_argv": sys.argv,
+        }
         # Source without a file's date, as of a notebook's cells, cannot be read from disk.
         cached: dict[str, Any] = dict(linecache.cache)
         self._sources = {name: entry for name, entry in cached.items() if entry[1:2] == (None,)}
-        self._start_method = multiprocessing.get_start_method(allow_none=True)
+        self._recursion_limit = sys.getrecursionlimit()
         self._numpy_errors: Any = {k: v for k, v in np.geterr().items() if v not in ("call", "log")}
-        self._filters = []
-        for each in warnings.filters:
-            with contextlib.suppress(Exception):
-                self._filters.append((each[2].__module__, pickle.dumps(each)))
+        # Each trial draws other numbers, and a script that seeds a generator is repeatable.
+        states, count = (random.getstate(), np.random.get_state(False)), next(_trials_begun)  # noqa: NPY002
+        self._seeds = [zlib.crc32(pickle.dumps((each, count))) for each in states]
+        self._filters = [(*f[:2], _names(f[2]), *f[3:]) for f in warnings.filters]
+        self._has_display = hasattr(builtins, "display") and _DISPLAY in sys.modules
         # The worker inherits the real streams. A notebook or `redirect_stdout` has replaced them.
         self._streams = {}
-        for name in ("stdout", "stderr"):
+        for descriptor, name in enumerate(("stdout", "stderr"), start=1):
             if (stream := getattr(sys, name)) not in (None, getattr(sys, f"__{name}__")):
                 share(stream, io.TextIOBase)
-                self._streams[name] = stream
-        self._loggers = []
+                self._streams[name] = stream, descriptor
         self._disabled_level = logging.root.manager.disable
-        for name, logger in {"": logging.root, **logging.root.manager.loggerDict}.items():
-            if isinstance(logger, logging.Logger):
-                handlers = [h for h in logger.handlers if not isinstance(h, logging.NullHandler)]
-                for handler in handlers:
-                    share(handler, logging.Handler)
-                if handlers or logger.level or not logger.propagate:
-                    levels = [(handler, handler.level) for handler in handlers]
-                    self._loggers.append((name, logger.level, logger.propagate, levels))
+        self._loggers = {}
+        for name, logger in _loggers().items():
+            handlers = [h for h in logger.handlers if not isinstance(h, logging.NullHandler)]
+            for handler in handlers:
+                share(handler, logging.Handler)
+            if handlers or logger.level or logger.disabled or not logger.propagate:
+                levels = [(handler, handler.level) for handler in handlers]
+                self._loggers[name] = logger.level, logger.propagate, logger.disabled, levels
 
     def apply_before_imports(self) -> None:
-        sys.argv = self._argv
+        multiprocessing.spawn.prepare(self._preparation)
+        imports.module(self._main)
         linecache.cache.update(self._sources)
-        if self._script is not None:
-            sys.modules["__main__"].__file__ = self._script
-        for descriptor, name in enumerate(("stdout", "stderr"), start=1):
-            if name in self._streams:
-                relay = _StreamRelay(self._streams[name], descriptor)
-                text = io.TextIOWrapper(relay, "utf-8", "replace", "\n", write_through=True)
-                setattr(sys, name, text)
+        sys.setrecursionlimit(self._recursion_limit)
+        for name, stream in self._streams.items():
+            relay = _StreamRelay(*stream)
+            setattr(
+                sys, name, io.TextIOWrapper(relay, "utf-8", "replace", "\n", write_through=True)
+            )
+        for name in ("display", "update_display", "clear_output") if self._has_display else ():
+            in_notebook = functools.partial(self._host.call, _DISPLAY, name)
+            for module in (_DISPLAY, "IPython.display", *["builtins"] * (name == "display")):
+                setattr(importlib.import_module(module), name, in_notebook)
 
-    def apply_after_imports(self) -> None:
+    def apply_after_imports(self, filters: dict[str, list[Any]]) -> None:
         """The objective's modules may have made settings again, and the parent's are the later."""
-        multiprocessing.set_start_method(self._start_method, force=True)
+        random.seed(self._seeds[0])
+        np.random.seed(self._seeds[1])  # noqa: NPY002
         np.seterr(**self._numpy_errors)
         warnings.resetwarnings()
-        for module, pickled in self._filters:
-            # Importing a library only for its category of warning could take seconds.
-            if module in sys.modules:
-                with contextlib.suppress(Exception):
-                    warnings.filters.append(pickle.loads(pickled))  # type: ignore[attr-defined]
+        warnings.filters += [(*f[:2], _category(f[2]), *f[3:]) for f in self._filters]  # type: ignore[operator]
+        warnings.showwarning = functools.partial(_show_warning, self._host, warnings.showwarning)
         logging.disable(self._disabled_level)
-        for name, level, propagate, handlers in self._loggers:
+        for name, (level, propagate, disabled, handlers) in self._loggers.items():
             logger = logging.getLogger(name)
             logger.setLevel(level)
-            logger.propagate = propagate
+            logger.propagate, logger.disabled = propagate, disabled
             logger.handlers = [_LogRelay(*each) for each in handlers]
+        for name, each in filters.items():
+            logging.getLogger(name).filters = each
+
+
+def log_filters(reduce: Callable[[Any], Any], host: Host) -> dict[str, list[Any]]:
+    """The loggers' filters. They are the user's code, and so travel with the objective."""
+    filters = {name: each.filters for name, each in _loggers().items() if each.filters}
+    for name in [name for name in filters if not pickling.can_pickle(filters[name], reduce)]:
+        host.warn(f"The filters of the logger {name!r} cannot be copied. Put them on its handler.")
+        del filters[name]
+    return filters
+
+
+def _loggers() -> dict[str, logging.Logger]:
+    named = {"": logging.root, **logging.root.manager.loggerDict}
+    return {name: each for name, each in named.items() if isinstance(each, logging.Logger)}
+
+
+def _names(kinds: Any) -> set[tuple[str, str]]:
+    return {(k.__module__, k.__name__) for k in (kinds if isinstance(kinds, tuple) else [kinds])}
+
+
+def _category(names: set[tuple[str, str]]) -> type:
+    """A stand-in that matches a category of warning, whose import could take seconds."""
+
+    class ByName(type):
+        def __subclasscheck__(cls, other: type) -> bool:
+            return bool(names & _names(other.__mro__))
+
+    (module, name), *others = names
+    known = None if others else getattr(sys.modules.get(module), name, None)
+    return known or ByName(name, (Warning,), {})
+
+
+def _show_warning(host: Host, show_here: Callable[..., None], *args: Any) -> None:
+    """The parent may be logging or recording its warnings."""
+    if not sys.is_finalizing():
+        with contextlib.suppress(Exception):
+            return host.call("warnings", "showwarning", *args)
+    show_here(*args)
 
 
 class _StreamRelay(io.RawIOBase):

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 import contextlib
-import io
 import math
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from typing import Any
 
 from optuna.trial import BaseTrial
 
 from optuna_adasamp.basics import causes
+from optuna_adasamp.isolation import pickling
 from optuna_adasamp.isolation.calls import Call, Switchboard
-from optuna_adasamp.isolation.deaths import TrialDied, cause_of
-from optuna_adasamp.isolation.errors import PackedError
+from optuna_adasamp.isolation.host import Host
 from optuna_adasamp.isolation.keeper import Exit
 from optuna_adasamp.isolation.packing import Packer
-from optuna_adasamp.isolation.pool import Keeper
-from optuna_adasamp.isolation.settings import Environment
+from optuna_adasamp.isolation.pool import Keeper, KeeperPool
 
 # In seconds: between two looks at the clock; for a worker's imports, which a short timeout must not
 # cut off; for its exit handlers after the objective has ended; and for the keeper to clean up.
@@ -30,39 +29,55 @@ _TO_EXIT = 5.0
 _TO_CLEAN_UP = 30.0
 
 
+class TrialDied(Exception):
+    """A trial ended with neither a value nor an exception. The arguments are cause and detail."""
+
+
 class Supervision:
     """One trial in a worker. It runs in the thread that Optuna gave the trial."""
 
     def __init__(
-        self, objective: Callable[..., Any], trial: BaseTrial, timeout: float, memory: float
+        self,
+        objective: Callable[..., Any],
+        trial: BaseTrial,
+        host: Host,
+        timeout: float,
+        memory: float,
     ) -> None:
         self._objective = objective
         self._trial = trial
+        self._host = host
         self._timeout = timeout
         self._memory = memory
-        self._deadline = time.monotonic() + max(timeout, _TO_START)
         self._started = False
+        self._fallbacks: list[str] = []
+        self.objective_gave_cause = False
+
+    def run(self, keepers: KeeperPool) -> Any:
+        """Return the objective's values, or raise its exception or `TrialDied`."""
+        try:
+            return keepers.lend(self._attempt)
+        except (TypeError, RuntimeError) as error:
+            if self._started or not any(self._packer.copier.variables.values()):
+                raise
+            self._fallbacks.append(
+                "Your modules cannot be copied, so each trial imports them again and misses what "
+                f"was set in them after the import. {error}"
+            )
+        return keepers.lend(self._attempt)
+
+    def _attempt(self, keeper: Keeper) -> Any:
+        self._deadline = time.monotonic() + max(self._timeout, _TO_START)
         # The keeper's standing question when to end the worker.
         self._watch: Call | None = None
         # What settled the trial first: the worker's last message, or the clock.
         self._outcome: tuple[str, Any] | None = None
-        self.objective_gave_cause = False
-
-    def run(self, keeper: Keeper) -> Any:
-        """Return the objective's values, or raise its exception or `TrialDied`."""
         with contextlib.closing(Switchboard()) as switchboard:
-            self._packer = Packer(switchboard.address)
-            self._load = self._pack()
+            self._packer = Packer(switchboard.address, self._host, bool(self._fallbacks))
+            self._load = self._packer.pack(self._objective, self._trial, self._host)
             keeper.start_worker(switchboard.address, self._memory)
             worker_exit = self._serve(switchboard, keeper)
         return self._conclude(worker_exit)
-
-    def _pack(self) -> tuple[bytes, bytes] | None:
-        objective = io.BytesIO()
-        self._packer.dump_objective(self._objective, getattr(self._trial, "study", None), objective)
-        self._packer.share(self._trial)
-        context = self._packer.dumps((self._trial, Environment(self._packer.share)))
-        return context, objective.getvalue()
 
     def _serve(self, switchboard: Switchboard, keeper: Keeper) -> Exit:
         while True:
@@ -91,12 +106,13 @@ class Supervision:
             keeper.is_watching = True
         elif call.topic == "load":
             call.answer(self._load)
-            self._load = None
         elif call.topic == "method":
             call.answer(self._call_method(call.content))
         else:
             if self._outcome is None and call.topic == "started":
                 keeper.preload(call.content)
+                for difference in (*self._fallbacks, *self._packer.copier.differences):
+                    self._host.warn(difference)
                 self._started = True
                 self._deadline = time.monotonic() + self._timeout
             elif self._outcome is None:
@@ -108,7 +124,7 @@ class Supervision:
         self._seconds_to_exit = seconds_to_exit
         self._deadline = time.monotonic() + _TO_CLEAN_UP
 
-    def _call_method(self, pickled: bytes) -> bytes | PackedError:
+    def _call_method(self, pickled: bytes) -> bytes:
         try:
             target, name, args, kwargs = self._packer.loads(pickled)
             is_new = name.startswith("suggest_") and _first(args, kwargs) not in self._trial.params
@@ -119,9 +135,9 @@ class Supervision:
                 self._deadline += time.monotonic() - began
             if target is self._trial and name == "set_user_attr":
                 self.objective_gave_cause |= _first(args, kwargs) == causes.KEY
-            return self._packer.dumps(result)
+            return self._packer.dumps((result, None))
         except Exception as error:
-            return PackedError.of(error, self._packer.dumps)
+            return self._packer.dumps((None, error))
 
     def _conclude(self, worker_exit: Exit) -> Any:
         outcome: tuple[str, Any] = self._outcome or ("died", None)
@@ -134,32 +150,31 @@ class Supervision:
         if kind == "returned no number":
             raise TrialDied(causes.INVALID_VALUE, f"it returned {content}, which is no number.")
         if kind == "raised":
-            raised = content.unpack(self._packer.loads)
+            raised = pickling.load_error(content, self._packer.loads)
             if self._started or isinstance(raised, KeyboardInterrupt):
                 raise raised
             raise RuntimeError(
                 f"A child process could not load the objective: {raised}"
             ) from raised
-        death = self._death(kind == "timeout", worker_exit)
+        cause, detail = self._death(kind == "timeout", worker_exit)
         # What happens before the objective is called would happen to every trial, a kill aside.
-        if self._started or death.cause == causes.KILLED:
-            raise death
+        if self._started or cause == causes.KILLED:
+            raise TrialDied(cause, detail)
         raise RuntimeError(
-            f"A child process died before it could call the objective ({death.cause}): "
-            f"{death.detail} Python, the objective's libraries and its data count towards `memory`."
-            if death.cause == causes.OUT_OF_MEMORY
-            else f"A child process could not load the objective ({death.cause})."
+            f"A child process died before it could call the objective ({cause}): "
+            f"{detail} Python, the objective's libraries and its data count towards `memory`."
+            if cause == causes.OUT_OF_MEMORY
+            else f"A child process could not load the objective ({cause})."
         )
 
-    def _death(self, timed_out: bool, worker_exit: Exit) -> TrialDied:
+    def _death(self, timed_out: bool, worker_exit: Exit) -> tuple[str, str]:
         if timed_out:
-            return TrialDied(causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds.")
+            return causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds."
         if worker_exit.excess_memory is not None:
             held, limit = math.ceil(worker_exit.excess_memory / 1e6), self._memory / 1e6
-            detail = f"it held {held:,} MB, and the limit is {limit:,.0f} MB."
-            return TrialDied(causes.OUT_OF_MEMORY, detail)
+            return causes.OUT_OF_MEMORY, f"it held {held:,} MB, and the limit is {limit:,.0f} MB."
         detail = f"its process ended without a result.\n{worker_exit.traceback}"
-        return TrialDied(cause_of(worker_exit.code), detail.strip())
+        return causes.of_exit(worker_exit.code), detail.strip()
 
 
 def _first(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
@@ -168,15 +183,25 @@ def _first(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
 
 
 def _optimize_was_interrupted() -> bool:
-    """Whether the main thread has met Ctrl-C inside Optuna, and now waits for the trials' threads.
+    """Whether `optimize` has met Ctrl-C, and now waits for the trials' threads or has left them.
 
     With `n_jobs`, those threads get no signal. Looking is gentler than replacing a user's handler.
     """
     main = threading.main_thread()
     if threading.current_thread() is main:
         return False
+    steps = {ident: _steps_of_optimize(top) for ident, top in sys._current_frames().items()}
+    if steps[threading.get_ident()] and not any("_optimize" in each for each in steps.values()):
+        return True
     handled: Any = sys._current_exceptions().get(main.ident or 0)
     error = handled[1] if isinstance(handled, tuple) else handled  # A tuple before Python 3.12.
     if not isinstance(error, KeyboardInterrupt) or error.__traceback__ is None:
         return False
     return bool(error.__traceback__.tb_frame.f_globals.get("__name__", "").startswith("optuna."))
+
+
+def _steps_of_optimize(innermost: Any) -> set[str]:
+    frames = (frame for frame, _ in traceback.walk_stack(innermost))
+    return {
+        f.f_code.co_name for f in frames if f.f_globals.get("__name__") == "optuna.study._optimize"
+    }

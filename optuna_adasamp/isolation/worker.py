@@ -5,20 +5,18 @@ from __future__ import annotations
 import contextlib
 import faulthandler
 import io
+import multiprocessing
 import os
 import pickle
 import reprlib
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from optuna_adasamp.isolation import remote
+from optuna_adasamp.isolation import pickling, remote
 from optuna_adasamp.isolation.calls import HUNG_UP, Address
-from optuna_adasamp.isolation.errors import PackedError
 
 
 def main() -> None:
@@ -44,20 +42,19 @@ def _prepare_process(crash_report: str) -> None:
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
-    # Forks of one keeper would all draw the same numbers.
-    np.random.seed()  # noqa: NPY002
 
 
 def _run(address: Address) -> tuple[str, Any]:
     """The message that tells the parent how the objective ended."""
+    call_objective = None
     try:
-        objective, trial = _load(address)
+        call_objective = _load(address)
         address.call("started", list(sys.modules))
-        values = objective(trial)
-    except SystemExit:
-        raise
+        values = call_objective()
     except BaseException as error:
-        return "raised", PackedError.of(error, remote.dumps)
+        if call_objective and isinstance(error, SystemExit):
+            raise
+        return "raised", pickling.dump_error(error, remote.dumps)
     try:
         if isinstance(values, Sequence) and not isinstance(values, str | bytes):
             floats = map(remote.plain, values)
@@ -67,17 +64,35 @@ def _run(address: Address) -> tuple[str, Any]:
         return "returned no number", reprlib.repr(values)
 
 
-def _load(address: Address) -> tuple[Any, Any]:
-    context, pickled = address.call("load")
-    trial, settings = pickle.loads(context)
+def _load(address: Address) -> Callable[[], Any]:
+    trial, file, settings, importer, watch = pickle.loads(address.call("load"))
     settings.apply_before_imports()
-    unpickler = pickle.Unpickler(io.BytesIO(pickled))
-    objective = unpickler.load()
+    # As in `multiprocessing`, this tells an imported module that it must not start its study.
+    vars(multiprocessing.current_process())["_inheriting"] = True
+    importer.install()
+    unpickler = pickle.Unpickler(io.BufferedReader(_Download(file)))
+    objective, log_filters = unpickler.load()
+    while unpickler.load() is not None:
+        pass
     definitions = unpickler.load()
+    file.close()
+    del vars(multiprocessing.current_process())["_inheriting"]
+    importer.complete(definitions)
     remote.remember_originals(definitions)
-    # An objective that uses `multiprocessing` pickles the script's functions by their names.
-    for each in definitions:
-        if each.__module__ == "__main__" and each.__qualname__.isidentifier():
-            setattr(sys.modules["__main__"], each.__qualname__, each)
-    settings.apply_after_imports()
-    return objective, trial
+    settings.apply_after_imports(log_filters)
+    return lambda: watch.call(objective, trial, definitions)
+
+
+class _Download(io.RawIOBase):
+    """Reads a file of the parent's in pieces, so that the objective's data is held only once."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._file.read(min(len(buffer), 2**20))
+        buffer[: len(piece)] = piece
+        return len(piece)

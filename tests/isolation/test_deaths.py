@@ -13,7 +13,7 @@ import time
 import optuna
 import pytest
 
-from optuna_adasamp.isolation.deaths import cause_of
+from optuna_adasamp.basics.causes import of_exit
 from tests.isolation.support import all_end, cause, is_running, start_daemon, start_script
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals, fork and a shell")
@@ -53,7 +53,7 @@ def test_the_log_shows_where_it_crashed(run, caplog, monkeypatch):
 
 
 def test_windows_exit_codes():
-    assert [cause_of(0xC0000005), cause_of(0xC0000409)] == ["segmentation fault", "abort"]
+    assert [of_exit(0xC0000005), of_exit(0xC0000409)] == ["segmentation fault", "abort"]
 
 
 def test_a_timeout_ends_c_code_that_holds_the_gil_and_a_daemon(run):
@@ -139,7 +139,7 @@ def test_the_study_survives_the_loss_of_its_keeper(run):
 def test_spawned_workers(run, monkeypatch):
     def objective(trial):
         with open("/proc/self/cmdline") as command:
-            trial.set_user_attr("spawned", "worker.main()" in command.read())
+            trial.set_user_attr("spawned", "isolation.worker" in command.read())
         x = trial.suggest_float("x", 0, 1)
         trial.set_user_attr("pid", start_daemon() if trial.number else None)
         return os.abort() if trial.number else x

@@ -66,7 +66,11 @@ def test_catch_applies_and_the_objectives_own_cause_is_kept(run):
     for attrs in ({}, {}, {"failure_cause": "killed"}, {"failure_cause": "interrupted"}):
         study.enqueue_trial({}, user_attrs=attrs)
     run(objective, 4, study=study, catch=subprocess.CalledProcessError)
-    assert list(map(cause, study.trials)) == ["no mesh", *["CalledProcessError"] * 2, None]
+    assert list(map(cause, study.trials)) == [
+        "no mesh",
+        *["CalledProcessError: exit code 2"] * 2,
+        None,
+    ]
 
 
 def test_values_that_cannot_be_pickled(run):

@@ -1,0 +1,80 @@
+"""Notices the differences that would otherwise be silent: lost writes, and lost settings."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import itertools
+import pickle
+import random
+import sys
+import types
+from typing import Any
+
+import numpy as np
+
+from optuna_adasamp.isolation.host import Host
+from optuna_adasamp.isolation.pickling import attributes
+from optuna_adasamp.isolation.sources import parse
+
+_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+
+
+class Watch:
+    """Is made in the parent, from the `words` in the objective's code, and used in the worker."""
+
+    def __init__(self, host: Host, words: set[str], own: set[str]) -> None:
+        self._host, self._own = host, own
+        main = vars(sys.modules["__main__"])
+        script = host.source(main.get("__file__") or "", main.get("__package__"))
+        if "get_ipython" in main:
+            script = parse(tuple(main.get("In", ())), None)
+        # One that the objective makes as well is not lost.
+        self._settings = [(lib, text) for lib, text, word in script.settings if word not in words]
+
+    def call(self, objective: Any, trial: Any, definitions: list[Any]) -> Any:
+        before = self._survey(objective, definitions)
+        try:
+            return objective(trial)
+        finally:
+            after = self._survey(objective, definitions)
+            for name in (n for n in after if before.get(n, after[n]) != after[n]):
+                self._host.warn(
+                    f"A trial has changed {name}, but each trial gets a fresh copy. Keep results "
+                    "with trial.set_user_attr, and seed a generator with trial.number."
+                )
+            for library, text in self._settings:
+                if library in sys.modules and library not in self._own:
+                    self._host.warn(
+                        f"The script's {text} does not reach a trial. Repeat it in the objective."
+                    )
+
+    def _survey(self, objective: Any, definitions: list[Any]) -> dict[str, Any]:
+        variables = {"the objective": getattr(objective, "__self__", objective)}
+        for module in self._own & sys.modules.keys():
+            variables |= {
+                f"{module}.{n}".removeprefix("__main__."): v
+                for n, v in vars(sys.modules[module]).copy().items()
+                if n[:2] != "__"
+            }
+        for each in (each for each in definitions if isinstance(each, types.FunctionType)):
+            for name, cell in zip(each.__code__.co_freevars, each.__closure__ or (), strict=True):
+                with contextlib.suppress(ValueError):  # The cell is empty.
+                    variables[name] = cell.cell_contents
+        return {name: _outline(value, self._own, 3) for name, value in variables.items()}
+
+
+def _outline(value: Any, own: set[str], depth: int) -> Any:
+    """What differs once a value is replaced, has grown, or has been drawn from."""
+    kind = type(value)
+    if kind in _GENERATORS:
+        return pickle.dumps(value)
+    if kind in (int, float, str):
+        return hash(value) if value == value else None
+    if kind.__module__ in own and not issubclass(kind, dict | list):
+        value, kind = attributes(value), dict
+    if issubclass(kind, dict | list | set | collections.deque):
+        items = value.values() if issubclass(kind, dict) else value
+        first = list(itertools.islice(items, 20 if depth else 0))
+        return len(value), [_outline(each, own, depth - 1) for each in first]
+    return id(value)

@@ -1,0 +1,198 @@
+"""Copies the user's own modules as they are now. An import would lose what was set since then.
+
+A script gives only the variables that the objective's functions name, and a module gives all.
+`imports.py` is the worker's side.
+"""
+
+from __future__ import annotations
+
+import abc
+import ctypes
+import enum
+import functools
+import io
+import sys
+import threading
+import traceback
+import types
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from optuna_adasamp.basics.interpreters import is_installed
+from optuna_adasamp.isolation import imports
+from optuna_adasamp.isolation.host import Host
+from optuna_adasamp.isolation.pickling import CACHED_FUNCTION, attributes, can_pickle
+from optuna_adasamp.isolation.sources import words_in
+
+_NOT_COPIED = {"__builtins__", "__loader__", "__spec__", "__warningregistry__"}
+_PLAIN_METACLASSES = (type, abc.ABCMeta, enum.EnumType, type(typing.Protocol))
+_PLAIN_DATA = (bool, int, float, str, type(None), tuple, list, set, dict)
+# cloudpickle's list of the modules that go by value is global.
+_registry_lock = threading.Lock()
+
+
+class ModuleCopier:
+    """Reduces the user's modules, classes and functions for one pickle.
+
+    Attributes:
+        own: The user's modules and scripts, by name.
+        variables: For each of them that has been needed so far, what is copied of it.
+        to_import: Those that the worker has to import, because a copy would lack something.
+        words: The names in all the code so far.
+        definitions: The classes and functions that have been copied.
+        differences: What the user has to be warned of.
+    """
+
+    def __init__(self, host: Host, reduce_first: Callable[[Any], Any], only_scripts: bool) -> None:
+        self._host, self._reduce_first, self._scripts = host, reduce_first, _scripts()
+        loaded = [m for m in sys.modules.copy().values() if type(m) is types.ModuleType]
+        self.own: dict[str, Any] = {m.__name__: m for m in loaded if m.__name__ in self._scripts}
+        self.own |= {m.__name__: m for m in loaded if not only_scripts and _is_own(m, ".py")}
+        self._compiled = {m.__name__.split(".")[0] for m in loaded if _is_own(m, ".so", ".pyd")}
+        self._cloudpickler = cloudpickle.Pickler(io.BytesIO())
+        self._by_name: dict[int, Any] = {}
+        self.variables: dict[str, dict[str, Any]] = {}
+        self.to_import: list[str] = []
+        self.words: set[str] = set()
+        self.definitions: list[Any] = []
+        self.differences: list[str] = []
+
+    def reduce(self, value: Any, *, is_probe: bool = False) -> Any:
+        """Say how to pickle `value`, or None. A probe stops short of other variables."""
+        kind: type = type(value)
+        if kind is types.ModuleType and self.own.get(value.__name__) is value:
+            variables = {} if is_probe else self._include(value)
+            return imports.module, (imports.header(value),), variables, None, None, imports.fill
+        if kind is types.CodeType:
+            self.words |= words_in(value)
+        if is_probe and issubclass(kind, np.memmap | ctypes.CDLL):
+            raise TypeError("A copy would hold the whole file, or fail to load.")
+        is_definition = kind is types.FunctionType or issubclass(kind, type)
+        home: Any = self.own.get(value.__module__) if is_definition else None
+        if home and "<" not in value.__qualname__:
+            self._include(home)
+        if is_definition and not is_probe and (home or "<" in value.__qualname__):
+            self.definitions.append(value)
+        if not home or id(value) in self._by_name:
+            return self._by_name.get(id(value)) or self._reduce_first(value)
+        with _registry_lock:
+            was_registered = home.__name__ in cloudpickle.list_registry_pickle_by_value()
+            cloudpickle.register_pickle_by_value(home)
+            make, args, state, *rest = self._cloudpickler.reducer_override(value)
+            if not was_registered:
+                cloudpickle.unregister_pickle_by_value(home)
+        if kind is types.FunctionType:
+            namespace, state[1]["__globals__"] = self._globals(value, state[1], args[1], is_probe)
+            return make, (args[0], namespace, *args[2:]), state, *rest
+        name = value.__name__ if vars(home).get(value.__name__) is value else None
+        return imports.define, (home.__name__, name, make, args), state, *rest
+
+    def needed(self) -> list[types.ModuleType]:
+        """The modules that the code so far belongs to, or may import."""
+        folders = [Path(each) for each in sys.path if not is_installed(str(Path(each, "_")))]
+        for folder in folders:  # One that only the objective imports may import one that is here.
+            entries = {e.stem: e for e in folder.glob("*") if e.stem in {*self.words, "__init__"}}
+            folders += [each for each in entries.values() if each.is_dir()]
+            for file in (str(each) for each in entries.values() if each.suffix == ".py"):
+                self.words |= self._host.source(file, None).words
+        mentioned = (name for name in self.own if self.words.issuperset(name.split(".")))
+        return [self.own[name] for name in sorted({*mentioned, *self.variables})]
+
+    def _globals(self, function: Any, slots: Any, apart: Any, is_probe: bool) -> tuple[Any, Any]:
+        """The namespace of a function's copy, which is its module's, and what it needs there."""
+        used, name = slots["__globals__"], function.__globals__.get("__name__")
+        if getattr(sys.modules.get(name), "__dict__", None) is not function.__globals__:
+            return apart, used
+        if name not in self.own:  # A library's decorator has made it.
+            return _Call(vars, sys.modules[name]), {}
+        self.words.update((self.own[name].__package__ or "").split("."))
+        copied = used if name in self._scripts else self.variables.get(name, used)
+        namespace = _Call(vars, _Call(imports.module, imports.header(self.own[name])))
+        return namespace, {each: copied[each] for each in used if each in copied and not is_probe}
+
+    def _include(self, module: Any) -> dict[str, Any]:
+        """Decide, once, how each of a module's variables reaches the worker."""
+        name = module.__name__
+        if name in self.variables or name in self._scripts:
+            return self.variables.setdefault(name, {})
+        variables = self.variables[name] = {}
+        source = self._host.source(module.__file__, module.__package__)
+        self.words |= source.words | set(name.split("."))
+        libraries = {home for home, _ in source.imports.values()} & sys.modules.keys() - {*self.own}
+        variables["__libraries__"] = [_Call(__import__, each) for each in sorted(libraries)]
+        needs_import = source.may_set_up_a_library or name.split(".")[0] in self._compiled
+        probe = functools.partial(self.reduce, is_probe=True)
+        lost = []
+        for key, value in vars(module).copy().items():
+            home, there = source.imports.get(key, ("", None))
+            if key in _NOT_COPIED or sys.modules.get(f"{name}.{key}", key) is value:
+                continue
+            if home in libraries and there and vars(sys.modules[home]).get(there, key) is value:
+                # Such as `rcParams`, of which a copy would set nothing.
+                variables[key] = _Call(getattr, sys.modules[home], there)
+            elif type(value) is int and source.makers.get(key) in lost:
+                lost.append(key)  # `handle = library.create()` is an address in this process.
+            elif (is_made := self._is_made_by_import(value, name)) or not can_pickle(value, probe):
+                needs_import = True
+                self._by_name.setdefault(id(value), _by_name(module, key, value, probe))
+                lost += [] if is_made else [key]
+            else:
+                variables[key] = value
+        self.to_import += [name] if needs_import else []
+        if lost:
+            self.differences.append(
+                f"Each trial imports {name} again to make its own {', '.join(lost)}, which cannot "
+                "be copied. What was done to that after the import does not reach the trial."
+            )
+        return variables
+
+    def _is_made_by_import(self, value: Any, module: str) -> bool:
+        """Whether a metaclass, a hook or a decorator has done more than a copy would repeat."""
+        if issubclass(type(value), type):
+            hooked = [each for each in value.__mro__ if "__init_subclass__" in vars(each)]
+            return value.__module__ == module and (
+                type(value) not in _PLAIN_METACLASSES
+                or any(each.__module__ in self.own for each in hooked)
+                or (type(value) is enum.EnumType and "__init__" in vars(value))
+            )
+        claims_home = attributes(value).get("__module__") == module
+        is_alias = type(value).__name__ == "TypeAliasType"
+        return is_alias or (claims_home and type(value) is not CACHED_FUNCTION)
+
+
+class _Call:
+    """Is unpickled as the result of a call."""
+
+    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
+        self._reduced = function, args
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._reduced
+
+
+def _by_name(module: Any, key: str, value: Any, probe: Callable[[Any], Any]) -> Any:
+    """Refer to what the worker's import makes. A class gets today's values of its settings."""
+    public = vars(value).items() if issubclass(type(value), type) else ()
+    plain = {n: v for n, v in public if n[0] != "_" and type(v) in _PLAIN_DATA}
+    state = {n: v for n, v in plain.items() if can_pickle(v, probe)}
+    home = _Call(imports.module, imports.header(module))
+    return getattr, (home, key), state, None, None, imports.fill
+
+
+def _scripts() -> set[str]:
+    """The modules whose top level is still running. To import one would start its study again."""
+    frames = (f for top in sys._current_frames().values() for f, _ in traceback.walk_stack(top))
+    running = [f.f_globals for f in frames if f.f_code.co_name == "<module>"]
+    own = (each for each in running if not is_installed(each.get("__file__") or ""))
+    return {sys.modules["__main__"].__name__, *(each.get("__name__", "") for each in own)}
+
+
+def _is_own(module: types.ModuleType, *endings: str) -> bool:
+    file = vars(module).get("__file__")
+    is_found = sys.modules.get(module.__name__) is module and isinstance(file, str)
+    return is_found and str(file).endswith(endings) and not is_installed(file)

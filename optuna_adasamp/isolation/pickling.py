@@ -1,0 +1,160 @@
+"""Pickles what cloudpickle refuses or changes: cached functions, exceptions, random functions."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import io
+import marshal
+import random
+import reprlib
+import sys
+import types
+import weakref
+from collections.abc import Callable
+from typing import IO, Any
+
+import cloudpickle
+import numpy as np
+import tblib
+
+from optuna_adasamp.basics.interpreters import is_installed
+
+CACHED_FUNCTION: Any = type(functools.cache(print))
+# A method of one of these, such as `choice`, is to use the other process's generator.
+_GLOBAL_GENERATORS = {id(each.random.__self__): each for each in (random, np.random)}
+
+
+class Pickler(cloudpickle.Pickler):
+    """Asks `reduce_first` about each object, which returns None to leave it to this class."""
+
+    def __init__(self, file: IO[bytes], reduce_first: Callable[[Any], Any], **options: Any) -> None:
+        super().__init__(file, **options)
+        self._reduce_first = reduce_first
+
+    def reducer_override(self, value: Any) -> Any:
+        kind = type(value)
+        if reduced := self._reduce_first(value):
+            return reduced
+        if kind is types.CodeType:  # cloudpickle drops the file's name, which tracebacks need.
+            return marshal.loads, (marshal.dumps(value),)
+        if kind is CACHED_FUNCTION and not _is_a_librarys(value):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind is functools.cached_property:
+            return kind, (value.func,), {"attrname": value.attrname}
+        if kind is weakref.WeakKeyDictionary:  # `singledispatch` keeps one.
+            return kind, (dict(value),)
+        if kind is np.ndarray and not value.flags.forc:  # Loading a slice would take two copies.
+            return value.copy("K").__reduce_ex__(self.proto)
+        if issubclass(kind, io.IOBase) and value.closed:  # `with open(...) as file` leaves one.
+            return io.BytesIO, (), True, None, None, _close
+        if id(value) in _GLOBAL_GENERATORS:
+            return _generator_of, (_GLOBAL_GENERATORS[id(value)],)
+        if issubclass(kind, BaseException):
+            return self._reduce_error(value)
+        return super().reducer_override(value)
+
+    def _reduce_error(self, error: Any) -> Any:
+        """Many exceptions hold a lock, or store other arguments than their constructor takes."""
+
+        def copyable(part: Any) -> Any:
+            def reduce_first(value: Any) -> Any:
+                return (str, ()) if value is error else self._reduce_first(value)
+
+            is_copyable = isinstance(part, BaseException) or can_pickle(part, reduce_first)
+            return part if is_copyable else reprlib.repr(part)
+
+        make, args, *rest = error.__reduce__()
+        state = {**vars(error), **{n: getattr(error, n, None) for n in _slots(type(error))}}
+        if len(rest) == 1 and isinstance(rest[0], dict):
+            state.update(rest[0])
+        builtin = next(each for each in type(error).__mro__ if each.__module__ == "builtins")
+        if type(error).__reduce__ is builtin.__reduce__:
+            make = functools.partial(_without_constructor, type(error), builtin)
+        for name in ("__cause__", "__context__", "__suppress_context__"):
+            state[name] = getattr(error, name)
+        state = {name: copyable(value) for name, value in state.items()}
+        traceback = error.__traceback__ and tblib.Traceback(error.__traceback__)
+        return make, tuple(map(copyable, args)), (state, traceback), None, None, _complete_error
+
+
+def dumps(value: Any, reduce_first: Callable[[Any], Any]) -> bytes:
+    file = io.BytesIO()
+    Pickler(file, reduce_first).dump(value)
+    return file.getvalue()
+
+
+def dump_error(error: BaseException, dump: Callable[[Any], bytes]) -> list[bytes]:
+    """Pickles of an exception, and of stand-ins with ever more general classes in case it fails."""
+    pickles = []
+    for kind in (None, *(each for each in type(error).__mro__ if issubclass(each, BaseException))):
+        with contextlib.suppress(Exception):
+            pickles.append(dump(error if kind is None else _lookalike(error, kind)))
+    return pickles
+
+
+def load_error(pickles: list[bytes], loads: Callable[[bytes], Any]) -> BaseException:
+    for pickled in pickles:
+        with contextlib.suppress(Exception):
+            return loads(pickled)
+    return RuntimeError("The objective raised an exception that cannot be copied.")
+
+
+def _lookalike(error: BaseException, kind: type[BaseException]) -> BaseException:
+    members = {"__str__": BaseException.__str__, "__module__": kind.__module__}
+    other: Any = kind.__new__(type(type(error).__name__, (kind,), members))
+    other.args = (str(error),)
+    return other.with_traceback(error.__traceback__)
+
+
+def can_pickle(value: Any, reduce_first: Callable[[Any], Any]) -> bool:
+    try:
+        # Arrays are not copied for this.
+        Pickler(io.BytesIO(), reduce_first, buffer_callback=lambda _: None).dump(value)
+    except Exception:
+        return False
+    return True
+
+
+def attributes(value: Any) -> dict[str, Any]:
+    """An object's `__dict__`, without waking a proxy or a lazy module."""
+    try:
+        return object.__getattribute__(value, "__dict__")
+    except AttributeError:
+        return {}
+
+
+def _is_a_librarys(function: Any) -> bool:
+    home = sys.modules.get(function.__module__)
+    is_there = getattr(home, getattr(function, "__name__", ""), None) is function
+    return is_there and is_installed(getattr(home, "__file__", None) or "")
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _close(file: io.IOBase, _: Any) -> None:
+    file.close()
+
+
+def _generator_of(module: Any) -> Any:
+    return module.random.__self__
+
+
+def _slots(kind: type) -> list[str]:
+    own = (vars(each) for each in kind.__mro__ if each.__module__ != "builtins")
+    return [n for each in own for n, v in each.items() if isinstance(v, types.MemberDescriptorType)]
+
+
+def _without_constructor(kind: Any, builtin: Any, *args: Any) -> BaseException:
+    error = builtin.__new__(kind, *args)
+    builtin.__init__(error, *args)
+    return error
+
+
+def _complete_error(error: BaseException, parts: tuple[dict[str, Any], Any]) -> None:
+    state, traceback = parts
+    for name, value in {**state, "__traceback__": traceback and traceback.as_traceback()}.items():
+        # Not by assignment, which a frozen dataclass refuses.
+        BaseException.__setattr__(error, name, value)
