@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import functools
 import itertools
 import pickle
 import random
@@ -33,21 +34,27 @@ class Watch:
         self._settings = [(lib, text) for lib, text, word in script.settings if word not in words]
 
     def call(self, objective: Any, trial: Any, definitions: list[Any]) -> Any:
-        before = self._survey(objective, definitions)
+        """Return `objective(trial)`. Watching it must never be what fails the trial."""
+        before = {}
+        with contextlib.suppress(Exception):
+            before = self._survey(objective, definitions)
         try:
             return objective(trial)
         finally:
-            after = self._survey(objective, definitions)
-            for name in (n for n in after if before.get(n, after[n]) != after[n]):
+            with contextlib.suppress(Exception):
+                self._warn(before, self._survey(objective, definitions))
+
+    def _warn(self, before: dict[str, Any], after: dict[str, Any]) -> None:
+        for name in (n for n in after if before.get(n, after[n]) != after[n]):
+            self._host.warn(
+                f"A trial has changed {name}, but each trial gets a fresh copy. Keep results "
+                "with trial.set_user_attr, and seed a generator with trial.number."
+            )
+        for library, text in self._settings:
+            if library in sys.modules and library not in self._own:
                 self._host.warn(
-                    f"A trial has changed {name}, but each trial gets a fresh copy. Keep results "
-                    "with trial.set_user_attr, and seed a generator with trial.number."
+                    f"The script's {text} does not reach a trial. Repeat it in the objective."
                 )
-            for library, text in self._settings:
-                if library in sys.modules and library not in self._own:
-                    self._host.warn(
-                        f"The script's {text} does not reach a trial. Repeat it in the objective."
-                    )
 
     def _survey(self, objective: Any, definitions: list[Any]) -> dict[str, Any]:
         variables = {"the objective": getattr(objective, "__self__", objective)}
@@ -64,6 +71,10 @@ class Watch:
         return {name: _outline(value, self._own, 3) for name, value in variables.items()}
 
 
+def _is_cache(kind: type, name: str) -> bool:
+    return isinstance(getattr(kind, name, None), functools.cached_property)
+
+
 def _outline(value: Any, own: set[str], depth: int) -> Any:
     """What differs once a value is replaced, has grown, or has been drawn from."""
     kind = type(value)
@@ -72,7 +83,7 @@ def _outline(value: Any, own: set[str], depth: int) -> Any:
     if kind in (int, float, str):
         return hash(value) if value == value else None
     if kind.__module__ in own and not issubclass(kind, dict | list):
-        value, kind = attributes(value), dict
+        value, kind = {n: v for n, v in attributes(value).items() if not _is_cache(kind, n)}, dict
     if issubclass(kind, dict | list | set | collections.deque):
         items = value.values() if issubclass(kind, dict) else value
         first = list(itertools.islice(items, 20 if depth else 0))

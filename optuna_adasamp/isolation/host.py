@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import logging
+import functools
 import sys
+import types
 import warnings
 from pathlib import Path
 from typing import Any
@@ -16,22 +17,31 @@ class Host:
     """Lives as long as the isolated objective. Workers call it through a stand-in."""
 
     def __init__(self) -> None:
+        self.why_not_copied: str | None = None  # Set once the user's modules have failed to copy.
         self.files: dict[str, str] = {}  # Of the modules that workers have imported, by name.
         self._texts: dict[str, bytes] = {}
         self._warned: set[str] = set()
 
-    def text(self, file: str, module: str | None = None) -> bytes:
-        """A file as it was first read, so that an edit does not change a running study."""
-        if module:
-            self.files[module] = file
-        if file not in self._texts:
-            self._texts[file] = Path(file).read_bytes()
-        return self._texts[file]
+    def code(self, module: str, file: str) -> types.CodeType:
+        """What a worker is to execute when it imports `module`."""
+        self.files[module] = file
+        return _compile(self._text(file), file)
 
     def source(self, file: str, package: str | None) -> Source:
         with contextlib.suppress(OSError):
-            return parse((self.text(file),), package)
+            return parse((self._text(file),), package)
         return parse((), package)
+
+    def begin_trial(self, differences: list[str], why_not_copied: str | None) -> None:
+        """A worker has loaded the objective, so what it took to get there now matters."""
+        if why_not_copied:
+            self.why_not_copied = why_not_copied
+            self.warn(
+                "Your modules cannot be copied, so each trial imports them again and misses what "
+                f"was set in them after the import. {why_not_copied}"
+            )
+        for difference in differences:
+            self.warn(difference)
 
     def warn(self, difference: str) -> None:
         """Tell the user, once, of something that `isolated` changes."""
@@ -40,8 +50,19 @@ class Host:
             try:
                 warnings.warn(f"isolated: {difference}", stacklevel=1)
             except UserWarning as error:  # A filter that raises it would cost the trial.
-                logging.getLogger("optuna.adasamp").warning(str(error))
+                warnings.showwarning(error, UserWarning, "optuna_adasamp", 0)
 
     def call(self, module: str, function: str, /, *args: Any, **kwargs: Any) -> Any:
         """Call a function here, where its output belongs."""
         return getattr(sys.modules[module], function)(*args, **kwargs)
+
+    def _text(self, file: str) -> bytes:
+        """A file as it was first read, so that an edit does not change a running study."""
+        if file not in self._texts:
+            self._texts[file] = Path(file).read_bytes()
+        return self._texts[file]
+
+
+@functools.lru_cache(maxsize=1024)
+def _compile(text: bytes, file: str) -> types.CodeType:
+    return compile(text, file, "exec", dont_inherit=True)

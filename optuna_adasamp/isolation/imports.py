@@ -61,10 +61,10 @@ class _Loader(SourceFileLoader):
         host = self._importer.host
         if name in self._importer.own - self._importer.copied:
             host.warn(
-                f"A trial imports {name} by a computed name, and so misses what was set in it. "
-                f"Write `import {name}` in the objective."
+                f"A trial imports {name} again and misses what was set in it, since the "
+                f"objective's code does not name it. Write `import {name}` in the objective."
             )
-        return compile(host.text(self.path, name), self.path, "exec", dont_inherit=True)
+        return host.code(name, self.path)
 
 
 def header(original: Any) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from __future__ import annotations
 import abc
 import ctypes
 import enum
-import functools
 import io
 import sys
 import threading
@@ -56,41 +55,53 @@ class ModuleCopier:
         self._compiled = {m.__name__.split(".")[0] for m in loaded if _is_own(m, ".so", ".pyd")}
         self._cloudpickler = cloudpickle.Pickler(io.BytesIO())
         self._by_name: dict[int, Any] = {}
+        self._namespaces: dict[str, _Call] = {}
         self.variables: dict[str, dict[str, Any]] = {}
         self.to_import: list[str] = []
         self.words: set[str] = set()
         self.definitions: list[Any] = []
         self.differences: list[str] = []
 
-    def reduce(self, value: Any, *, is_probe: bool = False) -> Any:
-        """Say how to pickle `value`, or None. A probe stops short of other variables."""
+    def reduce(self, value: Any) -> Any:
+        """Say how to pickle `value`, or None."""
         kind: type = type(value)
         if kind is types.ModuleType and self.own.get(value.__name__) is value:
-            variables = {} if is_probe else self._include(value)
+            variables = self._include(value)
             return imports.module, (imports.header(value),), variables, None, None, imports.fill
         if kind is types.CodeType:
             self.words |= words_in(value)
-        if is_probe and issubclass(kind, np.memmap | ctypes.CDLL):
-            raise TypeError("A copy would hold the whole file, or fail to load.")
-        is_definition = kind is types.FunctionType or issubclass(kind, type)
-        home: Any = self.own.get(value.__module__) if is_definition else None
+        home = self._home(value)
         if home and "<" not in value.__qualname__:
             self._include(home)
-        if is_definition and not is_probe and (home or "<" in value.__qualname__):
+        if _is_definition(value) and (home or "<" in value.__qualname__):
             self.definitions.append(value)
         if not home or id(value) in self._by_name:
             return self._by_name.get(id(value)) or self._reduce_first(value)
-        with _registry_lock:
-            was_registered = home.__name__ in cloudpickle.list_registry_pickle_by_value()
-            cloudpickle.register_pickle_by_value(home)
-            make, args, state, *rest = self._cloudpickler.reducer_override(value)
-            if not was_registered:
-                cloudpickle.unregister_pickle_by_value(home)
+        make, args, state, *rest = self._by_value(value, home)
         if kind is types.FunctionType:
-            namespace, state[1]["__globals__"] = self._globals(value, state[1], args[1], is_probe)
+            namespace, state[1]["__globals__"] = self._globals(value, state[1], args[1])
             return make, (args[0], namespace, *args[2:]), state, *rest
         name = value.__name__ if vars(home).get(value.__name__) is value else None
         return imports.define, (home.__name__, name, make, args), state, *rest
+
+    def can_copy(self, whole: Any, module: Any = None) -> bool:
+        """Whether a variable of `module` pickles. The other variables are judged apart from it."""
+
+        def reduce(value: Any) -> Any:
+            if issubclass(type(value), np.memmap | ctypes.CDLL):
+                raise TypeError("A copy would hold the whole file, or fail to load.")
+            if not (home := self._home(value)):
+                return self._reduce_first(value)
+            is_script = home.__name__ in self._scripts
+            is_variable = not is_script and vars(home).get(value.__name__) is value
+            if is_variable and (value is not whole or home is not module):
+                return str, ()
+            reduced = self._by_value(value, home)
+            if type(value) is types.FunctionType and not is_script:
+                reduced[2][1]["__globals__"] = {}
+            return reduced
+
+        return can_pickle(whole, reduce)
 
     def needed(self) -> list[types.ModuleType]:
         """The modules that the code so far belongs to, or may import."""
@@ -103,7 +114,20 @@ class ModuleCopier:
         mentioned = (name for name in self.own if self.words.issuperset(name.split(".")))
         return [self.own[name] for name in sorted({*mentioned, *self.variables})]
 
-    def _globals(self, function: Any, slots: Any, apart: Any, is_probe: bool) -> tuple[Any, Any]:
+    def _home(self, value: Any) -> Any:
+        return self.own.get(value.__module__) if _is_definition(value) else None
+
+    def _by_value(self, definition: Any, home: types.ModuleType) -> Any:
+        with _registry_lock:
+            was_registered = home.__name__ in cloudpickle.list_registry_pickle_by_value()
+            cloudpickle.register_pickle_by_value(home)
+            try:
+                return self._cloudpickler.reducer_override(definition)
+            finally:
+                if not was_registered:
+                    cloudpickle.unregister_pickle_by_value(home)
+
+    def _globals(self, function: Any, slots: Any, apart: Any) -> tuple[Any, Any]:
         """The namespace of a function's copy, which is its module's, and what it needs there."""
         used, name = slots["__globals__"], function.__globals__.get("__name__")
         if getattr(sys.modules.get(name), "__dict__", None) is not function.__globals__:
@@ -112,8 +136,10 @@ class ModuleCopier:
             return _Call(vars, sys.modules[name]), {}
         self.words.update((self.own[name].__package__ or "").split("."))
         copied = used if name in self._scripts else self.variables.get(name, used)
-        namespace = _Call(vars, _Call(imports.module, imports.header(self.own[name])))
-        return namespace, {each: copied[each] for each in used if each in copied and not is_probe}
+        if name not in self._namespaces:
+            header = imports.header(self.own[name])
+            self._namespaces[name] = _Call(vars, _Call(imports.module, header))
+        return self._namespaces[name], {each: copied[each] for each in used if each in copied}
 
     def _include(self, module: Any) -> dict[str, Any]:
         """Decide, once, how each of a module's variables reaches the worker."""
@@ -126,7 +152,6 @@ class ModuleCopier:
         libraries = {home for home, _ in source.imports.values()} & sys.modules.keys() - {*self.own}
         variables["__libraries__"] = [_Call(__import__, each) for each in sorted(libraries)]
         needs_import = source.may_set_up_a_library or name.split(".")[0] in self._compiled
-        probe = functools.partial(self.reduce, is_probe=True)
         lost = []
         for key, value in vars(module).copy().items():
             home, there = source.imports.get(key, ("", None))
@@ -137,10 +162,10 @@ class ModuleCopier:
                 variables[key] = _Call(getattr, sys.modules[home], there)
             elif type(value) is int and source.makers.get(key) in lost:
                 lost.append(key)  # `handle = library.create()` is an address in this process.
-            elif (is_made := self._is_made_by_import(value, name)) or not can_pickle(value, probe):
+            elif (made := self._is_made_by_import(value, name)) or not self.can_copy(value, module):
                 needs_import = True
-                self._by_name.setdefault(id(value), _by_name(module, key, value, probe))
-                lost += [] if is_made else [key]
+                self._by_name.setdefault(id(value), _by_name(module, key, value, self.can_copy))
+                lost += [] if made else [key]
             else:
                 variables[key] = value
         self.to_import += [name] if needs_import else []
@@ -175,11 +200,11 @@ class _Call:
         return self._reduced
 
 
-def _by_name(module: Any, key: str, value: Any, probe: Callable[[Any], Any]) -> Any:
+def _by_name(module: Any, key: str, value: Any, can_copy: Callable[[Any], bool]) -> Any:
     """Refer to what the worker's import makes. A class gets today's values of its settings."""
     public = vars(value).items() if issubclass(type(value), type) else ()
     plain = {n: v for n, v in public if n[0] != "_" and type(v) in _PLAIN_DATA}
-    state = {n: v for n, v in plain.items() if can_pickle(v, probe)}
+    state = {n: v for n, v in plain.items() if can_copy(v)}
     home = _Call(imports.module, imports.header(module))
     return getattr, (home, key), state, None, None, imports.fill
 
@@ -190,6 +215,10 @@ def _scripts() -> set[str]:
     running = [f.f_globals for f in frames if f.f_code.co_name == "<module>"]
     own = (each for each in running if not is_installed(each.get("__file__") or ""))
     return {sys.modules["__main__"].__name__, *(each.get("__name__", "") for each in own)}
+
+
+def _is_definition(value: Any) -> bool:
+    return issubclass(type(value), type | types.FunctionType)
 
 
 def _is_own(module: types.ModuleType, *endings: str) -> bool:

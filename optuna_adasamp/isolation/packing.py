@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import io
 import logging
 import os
@@ -53,7 +52,7 @@ class Packer:
         for each in (trial, getattr(trial, "study", trial), host, file):
             self.share(each)
         surroundings = settings.Settings(self.share, host)
-        filters = settings.log_filters(functools.partial(copier.reduce, is_probe=True), host)
+        filters = settings.log_filters(copier.can_copy, host)
         pickler, sent = pickling.Pickler(file, copier.reduce), None
         _dump(pickler, (objective, filters))
         while (needed := copier.needed()) != sent:

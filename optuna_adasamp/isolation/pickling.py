@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import importlib
 import io
 import marshal
 import random
@@ -33,11 +34,13 @@ class Pickler(cloudpickle.Pickler):
         self._reduce_first = reduce_first
 
     def reducer_override(self, value: Any) -> Any:
-        kind = type(value)
+        kind: type = type(value)
         if reduced := self._reduce_first(value):
             return reduced
         if kind is types.CodeType:  # cloudpickle drops the file's name, which tracebacks need.
             return marshal.loads, (marshal.dumps(value),)
+        if issubclass(kind, types.ModuleType) and value is sys.modules.get(value.__name__, kind):
+            return importlib.import_module, (value.__name__,)  # Also one with a class of its own.
         if kind is CACHED_FUNCTION and not _is_a_librarys(value):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if kind is functools.cached_property:

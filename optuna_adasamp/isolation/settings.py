@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 import builtins
-import codecs
-import contextlib
 import functools
-import importlib
 import io
 import itertools
 import linecache
 import logging
 import logging.handlers
 import multiprocessing.spawn
-import os
 import pickle
 import random
 import sys
@@ -24,11 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from optuna_adasamp.isolation import imports, pickling
-from optuna_adasamp.isolation.calls import HUNG_UP
+from optuna_adasamp.isolation import imports, output
 from optuna_adasamp.isolation.host import Host
 
-_DISPLAY = "IPython.core.display_functions"
 _trials_begun = itertools.count()
 
 
@@ -54,7 +48,7 @@ class Settings:
         states, count = (random.getstate(), np.random.get_state(False)), next(_trials_begun)  # noqa: NPY002
         self._seeds = [zlib.crc32(pickle.dumps((each, count))) for each in states]
         self._filters = [(*f[:2], _names(f[2]), *f[3:]) for f in warnings.filters]
-        self._has_display = hasattr(builtins, "display") and _DISPLAY in sys.modules
+        self._has_display = hasattr(builtins, "display") and output.DISPLAY in sys.modules
         # The worker inherits the real streams. A notebook or `redirect_stdout` has replaced them.
         self._streams = {}
         for descriptor, name in enumerate(("stdout", "stderr"), start=1):
@@ -77,14 +71,12 @@ class Settings:
         linecache.cache.update(self._sources)
         sys.setrecursionlimit(self._recursion_limit)
         for name, stream in self._streams.items():
-            relay = _StreamRelay(*stream)
+            relay = output.StreamRelay(*stream)
             setattr(
                 sys, name, io.TextIOWrapper(relay, "utf-8", "replace", "\n", write_through=True)
             )
-        for name in ("display", "update_display", "clear_output") if self._has_display else ():
-            in_notebook = functools.partial(self._host.call, _DISPLAY, name)
-            for module in (_DISPLAY, "IPython.display", *["builtins"] * (name == "display")):
-                setattr(importlib.import_module(module), name, in_notebook)
+        if self._has_display:
+            output.relay_displays(self._host)
 
     def apply_after_imports(self, filters: dict[str, list[Any]]) -> None:
         """The objective's modules may have made settings again, and the parent's are the later."""
@@ -93,21 +85,23 @@ class Settings:
         np.seterr(**self._numpy_errors)
         warnings.resetwarnings()
         warnings.filters += [(*f[:2], _category(f[2]), *f[3:]) for f in self._filters]  # type: ignore[operator]
-        warnings.showwarning = functools.partial(_show_warning, self._host, warnings.showwarning)
+        warnings.showwarning = functools.partial(
+            output.show_warning, self._host, warnings.showwarning
+        )
         logging.disable(self._disabled_level)
         for name, (level, propagate, disabled, handlers) in self._loggers.items():
             logger = logging.getLogger(name)
             logger.setLevel(level)
             logger.propagate, logger.disabled = propagate, disabled
-            logger.handlers = [_LogRelay(*each) for each in handlers]
+            logger.handlers = [output.LogRelay(*each) for each in handlers]
         for name, each in filters.items():
             logging.getLogger(name).filters = each
 
 
-def log_filters(reduce: Callable[[Any], Any], host: Host) -> dict[str, list[Any]]:
+def log_filters(can_copy: Callable[[Any], bool], host: Host) -> dict[str, list[Any]]:
     """The loggers' filters. They are the user's code, and so travel with the objective."""
     filters = {name: each.filters for name, each in _loggers().items() if each.filters}
-    for name in [name for name in filters if not pickling.can_pickle(filters[name], reduce)]:
+    for name in [name for name in filters if not can_copy(filters[name])]:
         host.warn(f"The filters of the logger {name!r} cannot be copied. Put them on its handler.")
         del filters[name]
     return filters
@@ -132,45 +126,3 @@ def _category(names: set[tuple[str, str]]) -> type:
     (module, name), *others = names
     known = None if others else getattr(sys.modules.get(module), name, None)
     return known or ByName(name, (Warning,), {})
-
-
-def _show_warning(host: Host, show_here: Callable[..., None], *args: Any) -> None:
-    """The parent may be logging or recording its warnings."""
-    if not sys.is_finalizing():
-        with contextlib.suppress(Exception):
-            return host.call("warnings", "showwarning", *args)
-    show_here(*args)
-
-
-class _StreamRelay(io.RawIOBase):
-    name = "<stream in the study's process>"
-
-    def __init__(self, stream: Any, descriptor: int) -> None:
-        self._stream = stream
-        self._descriptor = descriptor
-        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
-
-    def writable(self) -> bool:
-        return True
-
-    def fileno(self) -> int:
-        return self._descriptor
-
-    def write(self, data: Any) -> int:
-        # Python is too far gone to call the parent while it shuts down.
-        if not sys.is_finalizing():
-            with contextlib.suppress(*HUNG_UP):
-                self._stream.write(self._decoder.decode(bytes(data)))
-                return len(data)
-        return os.write(self._descriptor, data)
-
-
-class _LogRelay(logging.handlers.QueueHandler):
-    def __init__(self, handler: Any, level: int) -> None:
-        super().__init__(handler)
-        self.setLevel(level)
-        self._handler = handler
-
-    def enqueue(self, record: logging.LogRecord) -> None:
-        with contextlib.suppress(*HUNG_UP):
-            self._handler.handle(record)

@@ -50,7 +50,7 @@ class Supervision:
         self._timeout = timeout
         self._memory = memory
         self._started = False
-        self._fallbacks: list[str] = []
+        self._why_not_copied = host.why_not_copied
         self.objective_gave_cause = False
 
     def run(self, keepers: KeeperPool) -> Any:
@@ -60,10 +60,7 @@ class Supervision:
         except (TypeError, RuntimeError) as error:
             if self._started or not any(self._packer.copier.variables.values()):
                 raise
-            self._fallbacks.append(
-                "Your modules cannot be copied, so each trial imports them again and misses what "
-                f"was set in them after the import. {error}"
-            )
+            self._why_not_copied = str(error)
         return keepers.lend(self._attempt)
 
     def _attempt(self, keeper: Keeper) -> Any:
@@ -73,7 +70,7 @@ class Supervision:
         # What settled the trial first: the worker's last message, or the clock.
         self._outcome: tuple[str, Any] | None = None
         with contextlib.closing(Switchboard()) as switchboard:
-            self._packer = Packer(switchboard.address, self._host, bool(self._fallbacks))
+            self._packer = Packer(switchboard.address, self._host, bool(self._why_not_copied))
             self._load = self._packer.pack(self._objective, self._trial, self._host)
             keeper.start_worker(switchboard.address, self._memory)
             worker_exit = self._serve(switchboard, keeper)
@@ -111,8 +108,7 @@ class Supervision:
         else:
             if self._outcome is None and call.topic == "started":
                 keeper.preload(call.content)
-                for difference in (*self._fallbacks, *self._packer.copier.differences):
-                    self._host.warn(difference)
+                self._host.begin_trial(self._packer.copier.differences, self._why_not_copied)
                 self._started = True
                 self._deadline = time.monotonic() + self._timeout
             elif self._outcome is None:

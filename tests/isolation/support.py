@@ -1,9 +1,10 @@
-"""Workers import this module, so it must not import pytest or much else."""
+"""What the tests of `isolated` share."""
 
 import os
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import psutil
@@ -11,11 +12,10 @@ import psutil
 ROOT = Path(__file__).parents[2]
 
 
-class Slot:
-    objective = None
-
-    def __call__(self, trial):
-        return self.objective(trial)
+def values_and_warnings(run, objective, n_trials=1, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        study = run(objective, n_trials, **options)
+    return [trial.value for trial in study.trials], [str(each.message) for each in caught]
 
 
 def cause(trial):

@@ -1,6 +1,7 @@
 """Crashes and limits fail one trial, and leave no process behind."""
 
 import ctypes
+import functools
 import logging
 import mmap
 import multiprocessing
@@ -115,7 +116,7 @@ def test_data_beyond_the_limit_is_an_error_and_no_failure_to_learn(run):
             return exec, (f"held = b'x' * {500 * MB}; __import__('time').sleep(60)", {})
 
     with pytest.raises(RuntimeError, match=r"before it could call.*limit is 400 MB"):
-        run(Data(), memory=400 * MB)
+        run(functools.partial(print, Data()), memory=400 * MB)
 
 
 def test_a_program_does_not_outlive_a_trial_that_succeeds(run):

@@ -1,6 +1,7 @@
 """The objective's own exceptions and values arrive, however badly they pickle."""
 
 import dataclasses
+import functools
 import subprocess
 import threading
 import traceback
@@ -96,7 +97,7 @@ def test_an_objective_that_cannot_be_loaded_stops_the_study(run):
             return __import__, ("no_such_module",)
 
     with pytest.raises(RuntimeError, match=r"could not load the objective.*no_such_module"):
-        run(Unloadable())
+        run(functools.partial(print, Unloadable()))
 
 
 def test_a_pruned_trial_is_reported_as_pruned(run):

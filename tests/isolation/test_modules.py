@@ -5,10 +5,11 @@ import re
 import sys
 import textwrap
 import uuid
-import warnings
 
 import optuna
 import pytest
+
+from tests.isolation.support import values_and_warnings
 
 # In each, `own` is a package, and `main` is what a script does after `from own import train`.
 SAME = {
@@ -235,12 +236,6 @@ def project(folder, monkeypatch):
         del sys.modules[each]
 
 
-def values_and_warnings(run, objective, n_trials=1, **options):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        study = run(objective, n_trials, **options)
-    return [trial.value for trial in study.trials], [str(each.message) for each in caught]
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.parametrize("case", SAME)
 def test_a_trial_sees_what_a_plain_one_sees(run, project, case):
@@ -382,7 +377,7 @@ def test_an_import_by_a_computed_name_is_warned_of(run, project):
         """,
     )
     _, (warned,) = values_and_warnings(run, train.objective)
-    assert "net_a by a computed name" in warned
+    assert "net_a again and misses" in warned
 
 
 def test_a_modules_exception_is_caught_as_its_own_class(run, project):

@@ -117,7 +117,8 @@ def test_trials_share_no_state_and_no_random_numbers(run):
         calls.append(trial.number)
         return len(calls) + np.random.rand()  # noqa: NPY002
 
-    first, second = (trial.value for trial in run(objective, 2).trials)
+    with pytest.warns(UserWarning, match="A trial has changed calls"):
+        first, second = (trial.value for trial in run(objective, 2).trials)
     assert int(first) == int(second) == 1 and first != second
 
 
