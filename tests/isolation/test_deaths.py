@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import glob
 import logging
 import mmap
 import multiprocessing
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import optuna
 import pytest
 
@@ -119,6 +121,69 @@ def test_data_beyond_the_limit_is_an_error_and_no_failure_to_learn(run):
         run(functools.partial(print, Data()), memory=400 * MB)
 
 
+def test_captured_data_counts_once(run):
+    data = np.ones(25 * MB)
+
+    def objective(trial):
+        with open("/proc/self/status") as status:
+            (peak,) = (line.split()[1] for line in status if line.startswith("VmHWM"))
+        trial.set_user_attr("peak", 1024 * int(peak))
+        return data[-1]
+
+    (trial,) = run(objective, memory=400 * MB).trials
+    assert trial.value == 1 and data.nbytes < trial.user_attrs["peak"] < 2 * data.nbytes
+
+
+@pytest.mark.parametrize("end", ["memory", "kill"])
+def test_joblibs_shared_memory_is_freed_after_a_death(run, tmp_path, end):
+    def work(data, worker):
+        if end == "kill":
+            os.kill(worker, signal.SIGKILL)
+        held = b"x" * 600 * MB
+        time.sleep(len(held))
+
+    def objective(trial):
+        import joblib
+
+        trial.set_user_attr("pid", os.getpid())
+        with joblib.Parallel(2, temp_folder=str(tmp_path)) as parallel:
+            parallel([joblib.delayed(np.sum)(np.ones(MB))])
+            trial.set_user_attr("held", leftovers(os.getpid()))
+            parallel([joblib.delayed(work)(np.ones(MB), os.getpid())])
+
+    def leftovers(pid):
+        return [len(os.listdir(tmp_path)), len(glob.glob(f"/dev/shm/sem.loky-{pid}-*"))]
+
+    (trial,) = run(objective, memory=600 * MB).trials
+    assert cause(trial) == {"memory": "out of memory", "kill": "killed"}[end]
+    assert all(trial.user_attrs["held"]) and leftovers(trial.user_attrs["pid"]) == [0, 0]
+
+
+@pytest.mark.parametrize("timeout", [None, 2])
+def test_a_trials_programs_get_sigterm_before_they_are_killed(run, tmp_path, timeout):
+    def objective(trial):
+        code = "trap 'echo returned > licence; exit' TERM; echo taken; sleep 300 & wait"
+        solver = subprocess.Popen(["sh", "-c", code], cwd=tmp_path, stdout=subprocess.PIPE)
+        solver.stdout.readline()
+        time.sleep(300 if timeout else 0)
+        return 1
+
+    run(objective, timeout=timeout)
+    assert (tmp_path / "licence").read_text() == "returned\n"
+
+
+def test_a_solvers_crash_exit_code_and_timeout_are_three_causes(run):
+    def objective(trial):
+        code, seconds = [("kill -SEGV $$", 60), ("exit 3", 60), ("sleep 60", 0.1)][trial.number]
+        subprocess.run(["sh", "-c", code], check=True, timeout=seconds)
+
+    assert list(map(cause, run(objective, 3, catch=subprocess.SubprocessError).trials)) == [
+        "CalledProcessError: segmentation fault",
+        "CalledProcessError: exit code 3",
+        "TimeoutExpired",
+    ]
+
+
 def test_a_program_does_not_outlive_a_trial_that_succeeds(run):
     assert not is_running(int(run(lambda trial: start_daemon()).best_value))
 
@@ -152,7 +217,7 @@ def test_spawned_workers(run, monkeypatch):
 
 
 HANGING = """
-import ctypes, os, signal, subprocess
+import ctypes, os, signal, subprocess, time
 import optuna
 from optuna_adasamp import isolated
 
@@ -165,15 +230,21 @@ def objective(trial):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 study = optuna.create_study()
 try:
-    study.optimize(isolated(objective), 9, n_jobs=int(os.environ["JOBS"]))
+    study.optimize(isolated(objective), int(os.environ["TRIALS"]), n_jobs=int(os.environ["JOBS"]))
 except KeyboardInterrupt:
+    # Optuna 4.0 does not wait for the threads of its last trials.
+    while not all(trial.state.is_finished() for trial in study.trials):
+        time.sleep(0.01)
     print(*(trial.user_attrs["failure_cause"] for trial in study.trials))
 """
 
 
-@pytest.mark.parametrize(("name", "n_jobs"), [("SIGINT", 1), ("SIGINT", 2), ("SIGKILL", 1)])
-def test_nothing_is_left_after_ctrl_c_or_a_kill_of_the_parents_group(tmp_path, name, n_jobs):
-    with start_script(tmp_path, HANGING, JOBS=str(n_jobs)) as script:
+@pytest.mark.parametrize(
+    ("name", "n_jobs", "n"),
+    [("SIGINT", 1, 9), ("SIGINT", 2, 9), ("SIGINT", 2, 2), ("SIGKILL", 1, 9)],
+)
+def test_nothing_is_left_after_ctrl_c_or_a_kill_of_the_parents_group(tmp_path, name, n_jobs, n):
+    with start_script(tmp_path, HANGING, JOBS=str(n_jobs), TRIALS=str(n)) as script:
         try:
             pids = [int(pid) for _ in range(n_jobs) for pid in script.stdout.readline().split()]
             assert len(pids) == 3 * n_jobs and all(map(is_running, pids))

@@ -7,8 +7,11 @@ import json
 import os
 import pickle
 import socket
+import sys
 import threading
 import time
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import optuna
@@ -81,6 +84,22 @@ def test_the_signature_has_a_version_and_names_nobody(signed):
 def test_a_reused_process_id_another_machine_and_other_formats(signed, change, expected):
     signed.system_attrs["adasamp:worker"].update(change)
     assert signatures.is_alive(signed) is expected
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(
+    ("owner", "reader", "file"),
+    [(Path, "read_text", "/proc/sys/kernel/random/boot_id"), (os, "readlink", "/proc/self/ns/pid")],
+)
+def test_process_ids_of_another_boot_or_container_are_not_judged(signed, owner, reader, file):
+    read = getattr(owner, reader)
+    assert signatures.is_alive(signed) is True
+    try:
+        with mock.patch.object(owner, reader, lambda p: "other" if str(p) == file else read(p)):
+            signatures._machine.cache_clear()
+            assert signatures.is_alive(signed) is None
+    finally:
+        signatures._machine.cache_clear()
 
 
 def test_an_ask_from_a_callback_is_not_signed(tmp_path):
