@@ -14,7 +14,7 @@ import numpy as np
 import optuna
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from benchmarks import tables
+from benchmarks import problems, tables
 from optuna_adasamp import isolated
 
 Objective = Callable[[optuna.Trial], float]
@@ -35,6 +35,9 @@ def objectives() -> dict[str, Objective]:
         "One parameter": lambda trial: trial.suggest_float("x", 0, 1),
         "Refers to scikit-learn": lambda trial: trial.suggest_float("x", 0, model.max_iter),
         "Refers to 100 MB of data": lambda trial: trial.suggest_float("x", 0, data[0]),
+        "Refers to modules of its own": lambda trial: trial.suggest_int(
+            "x", 0, len(vars(problems))
+        ),
         "Reports 1,000 values": reports,
     }
 

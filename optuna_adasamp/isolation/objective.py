@@ -62,7 +62,7 @@ class IsolatedObjective:
 
     def __init__(self, objective: Callable[[Trial], Any], timeout: float, memory: float) -> None:
         # Imported late, here and below, so that only those who isolate wait for it.
-        from optuna_adasamp.isolation.host import Host
+        from optuna_adasamp.copying.host import Host
         from optuna_adasamp.isolation.packing import check_objective
         from optuna_adasamp.isolation.pool import KeeperPool
 

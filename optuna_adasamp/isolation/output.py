@@ -13,8 +13,8 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from optuna_adasamp.copying.host import Host
 from optuna_adasamp.isolation.calls import HUNG_UP
-from optuna_adasamp.isolation.host import Host
 
 DISPLAY = "IPython.core.display_functions"
 

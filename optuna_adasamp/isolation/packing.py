@@ -14,11 +14,12 @@ from optuna.storages import BaseStorage
 from optuna.study import Study
 from optuna.trial import Trial
 
-from optuna_adasamp.isolation import changes, pickling, remote, settings
+from optuna_adasamp.copying import changes, pickling
+from optuna_adasamp.copying.host import Host
+from optuna_adasamp.copying.imports import Importer
+from optuna_adasamp.copying.modules import ModuleCopier
+from optuna_adasamp.isolation import remote, settings
 from optuna_adasamp.isolation.calls import Address
-from optuna_adasamp.isolation.host import Host
-from optuna_adasamp.isolation.imports import Importer
-from optuna_adasamp.isolation.modules import ModuleCopier
 
 # What is written to a copy of these would be lost.
 _SHARED = (Trial, Study, BaseStorage, BaseSampler, BasePruner)

@@ -10,7 +10,7 @@ import pickle
 from collections.abc import Sequence
 from typing import Any
 
-from optuna_adasamp.isolation import pickling
+from optuna_adasamp.copying import pickling
 from optuna_adasamp.isolation.calls import Address
 
 # The classes that came with the objective, by `id`, each as its place in the parent's list.

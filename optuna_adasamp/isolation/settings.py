@@ -20,8 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from optuna_adasamp.isolation import imports, output
-from optuna_adasamp.isolation.host import Host
+from optuna_adasamp.copying import imports
+from optuna_adasamp.copying.host import Host
+from optuna_adasamp.isolation import output
 
 _trials_begun = itertools.count()
 

@@ -14,9 +14,9 @@ from typing import Any
 from optuna.trial import BaseTrial
 
 from optuna_adasamp.basics import causes
-from optuna_adasamp.isolation import pickling
+from optuna_adasamp.copying import pickling
+from optuna_adasamp.copying.host import Host
 from optuna_adasamp.isolation.calls import Call, Switchboard
-from optuna_adasamp.isolation.host import Host
 from optuna_adasamp.isolation.keeper import Exit
 from optuna_adasamp.isolation.packing import Packer
 from optuna_adasamp.isolation.pool import Keeper, KeeperPool

@@ -15,7 +15,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from optuna_adasamp.isolation import pickling, remote
+from optuna_adasamp.copying import pickling
+from optuna_adasamp.isolation import remote
 from optuna_adasamp.isolation.calls import HUNG_UP, Address
 
 

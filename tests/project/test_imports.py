@@ -9,8 +9,8 @@ from tests.workers import ROOT
 PACKAGE = ROOT / "optuna_adasamp"
 # From the top down. A room may import itself and those after it.
 ROOMS = [
-    *("__init__", "released_paths", "callbacks", "isolation", "visualization", "insight"),
-    *("sampler", "estimators", "study"),
+    *("__init__", "released_paths", "callbacks", "isolation", "copying", "visualization"),
+    *("insight", "sampler", "estimators", "study"),
     *("search", "outcomes", "models", "space", "pareto", "basics"),
 ]
 ARRAYS_ONLY = ROOMS[ROOMS.index("search") :]

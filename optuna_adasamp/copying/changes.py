@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from optuna_adasamp.isolation.host import Host
-from optuna_adasamp.isolation.pickling import attributes
-from optuna_adasamp.isolation.sources import parse
+from optuna_adasamp.copying.host import Host
+from optuna_adasamp.copying.pickling import attributes
+from optuna_adasamp.copying.sources import parse
 
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 

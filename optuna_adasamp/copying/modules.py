@@ -23,10 +23,10 @@ import cloudpickle
 import numpy as np
 
 from optuna_adasamp.basics.interpreters import is_installed
-from optuna_adasamp.isolation import imports
-from optuna_adasamp.isolation.host import Host
-from optuna_adasamp.isolation.pickling import CACHED_FUNCTION, attributes, can_pickle
-from optuna_adasamp.isolation.sources import words_in
+from optuna_adasamp.copying import imports
+from optuna_adasamp.copying.host import Host
+from optuna_adasamp.copying.pickling import CACHED_FUNCTION, attributes, can_pickle
+from optuna_adasamp.copying.sources import words_in
 
 _NOT_COPIED = {"__builtins__", "__loader__", "__spec__", "__warningregistry__"}
 _PLAIN_METACLASSES = (type, abc.ABCMeta, enum.EnumType, type(typing.Protocol))

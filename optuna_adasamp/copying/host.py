@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from optuna_adasamp.isolation.sources import Source, parse
+from optuna_adasamp.copying.sources import Source, parse
 
 
 class Host:

@@ -12,7 +12,7 @@ from importlib.util import spec_from_file_location
 from typing import Any
 
 from optuna_adasamp.basics.interpreters import is_installed
-from optuna_adasamp.isolation.host import Host
+from optuna_adasamp.copying.host import Host
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import types
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-# What these do stays within the module, lies on disk, or is carried over by `settings.py`.
+# What these do stays within the module, lies on disk, or is handed to the worker as a setting.
 _CARRIED = {"abc", "contextlib", "dataclasses", "enum", "functools", "typing", "os", "pathlib"}
 _CARRIED |= {"shutil", "time", "logging", "optuna", "optuna_adasamp", "sys", "warnings"}
 _CARRIED_CALLS = ("random.seed", "seterr", "set_start_method", "set_printoptions")
