@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.copying.host import Host
-from optuna_adasamp.copying.pickling import attributes
+from optuna_adasamp.copying.pickling import attribute
 from optuna_adasamp.copying.sources import parse
 
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
@@ -83,7 +83,8 @@ def _outline(value: Any, own: set[str], depth: int) -> Any:
     if kind in (int, float, str):
         return hash(value) if value == value else None
     if kind.__module__ in own and not issubclass(kind, dict | list):
-        value, kind = {n: v for n, v in attributes(value).items() if not _is_cache(kind, n)}, dict
+        fields = attribute(value, "__dict__") or {}
+        value, kind = {n: v for n, v in fields.items() if not _is_cache(kind, n)}, dict
     if issubclass(kind, dict | list | set | collections.deque):
         items = value.values() if issubclass(kind, dict) else value
         first = list(itertools.islice(items, 20 if depth else 0))

@@ -25,7 +25,7 @@ import numpy as np
 from optuna_adasamp.basics.interpreters import is_installed
 from optuna_adasamp.copying import imports
 from optuna_adasamp.copying.host import Host
-from optuna_adasamp.copying.pickling import CACHED_FUNCTION, attributes, can_pickle
+from optuna_adasamp.copying.pickling import CACHED_FUNCTION, attribute, can_pickle
 from optuna_adasamp.copying.sources import words_in
 
 _NOT_COPIED = {"__builtins__", "__loader__", "__spec__", "__warningregistry__"}
@@ -183,11 +183,12 @@ class ModuleCopier:
             return value.__module__ == module and (
                 type(value) not in _PLAIN_METACLASSES
                 or any(each.__module__ in self.own for each in hooked)
-                or (type(value) is enum.EnumType and "__init__" in vars(value))
+                or (type(value) is enum.EnumType and not _is_plain_enum(value))
             )
-        claims_home = attributes(value).get("__module__") == module
-        is_alias = type(value).__name__ == "TypeAliasType"
-        return is_alias or (claims_home and type(value) is not CACHED_FUNCTION)
+        # An object that names the module as its own expects to be found there, as a function does.
+        if type(value) in (types.FunctionType, CACHED_FUNCTION, typing.TypeVar):
+            return False
+        return attribute(value, "__module__") == module != type(value).__module__
 
 
 class _Call:
@@ -215,6 +216,12 @@ def _scripts() -> set[str]:
     running = [f.f_globals for f in frames if f.f_code.co_name == "<module>"]
     own = (each for each in running if not is_installed(each.get("__file__") or ""))
     return {sys.modules["__main__"].__name__, *(each.get("__name__", "") for each in own)}
+
+
+def _is_plain_enum(kind: Any) -> bool:
+    """cloudpickle keeps neither aliases nor the members' own attributes."""
+    has_attributes = any(name[0] != "_" for member in kind for name in vars(member))
+    return len(kind) == len(kind.__members__) and not has_attributes
 
 
 def _is_definition(value: Any) -> bool:

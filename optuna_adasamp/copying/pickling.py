@@ -11,6 +11,7 @@ import random
 import reprlib
 import sys
 import types
+import typing
 import weakref
 from collections.abc import Callable
 from typing import IO, Any
@@ -45,6 +46,11 @@ class Pickler(cloudpickle.Pickler):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if kind is functools.cached_property:
             return kind, (value.func,), {"attrname": value.attrname}
+        if kind is typing.TypeVar:  # Its own module may not be filled yet.
+            options = {
+                n: getattr(value, f"__{n}__") for n in ("bound", "covariant", "contravariant")
+            }
+            return functools.partial(kind, **options), (value.__name__, *value.__constraints__)
         if kind is weakref.WeakKeyDictionary:  # `singledispatch` keeps one.
             return kind, (dict(value),)
         if kind is np.ndarray and not value.flags.forc:  # Loading a slice would take two copies.
@@ -119,12 +125,12 @@ def can_pickle(value: Any, reduce_first: Callable[[Any], Any]) -> bool:
     return True
 
 
-def attributes(value: Any) -> dict[str, Any]:
-    """An object's `__dict__`, without waking a proxy or a lazy module."""
+def attribute(value: Any, name: str) -> Any:
+    """An object's attribute or None, without waking a proxy or a lazy module."""
     try:
-        return object.__getattribute__(value, "__dict__")
+        return object.__getattribute__(value, name)
     except AttributeError:
-        return {}
+        return None
 
 
 def _is_a_librarys(function: Any) -> bool:

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 
 def values_and_warnings(run, objective, n_trials=1, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.simplefilter("ignore", ResourceWarning)  # Of what an earlier test has dropped.
         study = run(objective, n_trials, **options)
     return [trial.value for trial in study.trials], [str(each.message) for each in caught]
 

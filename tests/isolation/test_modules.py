@@ -92,6 +92,28 @@ SAME = {
         "main": "train.kinds.CONFIG = train.kinds.Config(train.kinds.Mode.EXACT)",
         "value": 14,
     },
+    "enums with aliases and attributes, and typing's named things": {
+        "kinds": """
+            import enum, typing
+            P, Id = typing.ParamSpec("P"), typing.NewType("Id", int)
+        """,
+        "metals": """
+            import enum
+            class Metal(enum.Enum):
+                STEEL = "s", 7
+                def __new__(cls, code, density):
+                    member = object.__new__(cls)
+                    member._value_, member.density = code, density
+                    return member
+        """,
+        "modes": "import enum\nclass Mode(enum.IntEnum):\n    FAST = QUICK = 1",
+        "train": """
+            from . import kinds, metals, modes
+            def objective(trial):
+                return kinds.Id(metals.Metal("s").density + modes.Mode["QUICK"])
+        """,
+        "value": 8,
+    },
     "registries that a decorator, a hook and a metaclass fill": {
         "models": """
             MODELS = []
