@@ -40,8 +40,9 @@ def is_installed(filename: str) -> bool:
     path = Path(filename).resolve()
     # `pip install --target` leaves no other sign than the metadata beside the package.
     root = next((each for each in path.parents if not (each / "__init__.py").exists()), path.parent)
+    metadata = f"{path.stem}-*.dist-info" if root == path.parent else "*.dist-info"
     return (
         path.is_relative_to(_STANDARD_LIBRARY)
         or path.is_relative_to(_OURS)
-        or (root != path.parent and any(root.glob("*.dist-info")))
+        or any(root.glob(metadata))
     )

@@ -10,28 +10,26 @@ import pickle
 import random
 import sys
 import types
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from optuna_adasamp.copying import effects
 from optuna_adasamp.copying.host import Host
+from optuna_adasamp.copying.modules import ModuleCopier
 from optuna_adasamp.copying.pickling import attribute
-from optuna_adasamp.copying.sources import parse
+from optuna_adasamp.copying.sources import WHOLE
 
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 
 
 class Watch:
-    """Is made in the parent, from the `words` in the objective's code, and used in the worker."""
+    """Is made in the parent, once the objective has been copied, and used in the worker."""
 
-    def __init__(self, host: Host, words: set[str], own: set[str]) -> None:
-        self._host, self._own = host, own
-        main = vars(sys.modules["__main__"])
-        script = host.source(main.get("__file__") or "", main.get("__package__"))
-        if "get_ipython" in main:
-            script = parse(tuple(main.get("In", ())), None)
-        # One that the objective makes as well is not lost.
-        self._settings = [(lib, text) for lib, text, word in script.settings if word not in words]
+    def __init__(self, host: Host, copier: ModuleCopier) -> None:
+        self._host, self._own = host, {*copier.own}
+        self._settings = {(each.library, each.step.text) for each in _lost_settings(host, copier)}
 
     def call(self, objective: Any, trial: Any, definitions: list[Any]) -> Any:
         """Return `objective(trial)`. Watching it must never be what fails the trial."""
@@ -45,20 +43,21 @@ class Watch:
                 self._warn(before, self._survey(objective, definitions))
 
     def _warn(self, before: dict[str, Any], after: dict[str, Any]) -> None:
-        for name in (n for n in after if before.get(n, after[n]) != after[n]):
+        if changed := [n for n in after if before.get(n, after[n]) != after[n]]:
             self._host.warn(
-                f"A trial has changed {name}, but each trial gets a fresh copy. Keep results "
-                "with trial.set_user_attr, and seed a generator with trial.number."
+                f"A trial has changed {', '.join(changed)}, but each trial gets a fresh copy. Keep "
+                "results with trial.set_user_attr, and seed a generator with trial.number.",
+                *changed,
             )
-        for library, text in self._settings:
-            if library in sys.modules and library not in self._own:
+        for library, text in sorted(self._settings):
+            if library in sys.modules:
                 self._host.warn(
                     f"The script's {text} does not reach a trial. Repeat it in the objective."
                 )
 
     def _survey(self, objective: Any, definitions: list[Any]) -> dict[str, Any]:
         variables = {"the objective": getattr(objective, "__self__", objective)}
-        for module in self._own & sys.modules.keys():
+        for module in sorted(self._own & sys.modules.keys()):
             variables |= {
                 f"{module}.{n}".removeprefix("__main__."): v
                 for n, v in vars(sys.modules[module]).copy().items()
@@ -69,6 +68,21 @@ class Watch:
                 with contextlib.suppress(ValueError):  # The cell is empty.
                     variables[name] = cell.cell_contents
         return {name: _outline(value, self._own, 3) for name, value in variables.items()}
+
+
+def _lost_settings(host: Host, copier: ModuleCopier) -> Iterator[effects.Effect]:
+    """The libraries' settings that the script makes, also by an import, and a trial does not."""
+    script = sys.modules["__main__"]
+    source = host.source(script)
+    made = list(effects.of_steps(source.steps(WHOLE), script, host, copier.own))
+    for home, name in source.imports.values():
+        for module in copier.own.keys() & {home, f"{home}.{name}"} - {*copier.to_import}:
+            made += effects.of_import(copier.own[module], host, copier.own)
+    for effect in (each for each in made if each.is_setting):
+        # Another function that names the setting, or the way to it, probably repeats it.
+        words = (effect.step.path[-1], *effect.functions)
+        if all(copier.named_by.get(word, set()) <= {*effect.functions} for word in words):
+            yield effect
 
 
 def _is_cache(kind: type, name: str) -> bool:

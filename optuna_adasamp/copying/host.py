@@ -27,7 +27,13 @@ class Host:
         self.files[module] = file
         return _compile(self._text(file), file)
 
-    def source(self, file: str, package: str | None) -> Source:
+    def source(self, module: Any) -> Source:
+        names = vars(module)
+        if "get_ipython" in names and "In" in names:
+            return parse(tuple(names["In"]), None)
+        return self.source_at(names.get("__file__") or "", names.get("__package__"))
+
+    def source_at(self, file: str, package: str | None) -> Source:
         with contextlib.suppress(OSError):
             return parse((self._text(file),), package)
         return parse((), package)
@@ -43,10 +49,10 @@ class Host:
         for difference in differences:
             self.warn(difference)
 
-    def warn(self, difference: str) -> None:
-        """Tell the user, once, of something that `isolated` changes."""
-        if difference not in self._warned:
-            self._warned.add(difference)
+    def warn(self, difference: str, *subjects: str) -> None:
+        """Tell the user of something that `isolated` changes, once for it or for each subject."""
+        if not self._warned.issuperset(subjects or [difference]):
+            self._warned.update(subjects or [difference])
             try:
                 warnings.warn(f"isolated: {difference}", stacklevel=1)
             except UserWarning as error:  # A filter that raises it would cost the trial.

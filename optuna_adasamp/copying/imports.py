@@ -24,9 +24,10 @@ class Importer:
     own: set[str]  # The user's modules in the parent.
     copied: set[str]
     to_import: list[str]
+    erasers: dict[str, str]  # For modules whose import erases files, the call that does it.
 
-    def install(self) -> None:
-        sys.meta_path.insert(0, self)
+    def run_imports(self) -> None:
+        self.complete([])
         for name in self.to_import:
             importlib.import_module(name)
 
@@ -63,6 +64,11 @@ class _Loader(SourceFileLoader):
             host.warn(
                 f"A trial imports {name} again and misses what was set in it, since the "
                 f"objective's code does not name it. Write `import {name}` in the objective."
+            )
+        if name in self._importer.erasers:
+            host.warn(
+                f"Each trial imports {name} again, and so erases files by repeating its "
+                f"{self._importer.erasers[name]}. Move that to a function that the script calls."
             )
         return host.code(name, self.path)
 

@@ -6,15 +6,15 @@ A script gives only the variables that the objective's functions name, and a mod
 
 from __future__ import annotations
 
-import abc
+import collections
 import ctypes
 import enum
+import functools
 import io
 import sys
 import threading
 import traceback
 import types
-import typing
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,26 +23,24 @@ import cloudpickle
 import numpy as np
 
 from optuna_adasamp.basics.interpreters import is_installed
-from optuna_adasamp.copying import imports
+from optuna_adasamp.copying import effects, imports, pickling
 from optuna_adasamp.copying.host import Host
-from optuna_adasamp.copying.pickling import CACHED_FUNCTION, attribute, can_pickle
+from optuna_adasamp.copying.pickling import Call
+from optuna_adasamp.copying.plans import Plan, class_settings
 from optuna_adasamp.copying.sources import words_in
 
-_NOT_COPIED = {"__builtins__", "__loader__", "__spec__", "__warningregistry__"}
-_PLAIN_METACLASSES = (type, abc.ABCMeta, enum.EnumType, type(typing.Protocol))
-_PLAIN_DATA = (bool, int, float, str, type(None), tuple, list, set, dict)
 # cloudpickle's list of the modules that go by value is global.
 _registry_lock = threading.Lock()
 
 
 class ModuleCopier:
-    """Reduces the user's modules, classes and functions for one pickle.
+    """Reduces the user's modules, classes and functions for one trial.
 
     Attributes:
         own: The user's modules and scripts, by name.
         variables: For each of them that has been needed so far, what is copied of it.
         to_import: Those that the worker has to import, because a copy would lack something.
-        words: The names in all the code so far.
+        named_by: For each word in the copied functions, the names of the functions that have it.
         definitions: The classes and functions that have been copied.
         differences: What the user has to be warned of.
     """
@@ -55,32 +53,38 @@ class ModuleCopier:
         self._compiled = {m.__name__.split(".")[0] for m in loaded if _is_own(m, ".so", ".pyd")}
         self._cloudpickler = cloudpickle.Pickler(io.BytesIO())
         self._by_name: dict[int, Any] = {}
-        self._namespaces: dict[str, _Call] = {}
+        self._handles: dict[str, Call] = {}
+        self._refers_to: dict[str, set[str]] = collections.defaultdict(set)
+        self._words: set[str] = set()
         self.variables: dict[str, dict[str, Any]] = {}
         self.to_import: list[str] = []
-        self.words: set[str] = set()
+        self.named_by: dict[str, set[str]] = {}
         self.definitions: list[Any] = []
         self.differences: list[str] = []
 
     def reduce(self, value: Any) -> Any:
         """Say how to pickle `value`, or None."""
         kind: type = type(value)
-        if kind is types.ModuleType and self.own.get(value.__name__) is value:
-            variables = self._include(value)
-            return imports.module, (imports.header(value),), variables, None, None, imports.fill
-        if kind is types.CodeType:
-            self.words |= words_in(value)
         home = self._home(value)
-        if home and "<" not in value.__qualname__:
+        if home is not None and not _is_local(value):
             self._include(home)
-        if _is_definition(value) and (home or "<" in value.__qualname__):
+        if home is not None and home is value:
+            variables = self.variables[home.__name__]
+            return imports.module, (imports.header(home),), variables, None, None, imports.fill
+        if _is_definition(value) and (home or _is_local(value)):
             self.definitions.append(value)
-        if not home or id(value) in self._by_name:
-            return self._by_name.get(id(value)) or self._reduce_first(value)
+        if reduced := self._by_name.get(id(value)) or self._reduce_first(value):
+            return reduced
+        if home and kind is pickling.CACHED_FUNCTION:
+            return pickling.reduce_cached(value, self.can_copy)
+        if not home or not _is_definition(value):
+            return None
         make, args, state, *rest = self._by_value(value, home)
         if kind is types.FunctionType:
             namespace, state[1]["__globals__"] = self._globals(value, state[1], args[1])
             return make, (args[0], namespace, *args[2:]), state, *rest
+        if issubclass(value, enum.Enum):
+            args, state = _with_whole_members(value, args, state)
         name = value.__name__ if vars(home).get(value.__name__) is value else None
         return imports.define, (home.__name__, name, make, args), state, *rest
 
@@ -90,7 +94,9 @@ class ModuleCopier:
         def reduce(value: Any) -> Any:
             if issubclass(type(value), np.memmap | ctypes.CDLL):
                 raise TypeError("A copy would hold the whole file, or fail to load.")
-            if not (home := self._home(value)):
+            if (home := self._home(value)) is not None and module is not None:
+                self._refers_to[module.__name__].add(home.__name__)
+            if home is None or not _is_definition(value):
                 return self._reduce_first(value)
             is_script = home.__name__ in self._scripts
             is_variable = not is_script and vars(home).get(value.__name__) is value
@@ -101,21 +107,53 @@ class ModuleCopier:
                 reduced[2][1]["__globals__"] = {}
             return reduced
 
-        return can_pickle(whole, reduce)
+        return pickling.can_pickle(whole, reduce)
 
     def needed(self) -> list[types.ModuleType]:
         """The modules that the code so far belongs to, or may import."""
+        words = self._words
+        words.update(self.named_by)
         folders = [Path(each) for each in sys.path if not is_installed(str(Path(each, "_")))]
         for folder in folders:  # One that only the objective imports may import one that is here.
-            entries = {e.stem: e for e in folder.glob("*") if e.stem in {*self.words, "__init__"}}
+            entries = {
+                e.stem: e for e in folder.glob("*") if e.stem in words or e.stem == "__init__"
+            }
             folders += [each for each in entries.values() if each.is_dir()]
             for file in (str(each) for each in entries.values() if each.suffix == ".py"):
-                self.words |= self._host.source(file, None).words
-        mentioned = (name for name in self.own if self.words.issuperset(name.split(".")))
+                words |= self._host.source_at(file, None).words
+        mentioned = (n for n in self.own if "__subclasses__" in words or {*n.split(".")} <= words)
         return [self.own[name] for name in sorted({*mentioned, *self.variables})]
 
+    def independent(self) -> list[types.ModuleType]:
+        """The modules that can be filled first, so that `to_import` finds them as they are now."""
+        names = self.variables.keys() - {*self.to_import, *self._scripts}
+        while tied := {n for n in names if not self._refers_to[n] <= names}:
+            names -= tied
+        return [self.own[name] for name in sorted(names)]
+
+    def importer(self) -> imports.Importer:
+        """What the worker needs in order to import any of the user's modules."""
+        files = {name: m.__file__ for name, m in self.own.items() if "__file__" in vars(m)}
+        # An import of `to_import` may run the modules that could not go first.
+        repeated = self.variables.keys() - self._scripts - {m.__name__ for m in self.independent()}
+        erasers = {
+            name: effect.step.text
+            for name in repeated
+            for effect in effects.of_import(self.own[name], self._host, self.own)
+            if effect.step.erases_files
+        }
+        files = self._host.files | files
+        names = {*self.own}, {*self.variables}, self.to_import
+        return imports.Importer(self._host, files, *names, erasers)
+
     def _home(self, value: Any) -> Any:
-        return self.own.get(value.__module__) if _is_definition(value) else None
+        """The user's module that `value` is, or that it says it belongs to."""
+        if type(value) is types.ModuleType:
+            return value if self.own.get(value.__name__) is value else None
+        name = (
+            value.__module__ if _is_definition(value) else pickling.attribute(value, "__module__")
+        )
+        return self.own.get(name) if isinstance(name, str) else None
 
     def _by_value(self, definition: Any, home: types.ModuleType) -> Any:
         with _registry_lock:
@@ -127,87 +165,67 @@ class ModuleCopier:
                 if not was_registered:
                     cloudpickle.unregister_pickle_by_value(home)
 
+    def _handle(self, name: str) -> Call:
+        """Is unpickled as the module, without pulling in all its variables."""
+        if name not in self._handles:
+            self._handles[name] = Call(imports.module, imports.header(self.own[name]))
+        return self._handles[name]
+
     def _globals(self, function: Any, slots: Any, apart: Any) -> tuple[Any, Any]:
         """The namespace of a function's copy, which is its module's, and what it needs there."""
-        used, name = slots["__globals__"], function.__globals__.get("__name__")
-        if getattr(sys.modules.get(name), "__dict__", None) is not function.__globals__:
+        used: dict[str, Any] = slots["__globals__"]
+        everything: dict[str, Any] = function.__globals__
+        name, words = everything.get("__name__", ""), words_in(function.__code__)
+        for word in words:
+            self.named_by.setdefault(word, set()).add(function.__name__)
+        if getattr(sys.modules.get(name), "__dict__", {}) is not everything:
             return apart, used
         if name not in self.own:  # A library's decorator has made it.
-            return _Call(vars, sys.modules[name]), {}
-        self.words.update((self.own[name].__package__ or "").split("."))
-        copied = used if name in self._scripts else self.variables.get(name, used)
-        if name not in self._namespaces:
-            header = imports.header(self.own[name])
-            self._namespaces[name] = _Call(vars, _Call(imports.module, header))
-        return self._namespaces[name], {each: copied[each] for each in used if each in copied}
+            return Call(vars, sys.modules[name]), {}
+        self._words.update((self.own[name].__package__ or "").split("."))
+        if name in self._scripts:
+            # `globals()[name]` may reach any variable, and "@name" is how pandas is given one.
+            more = [*everything] if "globals" in words else [w[1:] for w in words if w[:1] == "@"]
+            more = [n for n in more if n in everything and n[:1] != "_"]
+            used |= {n: everything[n] for n in more if self.can_copy(everything[n])}
+        else:
+            copied = self.variables.get(name, used)
+            used = {each: copied[each] for each in used if each in copied}
+        return Call(vars, self._handle(name)), used
 
-    def _include(self, module: Any) -> dict[str, Any]:
-        """Decide, once, how each of a module's variables reaches the worker."""
-        name = module.__name__
-        if name in self.variables or name in self._scripts:
-            return self.variables.setdefault(name, {})
-        variables = self.variables[name] = {}
-        source = self._host.source(module.__file__, module.__package__)
-        self.words |= source.words | set(name.split("."))
-        libraries = {home for home, _ in source.imports.values()} & sys.modules.keys() - {*self.own}
-        variables["__libraries__"] = [_Call(__import__, each) for each in sorted(libraries)]
-        needs_import = source.may_set_up_a_library or name.split(".")[0] in self._compiled
-        lost = []
-        for key, value in vars(module).copy().items():
-            home, there = source.imports.get(key, ("", None))
-            if key in _NOT_COPIED or sys.modules.get(f"{name}.{key}", key) is value:
-                continue
-            if home in libraries and there and vars(sys.modules[home]).get(there, key) is value:
-                # Such as `rcParams`, of which a copy would set nothing.
-                variables[key] = _Call(getattr, sys.modules[home], there)
-            elif type(value) is int and source.makers.get(key) in lost:
-                lost.append(key)  # `handle = library.create()` is an address in this process.
-            elif (made := self._is_made_by_import(value, name)) or not self.can_copy(value, module):
-                needs_import = True
-                self._by_name.setdefault(id(value), _by_name(module, key, value, self.can_copy))
-                lost += [] if made else [key]
-            else:
-                variables[key] = value
-        self.to_import += [name] if needs_import else []
-        if lost:
+    def _include(self, module: Any) -> None:
+        if (name := module.__name__) in self.variables:
+            return
+        self.variables[name] = {}
+        if name in self._scripts:
+            return
+        source = self._host.source(module)
+        plan = Plan(module, source, self.own, functools.partial(self.can_copy, module=module))
+        self.variables[name] = plan.copied
+        self._words |= source.words | set(name.split("."))
+        self._refers_to[name] |= self.own.keys() & {name.rpartition(".")[0]}
+        for key, value in plan.imported.items():
+            state = {n: v for n, v in class_settings(value, self.own).items() if self.can_copy(v)}
+            reduced = getattr, (self._handle(name), key), state, None, None, imports.fill
+            self._by_name.setdefault(id(value), reduced)
+        sets_up = any(each.library for each in effects.of_import(module, self._host, self.own))
+        if plan.imported or sets_up or name.split(".")[0] in self._compiled:
+            self.to_import.append(name)
+        if plan.lost:
             self.differences.append(
-                f"Each trial imports {name} again to make its own {', '.join(lost)}, which cannot "
-                "be copied. What was done to that after the import does not reach the trial."
+                f"Each trial imports {name} again to make its own {', '.join(plan.lost)}, which "
+                "cannot be copied. What was done to that after the import does not reach the trial."
             )
-        return variables
-
-    def _is_made_by_import(self, value: Any, module: str) -> bool:
-        """Whether a metaclass, a hook or a decorator has done more than a copy would repeat."""
-        if issubclass(type(value), type):
-            hooked = [each for each in value.__mro__ if "__init_subclass__" in vars(each)]
-            return value.__module__ == module and (
-                type(value) not in _PLAIN_METACLASSES
-                or any(each.__module__ in self.own for each in hooked)
-                or (type(value) is enum.EnumType and not _is_plain_enum(value))
-            )
-        # An object that names the module as its own expects to be found there, as a function does.
-        if type(value) in (types.FunctionType, CACHED_FUNCTION, typing.TypeVar):
-            return False
-        return attribute(value, "__module__") == module != type(value).__module__
 
 
-class _Call:
-    """Is unpickled as the result of a call."""
-
-    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
-        self._reduced = function, args
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self._reduced
-
-
-def _by_name(module: Any, key: str, value: Any, can_copy: Callable[[Any], bool]) -> Any:
-    """Refer to what the worker's import makes. A class gets today's values of its settings."""
-    public = vars(value).items() if issubclass(type(value), type) else ()
-    plain = {n: v for n, v in public if n[0] != "_" and type(v) in _PLAIN_DATA}
-    state = {n: v for n, v in plain.items() if can_copy(v)}
-    home = _Call(imports.module, imports.header(module))
-    return getattr, (home, key), state, None, None, imports.fill
+def _with_whole_members(kind: Any, args: Any, state: Any) -> tuple[Any, Any]:
+    """Add to cloudpickle's parts of an enum the aliases, and the members' own attributes."""
+    members = {name: member.value for name, member in kind.__members__.items()}
+    body = {name: value for name, value in state[0].items() if name not in members}
+    fills = [
+        Call(imports.fill, m, {n: v for n, v in vars(m).items() if n[-1] != "_"}) for m in kind
+    ]
+    return (*args[:3], members, *args[4:]), (body, {"members": fills})
 
 
 def _scripts() -> set[str]:
@@ -218,14 +236,14 @@ def _scripts() -> set[str]:
     return {sys.modules["__main__"].__name__, *(each.get("__name__", "") for each in own)}
 
 
-def _is_plain_enum(kind: Any) -> bool:
-    """cloudpickle keeps neither aliases nor the members' own attributes."""
-    has_attributes = any(name[0] != "_" for member in kind for name in vars(member))
-    return len(kind) == len(kind.__members__) and not has_attributes
-
-
 def _is_definition(value: Any) -> bool:
     return issubclass(type(value), type | types.FunctionType)
+
+
+def _is_local(value: Any) -> bool:
+    """Whether it is defined in a function, and so needs only the variables that it names."""
+    is_named = _is_definition(value) or type(value) is pickling.CACHED_FUNCTION
+    return "<" in getattr(value if is_named else type(value), "__qualname__", "")
 
 
 def _is_own(module: types.ModuleType, *endings: str) -> bool:

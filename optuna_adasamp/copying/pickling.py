@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import importlib
+import inspect
 import io
 import marshal
 import random
@@ -43,7 +44,7 @@ class Pickler(cloudpickle.Pickler):
         if issubclass(kind, types.ModuleType) and value is sys.modules.get(value.__name__, kind):
             return importlib.import_module, (value.__name__,)  # Also one with a class of its own.
         if kind is CACHED_FUNCTION and not _is_a_librarys(value):
-            return _cached, (value.__wrapped__, value.cache_parameters())
+            return reduce_cached(value, lambda result: False)
         if kind is functools.cached_property:
             return kind, (value.func,), {"attrname": value.attrname}
         if kind is typing.TypeVar:  # Its own module may not be filled yet.
@@ -59,6 +60,10 @@ class Pickler(cloudpickle.Pickler):
             return io.BytesIO, (), True, None, None, _close
         if id(value) in _GLOBAL_GENERATORS:
             return _generator_of, (_GLOBAL_GENERATORS[id(value)],)
+        if attribute(value, "__dict__") == {} and (name := _name_as_marker(value)):
+            return getattr, (sys.modules[kind.__module__], name)
+        if kind is types.TracebackType:
+            return tblib.Traceback.as_traceback, (_shortened(value),)
         if issubclass(kind, BaseException):
             return self._reduce_error(value)
         return super().reducer_override(value)
@@ -83,8 +88,26 @@ class Pickler(cloudpickle.Pickler):
         for name in ("__cause__", "__context__", "__suppress_context__"):
             state[name] = getattr(error, name)
         state = {name: copyable(value) for name, value in state.items()}
-        traceback = error.__traceback__ and tblib.Traceback(error.__traceback__)
-        return make, tuple(map(copyable, args)), (state, traceback), None, None, _complete_error
+        state["__traceback__"] = error.__traceback__
+        return make, tuple(map(copyable, args)), state, None, None, _complete_error
+
+
+class Call:
+    """Is unpickled as the result of a call."""
+
+    def __init__(self, function: Callable[..., Any], *args: Any) -> None:
+        self._reduced = function, args
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._reduced
+
+
+def reduce_cached(function: Any, can_copy: Callable[[Any], bool]) -> Any:
+    """A cache does not show its content, but a function without arguments has only one result."""
+    code = getattr(function.__wrapped__, "__code__", None)
+    is_known = code and not any(inspect.getargs(code)) and function.cache_info().currsize
+    known = [result for result in ([function()] if is_known else []) if can_copy(result)]
+    return _cached, (function.__wrapped__, function.cache_parameters(), known)
 
 
 def dumps(value: Any, reduce_first: Callable[[Any], Any]) -> bytes:
@@ -139,8 +162,26 @@ def _is_a_librarys(function: Any) -> bool:
     return is_there and is_installed(getattr(home, "__file__", None) or "")
 
 
-def _cached(function: Any, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
+def _cached(function: Any, parameters: dict[str, Any], known: list[Any]) -> Any:
+    primed = functools.wraps(function)(lambda: known.pop() if known else function())
+    return functools.lru_cache(**parameters)(primed if known else function)
+
+
+def _name_as_marker(value: Any) -> str | None:
+    """The name of a library's object that is compared by identity, as `dataclasses.MISSING` is."""
+    names = getattr(sys.modules.get(type(value).__module__), "__dict__", {})
+    is_librarys = is_installed(names.get("__file__") or "")
+    return next((n for n, v in names.copy().items() if v is value), None) if is_librarys else None
+
+
+def _shortened(traceback: types.TracebackType) -> Any:
+    """Both ends of a traceback. One of a runaway recursion is too deep to pickle."""
+    levels = [tblib.Traceback(traceback)]
+    while levels[-1].tb_next:
+        levels.append(levels[-1].tb_next)
+    if len(levels) > 100:
+        levels[49].tb_next = levels[-50]
+    return levels[0]
 
 
 def _close(file: io.IOBase, _: Any) -> None:
@@ -162,8 +203,7 @@ def _without_constructor(kind: Any, builtin: Any, *args: Any) -> BaseException:
     return error
 
 
-def _complete_error(error: BaseException, parts: tuple[dict[str, Any], Any]) -> None:
-    state, traceback = parts
-    for name, value in {**state, "__traceback__": traceback and traceback.as_traceback()}.items():
+def _complete_error(error: BaseException, state: dict[str, Any]) -> None:
+    for name, value in state.items():
         # Not by assignment, which a frozen dataclass refuses.
         BaseException.__setattr__(error, name, value)

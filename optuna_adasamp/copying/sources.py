@@ -1,4 +1,4 @@
-"""Reads from a module's source what a copy of its variables would miss."""
+"""Reads from a module's text what it imports and what it calls."""
 
 from __future__ import annotations
 
@@ -11,69 +11,103 @@ import types
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-# What these do stays within the module, lies on disk, or is handed to the worker as a setting.
-_CARRIED = {"abc", "contextlib", "dataclasses", "enum", "functools", "typing", "os", "pathlib"}
-_CARRIED |= {"shutil", "time", "logging", "optuna", "optuna_adasamp", "sys", "warnings"}
-_CARRIED_CALLS = ("random.seed", "seterr", "set_start_method", "set_printoptions")
-_SETTING = re.compile(r"\b(set_?\w+|\w*seed\w*|register\w*|use)\(\.\.\.\)$|(\w+)\W* = \.\.\.$")
+# The parts of a text, besides its functions: what an import executes, and all of it.
+TOP_LEVEL, WHOLE = "<top level>", "<whole>"
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
+_ERASES = re.compile(r"(rmtree|unlink|os\.remove)\(|(open|FileHandler|basicConfig)\(.*'w[b+]?'")
 
 
 @dataclass(frozen=True)
-class Source:
-    """What a module's or a script's text says."""
+class Step:
+    """A call, a decorator, or an assignment to a part of something."""
 
-    words: set[str]
-    # For each name that the top level imports: its module, and its name there if it has one.
-    imports: dict[str, tuple[str, str | None]]
-    # For each name that the top level assigns a call's result to: the call's first name.
-    makers: dict[str, str]
-    # Whether importing it calls a function for its effect, or assigns to what it imported.
-    may_set_up_a_library: bool
-    # The likes of `torch.set_default_dtype(...)`, anywhere: the module, the text, its last name.
-    settings: list[tuple[str, str, str]]
+    text: str  # As in `plt.style.use(...)` or `plt.rcParams['font.size'] = ...`.
+    path: list[str]  # Its names, with imports spelt out. A name of the module itself follows "".
+    is_for_effect: bool  # False for a call whose result is used.
+    erases_files: bool = False
+    surrounds_study: bool = False
+
+
+class Source:
+    """What a module's or a script's text says.
+
+    Attributes:
+        words: Its names and short texts.
+        imports: For each name that the top level imports: its module, and its name there if any.
+        makers: For each name that the top level assigns a call's result to: the call's first name.
+    """
+
+    def __init__(self, texts: tuple[bytes | str, ...], package: str | None) -> None:
+        self._tree = ast.Module([], [])
+        self._steps: dict[str, list[Step]] = {}
+        self.words: set[str] = set()
+        for text in texts:
+            with contextlib.suppress(SyntaxError, ValueError):
+                part = ast.parse(text)
+                self.words |= words_in(compile(part, "", "exec", dont_inherit=True))
+                self._tree.body += part.body
+        self.imports = _imports(_top_level(self._tree), package)
+        self._paths = {}
+        for name, (home, there) in _imports(ast.walk(self._tree), package).items():
+            self._paths[_names(name)[0]] = _names(name)[:1] if name == home else _names(home)
+            self._paths[_names(name)[0]] += [there] if there else []
+        self.makers = {
+            ast.unparse(node.targets[0]): _names(ast.unparse(node.value))[0]
+            for node in _top_level(self._tree)
+            if isinstance(node, ast.Assign) and isinstance(node.value, ast.Call)
+        }
+
+    def steps(self, part: str) -> list[Step]:
+        """What `TOP_LEVEL`, `WHOLE` or the function with this name does."""
+        if part not in self._steps:
+            named = (e for e in self._tree.body if getattr(e, "name", None) == part)
+            nodes = ast.walk(self._tree if part == WHOLE else next(named, ast.Pass()))
+            nodes = _top_level(self._tree) if part == TOP_LEVEL else nodes
+            self._steps[part] = [step for node in nodes for step in self._steps_of(node)]
+        return self._steps[part]
+
+    def _steps_of(self, node: ast.AST) -> Iterator[Step]:
+        def step(target: ast.AST, ending: str, *flags: bool) -> Step:
+            first, *rest = _names(text := ast.unparse(target))
+            return Step(text + ending, [*self._paths.get(first, ["", first]), *rest], *flags)
+
+        for each in getattr(node, "decorator_list", ()):
+            yield step(getattr(each, "func", each), "(...)", True)
+        if isinstance(node, ast.Call):
+            yield step(node.func, "(...)", False, bool(_ERASES.search(ast.unparse(node))))
+        elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
+            yield step(node.value.func, "(...)", True)
+        elif isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.ctx, ast.Store):
+            yield step(node, " = ...", True)
+        elif isinstance(node, ast.With) and ".optimize(" in ast.unparse(node):
+            for call in (each.context_expr for each in node.items if not each.optional_vars):
+                yield step(getattr(call, "func", call), "(...)", True, False, True)
 
 
 @functools.lru_cache(maxsize=1024)
 def parse(texts: tuple[bytes | str, ...], package: str | None) -> Source:
     """Read a file's text, or a notebook's cells. One that does not compile has no content."""
-    tree, words, makers = ast.Module([], []), set(), {}
-    imports: dict[str, tuple[str, str | None]] = {}
-    for text in texts:
-        with contextlib.suppress(SyntaxError, ValueError):
-            part = ast.parse(text)
-            words |= words_in(compile(part, "", "exec", dont_inherit=True))
-            tree.body += part.body
-    nodes = list(_top_level(tree))
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            imports |= {each.asname or each.name: (each.name, None) for each in node.names}
-        elif isinstance(node, ast.ImportFrom):
-            home = "." * node.level + (node.module or "")
-            with contextlib.suppress(ImportError):
-                home = importlib.util.resolve_name(home, package)
-                imports |= {each.asname or each.name: (home, each.name) for each in node.names}
-        elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Call):
-            makers[ast.unparse(node.targets[0])] = _root(ast.unparse(node.value.func))
-    homes = {
-        _root(n): _root(home) for n, (home, _) in imports.items() if _root(home) not in _CARRIED
-    }
-    called = {*homes, *(node.name for node in nodes if isinstance(node, ast.FunctionDef))}
-    decorators = [ast.unparse(d) for node in nodes for d in getattr(node, "decorator_list", [])]
-    has_effects = any(_root(text) in called for text in [*decorators, *_effects(nodes)])
-    settings = [
-        (homes[_root(text)], text, found[1] or found[2])
-        for text in _effects(ast.walk(tree))
-        if _root(text) in homes and (found := _SETTING.search(text))
-    ]
-    return Source(words, imports, makers, has_effects, settings)
+    return Source(texts, package)
 
 
 def words_in(code: types.CodeType) -> set[str]:
     """The names and the short texts in some code, split at their dots."""
     texts = [*code.co_names, *(each for each in code.co_consts if isinstance(each, str))]
-    inner = (words_in(each) for each in code.co_consts if isinstance(each, types.CodeType))
-    return {word for text in texts if " " not in text for word in text.split(".")}.union(*inner)
+    words = {word for text in texts if " " not in text for word in text.split(".")}
+    words.update(re.findall(r"@\w+", " ".join(texts)))  # As in pandas' `query("age > @LEAST")`.
+    return words.union(*(words_in(e) for e in code.co_consts if isinstance(e, types.CodeType)))
+
+
+def _imports(nodes: Iterable[ast.AST], package: str | None) -> dict[str, tuple[str, str | None]]:
+    imports: dict[str, tuple[str, str | None]] = {}
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            imports |= {each.asname or each.name: (each.name, None) for each in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            with contextlib.suppress(ImportError):
+                home = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                imports |= {each.asname or each.name: (home, each.name) for each in node.names}
+    return imports
 
 
 def _top_level(node: ast.AST) -> Iterator[ast.AST]:
@@ -85,15 +119,6 @@ def _top_level(node: ast.AST) -> Iterator[ast.AST]:
             yield from _top_level(child)
 
 
-def _effects(nodes: Iterable[ast.AST]) -> Iterator[str]:
-    """Calls whose results are dropped, as `f(...)`, and assignments to parts, as `a.b = ...`."""
-    for node in nodes:
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-            if not (function := ast.unparse(node.value.func)).endswith(_CARRIED_CALLS):
-                yield f"{function}(...)"
-        elif isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.ctx, ast.Store):
-            yield f"{ast.unparse(node)} = ..."
-
-
-def _root(text: str) -> str:
-    return re.split(r"\W", text)[0]
+def _names(text: str) -> list[str]:
+    """The dotted names with which a text begins."""
+    return re.split(r"[^\w.]", text)[0].split(".")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import copy
 import functools
 import importlib
 import io
@@ -72,11 +73,26 @@ class StreamRelay(io.RawIOBase):
 
 
 class LogRelay(logging.handlers.QueueHandler):
+    """Stands for one of the parent's handlers."""
+
     def __init__(self, handler: Any, level: int) -> None:
         super().__init__(handler)
         self.setLevel(level)
         self._handler = handler
 
+    def setFormatter(self, fmt: logging.Formatter | None) -> None:
+        self._handler.setFormatter(fmt)
+
     def enqueue(self, record: logging.LogRecord) -> None:
         with contextlib.suppress(*HUNG_UP):
             self._handler.handle(record)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Keep a dict or an exception for the parent's formatter, if they can be copied."""
+        try:
+            whole = copy.copy(record)
+            if record.args or not isinstance(record.msg, dict):
+                whole.msg, whole.args = record.getMessage(), ()
+            self.enqueue(whole)
+        except Exception:
+            super().emit(record)

@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import pickle
+import sys
 from typing import Any
 
 from optuna.pruners import BasePruner
@@ -16,7 +17,6 @@ from optuna.trial import Trial
 
 from optuna_adasamp.copying import changes, pickling
 from optuna_adasamp.copying.host import Host
-from optuna_adasamp.copying.imports import Importer
 from optuna_adasamp.copying.modules import ModuleCopier
 from optuna_adasamp.isolation import remote, settings
 from optuna_adasamp.isolation.calls import Address
@@ -44,27 +44,31 @@ class Packer:
             self._shared.append(value)
 
     def pack(self, objective: Any, trial: Any, host: Host) -> bytes:
-        """The pickle with which a worker begins. It holds a stand-in for a file of further ones.
-
-        Those are the objective, lists of the modules that it needs, None, and the definitions.
-        """
+        """The pickle with which a worker begins. It holds a stand-in for a file of further ones."""
         copier, file = self.copier, io.BytesIO()
         # A script's global `study` is the trial's. Any other is the objective's own to copy.
         for each in (trial, getattr(trial, "study", trial), host, file):
             self.share(each)
         surroundings = settings.Settings(self.share, host)
-        filters = settings.log_filters(copier.can_copy, host)
-        pickler, sent = pickling.Pickler(file, copier.reduce), None
-        _dump(pickler, (objective, filters))
-        while (needed := copier.needed()) != sent:
+        content = objective, settings.log_filters(copier.can_copy, host)
+        self._write(file, [], content)
+        # Only now is it known what the worker imports, and what may go before that.
+        if copier.to_import:
+            self._write(file, copier.independent(), content)
+        importer, watch = copier.importer(), changes.Watch(host, copier)
+        return self.dumps((trial, file, surroundings, importer, watch))
+
+    def _write(self, file: io.BytesIO, first: list[Any], content: Any) -> None:
+        """Pickle `first`, `content`, lists of the modules that it needs, None, the definitions."""
+        file.truncate(0)
+        pickler, sent = pickling.Pickler(file, self.copier.reduce), None
+        _dump(pickler, first)
+        _dump(pickler, content)
+        while (needed := self.copier.needed()) != sent:
             _dump(pickler, sent := needed)
         pickler.dump(None)
-        pickler.dump(copier.definitions)
+        pickler.dump(self.copier.definitions)
         file.seek(0)
-        files = host.files | {n: m.__file__ for n, m in copier.own.items() if "__file__" in vars(m)}
-        importer = Importer(host, files, {*copier.own}, {*copier.variables}, copier.to_import)
-        watch = changes.Watch(host, copier.words, {*copier.own})
-        return self.dumps((trial, file, surroundings, importer, watch))
 
     def dumps(self, value: Any) -> bytes:
         def reduce(value: Any) -> Any:
@@ -88,6 +92,8 @@ class Packer:
         return Unpickler(io.BytesIO(pickled)).load()
 
     def _stand_in(self, value: Any) -> Any:
+        if _is_progress_bar(value):
+            self.share(value)
         place = self._places.get(id(value))
         return place and (remote.stand_in, (self._address, *place))
 
@@ -96,10 +102,15 @@ def check_objective(objective: Any) -> None:
     """Raise a `TypeError` if the objective cannot be sent to another process."""
 
     def leave_out(value: Any) -> Any:
-        return (str, ()) if isinstance(value, Study | logging.Handler) else None
+        stays = isinstance(value, Study | logging.Handler) or _is_progress_bar(value)
+        return (str, ()) if stays else None
 
     with open(os.devnull, "wb") as nowhere:
         _dump(pickling.Pickler(nowhere, leave_out), objective)
+
+
+def _is_progress_bar(value: Any) -> bool:
+    return issubclass(type(value), getattr(sys.modules.get("tqdm.std"), "tqdm", ()))
 
 
 def _dump(pickler: pickling.Pickler, content: Any) -> None:

@@ -45,6 +45,7 @@ class Settings:
         self._sources = {name: entry for name, entry in cached.items() if entry[1:2] == (None,)}
         self._recursion_limit = sys.getrecursionlimit()
         self._numpy_errors: Any = {k: v for k, v in np.geterr().items() if v not in ("call", "log")}
+        self._printing: Any = {k: v for k, v in np.get_printoptions().items() if k != "formatter"}
         # Each trial draws other numbers, and a script that seeds a generator is repeatable.
         states, count = (random.getstate(), np.random.get_state(False)), next(_trials_begun)  # noqa: NPY002
         self._seeds = [zlib.crc32(pickle.dumps((each, count))) for each in states]
@@ -84,6 +85,7 @@ class Settings:
         random.seed(self._seeds[0])
         np.random.seed(self._seeds[1])  # noqa: NPY002
         np.seterr(**self._numpy_errors)
+        np.set_printoptions(**self._printing)
         warnings.resetwarnings()
         warnings.filters += [(*f[:2], _category(f[2]), *f[3:]) for f in self._filters]  # type: ignore[operator]
         warnings.showwarning = functools.partial(

@@ -70,8 +70,10 @@ def _load(address: Address) -> Callable[[], Any]:
     settings.apply_before_imports()
     # As in `multiprocessing`, this tells an imported module that it must not start its study.
     vars(multiprocessing.current_process())["_inheriting"] = True
-    importer.install()
+    sys.meta_path.insert(0, importer)
     unpickler = pickle.Unpickler(io.BufferedReader(_Download(file)))
+    unpickler.load()
+    importer.run_imports()
     objective, log_filters = unpickler.load()
     while unpickler.load() is not None:
         pass
