@@ -1,4 +1,4 @@
-"""Notices the differences that would otherwise be silent: lost writes, and lost settings."""
+"""Notices the differences that would otherwise be silent: lost writes and settings, and sets."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import collections
 import contextlib
 import functools
 import itertools
+import os
 import pickle
 import random
 import sys
@@ -19,7 +20,7 @@ from optuna_adasamp.copying import effects
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.modules import ModuleCopier
 from optuna_adasamp.copying.pickling import attribute
-from optuna_adasamp.copying.sources import WHOLE
+from optuna_adasamp.copying.sources import RUN, WHOLE
 
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 
@@ -30,6 +31,7 @@ class Watch:
     def __init__(self, host: Host, copier: ModuleCopier) -> None:
         self._host, self._own = host, {*copier.own}
         self._settings = {(each.library, each.step.text) for each in _lost_settings(host, copier)}
+        self._orderers = _functions_that_order_sets(host, copier)
 
     def call(self, objective: Any, trial: Any, definitions: list[Any]) -> Any:
         """Return `objective(trial)`. Watching it must never be what fails the trial."""
@@ -49,10 +51,15 @@ class Watch:
                 "results with trial.set_user_attr, and seed a generator with trial.number.",
                 *changed,
             )
+        for name in sorted(self._orderers):
+            self._host.warn(
+                f"{name} lists a set, for the script and for a trial. A set of strings has another "
+                "order in each process. Use sorted()."
+            )
         for library, text in sorted(self._settings):
             if library in sys.modules:
                 self._host.warn(
-                    f"The script's {text} does not reach a trial. Repeat it in the objective."
+                    f"The setting {text} does not reach a trial. Repeat it in the objective."
                 )
 
     def _survey(self, objective: Any, definitions: list[Any]) -> dict[str, Any]:
@@ -83,6 +90,16 @@ def _lost_settings(host: Host, copier: ModuleCopier) -> Iterator[effects.Effect]
         words = (effect.step.path[-1], *effect.functions)
         if all(copier.named_by.get(word, set()) <= {*effect.functions} for word in words):
             yield effect
+
+
+def _functions_that_order_sets(host: Host, copier: ModuleCopier) -> set[str]:
+    """The functions with the likes of `list(set(columns))` that both the script and a trial use."""
+    if os.environ.get("PYTHONHASHSEED", "").isdigit():
+        return set()
+    script = sys.modules["__main__"]
+    done = effects.of_steps(host.source(script).steps(RUN), script, host, copier.own)
+    names = {each.functions[-1] for each in done if each.step.orders_set and each.functions}
+    return names & copier.named_by.keys()
 
 
 def _is_cache(kind: type, name: str) -> bool:

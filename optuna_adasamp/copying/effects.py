@@ -61,5 +61,5 @@ def of_steps(steps: list[Step], module: Any, host: Host, own: dict[str, Any]) ->
             seen.add(value)
             inner, name = own[value.__module__], value.__name__
             pending += [(e, inner, (*functions, name)) for e in host.source(inner).steps(name)]
-        elif step.erases_files or (home and home not in own):
+        elif step.erases_files or step.orders_set or (home and home not in own):
             yield Effect(step, functions)

@@ -208,6 +208,7 @@ class ModuleCopier:
             state = {n: v for n, v in class_settings(value, self.own).items() if self.can_copy(v)}
             reduced = getattr, (self._handle(name), key), state, None, None, imports.fill
             self._by_name.setdefault(id(value), reduced)
+            self.variables[name] |= {key: value} if state else {}
         sets_up = any(each.library for each in effects.of_import(module, self._host, self.own))
         if plan.imported or sets_up or name.split(".")[0] in self._compiled:
             self.to_import.append(name)

@@ -1,7 +1,8 @@
-"""Pickles what cloudpickle refuses or changes: cached functions, exceptions, random functions."""
+"""Pickles what cloudpickle refuses or changes, such as cached functions and exceptions."""
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import functools
 import importlib
@@ -62,6 +63,12 @@ class Pickler(cloudpickle.Pickler):
             return _generator_of, (_GLOBAL_GENERATORS[id(value)],)
         if attribute(value, "__dict__") == {} and (name := _name_as_marker(value)):
             return getattr, (sys.modules[kind.__module__], name)
+        if issubclass(kind, dict) and attribute(value, "__dict__") is value:
+            return _dict_of_attributes, (kind,), None, None, iter(value.items())
+        if issubclass(kind, argparse.Action):  # argparse compares this string by identity.
+            suppress = Call(getattr, argparse, "SUPPRESS")
+            state = {n: suppress if v is argparse.SUPPRESS else v for n, v in vars(value).items()}
+            return object.__new__, (kind,), state
         if kind is types.TracebackType:
             return tblib.Traceback.as_traceback, (_shortened(value),)
         if issubclass(kind, BaseException):
@@ -165,6 +172,12 @@ def _is_a_librarys(function: Any) -> bool:
 def _cached(function: Any, parameters: dict[str, Any], known: list[Any]) -> Any:
     primed = functools.wraps(function)(lambda: known.pop() if known else function())
     return functools.lru_cache(**parameters)(primed if known else function)
+
+
+def _dict_of_attributes(kind: Any) -> Any:
+    made = kind.__new__(kind)
+    object.__setattr__(made, "__dict__", made)
+    return made
 
 
 def _name_as_marker(value: Any) -> str | None:

@@ -11,10 +11,11 @@ import types
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-# The parts of a text, besides its functions: what an import executes, and all of it.
-TOP_LEVEL, WHOLE = "<top level>", "<whole>"
+# The parts of a text, besides its functions: what an import executes, what a run does, and all.
+TOP_LEVEL, RUN, WHOLE = "<top level>", "<run>", "<whole>"
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _ERASES = re.compile(r"(rmtree|unlink|os\.remove)\(|(open|FileHandler|basicConfig)\(.*'w[b+]?'")
+_ORDERS_SET = re.compile(r"(list|tuple|enumerate)\(set\(")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Step:
     path: list[str]  # Its names, with imports spelt out. A name of the module itself follows "".
     is_for_effect: bool  # False for a call whose result is used.
     erases_files: bool = False
+    orders_set: bool = False
     surrounds_study: bool = False
 
 
@@ -58,30 +60,34 @@ class Source:
         }
 
     def steps(self, part: str) -> list[Step]:
-        """What `TOP_LEVEL`, `WHOLE` or the function with this name does."""
+        """What `TOP_LEVEL`, `RUN`, `WHOLE` or the function with this name does."""
         if part not in self._steps:
             named = (e for e in self._tree.body if getattr(e, "name", None) == part)
             nodes = ast.walk(self._tree if part == WHOLE else next(named, ast.Pass()))
-            nodes = _top_level(self._tree) if part == TOP_LEVEL else nodes
+            if part in (TOP_LEVEL, RUN):
+                nodes = _top_level(self._tree, with_guard=part == RUN)
             self._steps[part] = [step for node in nodes for step in self._steps_of(node)]
         return self._steps[part]
 
     def _steps_of(self, node: ast.AST) -> Iterator[Step]:
-        def step(target: ast.AST, ending: str, *flags: bool) -> Step:
+        def step(target: ast.AST, ending: str, is_for_effect: bool, **flags: bool) -> Step:
             first, *rest = _names(text := ast.unparse(target))
-            return Step(text + ending, [*self._paths.get(first, ["", first]), *rest], *flags)
+            path = [*self._paths.get(first, ["", first]), *rest]
+            return Step(text + ending, path, is_for_effect, **flags)
 
         for each in getattr(node, "decorator_list", ()):
             yield step(getattr(each, "func", each), "(...)", True)
         if isinstance(node, ast.Call):
-            yield step(node.func, "(...)", False, bool(_ERASES.search(ast.unparse(node))))
+            text = ast.unparse(node)
+            erases, orders = bool(_ERASES.search(text)), bool(_ORDERS_SET.match(text))
+            yield step(node.func, "(...)", False, erases_files=erases, orders_set=orders)
         elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
             yield step(node.value.func, "(...)", True)
         elif isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.ctx, ast.Store):
             yield step(node, " = ...", True)
         elif isinstance(node, ast.With) and ".optimize(" in ast.unparse(node):
             for call in (each.context_expr for each in node.items if not each.optional_vars):
-                yield step(getattr(call, "func", call), "(...)", True, False, True)
+                yield step(getattr(call, "func", call), "(...)", True, surrounds_study=True)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -110,13 +116,13 @@ def _imports(nodes: Iterable[ast.AST], package: str | None) -> dict[str, tuple[s
     return imports
 
 
-def _top_level(node: ast.AST) -> Iterator[ast.AST]:
-    """The nodes that an import executes."""
+def _top_level(node: ast.AST, *, with_guard: bool = False) -> Iterator[ast.AST]:
+    """The nodes outside functions, and by default outside `if __name__ == "__main__"`."""
     yield node
     is_guard = isinstance(node, ast.If) and "__name__" in ast.unparse(node.test)
-    if not is_guard and not isinstance(node, _FUNCTIONS):
+    if (with_guard or not is_guard) and not isinstance(node, _FUNCTIONS):
         for child in ast.iter_child_nodes(node):
-            yield from _top_level(child)
+            yield from _top_level(child, with_guard=with_guard)
 
 
 def _names(text: str) -> list[str]:

@@ -1,6 +1,7 @@
 """A script's settings reach a trial. Where one cannot, the user is warned, and only then."""
 
 import functools
+import io
 import logging
 import random
 import sys
@@ -10,6 +11,7 @@ import warnings
 
 import numpy as np
 import pytest
+import tqdm
 
 from tests.isolation.support import cause, start_script, values_and_warnings
 
@@ -172,6 +174,85 @@ def test_a_scripts_library_setting_is_warned_of_and_its_seeds_make_it_repeatable
     assert first[0].splitlines()[:-1] == [
         "repeats_it",
         "objective",
-        "isolated: The script's sklearn.set_config(...) does not reach a trial. "
+        "isolated: The setting sklearn.set_config(...) does not reach a trial. "
         "Repeat it in the objective.",
     ]
+
+
+INDIRECT = """
+import warnings
+import numpy as np, optuna, pandas as pd, sklearn
+import environment, tools
+from optuna_adasamp import isolated
+
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+warnings.showwarning = lambda message, *rest: print(message)
+LEAST, table = 2, pd.DataFrame({"a": [1, 2, 3]})
+
+def columns():
+    return list(set(table.columns))
+
+def only_in_trials():
+    return len(list(set(table.a)))
+
+def only_in_the_script():
+    return list(set(table.columns))
+
+def loss_a():
+    return 10 * len(table.query("a >= @LEAST"))
+
+def objective(trial):
+    tools.repeated()
+    return loss_a() * len(columns()) + only_in_trials()
+
+def main():
+    tools.set_up(), tools.repeated(), columns(), only_in_the_script()
+    study = optuna.create_study()
+    with sklearn.config_context(assume_finite=True):
+        study.optimize(isolated(objective), 2)
+    print(study.best_value)
+
+if __name__ == "__main__":
+    main()
+"""
+
+
+def test_indirect_settings_and_set_orders_are_warned_of_and_no_others(tmp_path):
+    (tmp_path / "environment.py").write_text("import numpy as np\nnp.setbufsize(4096)")
+    (tmp_path / "tools.py").write_text(
+        "import pandas as pd, sklearn\n"
+        "def set_up(): pd.set_option('display.width', 9)\n"
+        "def repeated(): sklearn.set_config(working_memory=9)\n"
+        "def unused(): pd.options.display.precision = 2\n"
+    )
+    printed, logged = start_script(tmp_path, INDIRECT, PYTHONHASHSEED="random").communicate()
+    assert [" ".join(line.split()[1:4]) for line in printed.splitlines()[:-1]] == [
+        "columns lists a",
+        "The setting np.setbufsize(...)",
+        "The setting pd.set_option(...)",
+        "The setting sklearn.config_context(...)",
+    ], logged
+    assert printed.endswith("\n23.0\n")
+
+
+def test_a_log_record_keeps_its_dict_and_its_exception(run, caplog):
+    def objective(trial):
+        log = logging.getLogger("app")
+        log.warning({"loss": 1})
+        log.warning({"lock": threading.Lock()})
+        try:
+            return 1 / 0
+        except ZeroDivisionError:
+            log.exception("step %d", 3)
+
+    run(objective)
+    as_dict, as_text, failure = (each for each in caplog.records if each.name == "app")
+    assert as_dict.msg == {"loss": 1} and as_text.msg.startswith("{'lock': <")
+    assert (failure.getMessage(), failure.exc_info[0]) == ("step 3", ZeroDivisionError)
+    assert "return 1 / 0" in caplog.text
+
+
+def test_a_progress_bar_counts_in_the_studys_process(run):
+    with tqdm.tqdm(total=2, file=io.StringIO()) as bar:
+        assert values_and_warnings(run, lambda trial: bar.update() is Ellipsis, 2) == ([0, 0], [])
+        assert bar.n == 2

@@ -54,6 +54,13 @@ def test_an_awkward_exception_keeps_its_type_message_and_traceback(run, kind, ar
     assert cause(study.trials[0]) == kind.__name__
 
 
+def test_a_runaway_recursion_is_a_recursion_error(run):
+    def objective(trial):
+        return objective(trial)
+
+    assert cause(run(objective, catch=RecursionError).trials[0]) == "RecursionError"
+
+
 def test_catch_applies_and_the_objectives_own_cause_is_kept(run):
     def objective(trial):
         if trial.number == 0:

@@ -184,6 +184,19 @@ SAME = {
         "main": "train.N = 100",
         "value": 112,
     },
+    "a library that the import sets up through functions": {
+        "tools": "def dialect():\n    import csv\n    csv.register_dialect('own', delimiter=';')",
+        "train": """
+            import csv
+            from . import tools
+            def set_up():
+                return tools.dialect()
+            done = set_up()
+            def objective(trial):
+                return len(next(csv.reader(["a;b"], "own")))
+        """,
+        "value": 2,
+    },
     "files beside the module, pickles of its classes, and its logger": {
         "train": """
             import importlib.resources, inspect, logging, pathlib, pickle
@@ -214,6 +227,69 @@ SAME = {
         """,
         "value": 7,
     },
+    "what libraries compare by identity": {
+        "config": """
+            import argparse, dataclasses
+            parser = argparse.ArgumentParser()
+            parser.add_argument("--n", default=3)
+            @dataclasses.dataclass
+            class Base:
+                rate: int = 20
+            class Options(dict):
+                def __init__(self):
+                    self.__dict__ = self
+            OPTIONS = Options()
+        """,
+        "train": """
+            import dataclasses
+            from . import config
+            def objective(trial):
+                Net = dataclasses.make_dataclass("Net", [("n", int, 0)], bases=(config.Base,))
+                net = Net(**vars(config.parser.parse_args([])))
+                assert config.OPTIONS.__dict__ is config.OPTIONS
+                return config.OPTIONS.epochs + net.rate + net.n
+        """,
+        "main": "train.config.OPTIONS['epochs'] = 100",
+        "value": 123,
+    },
+    "a singleton, and settings behind a cache": {
+        "train": """
+            import functools
+            class Singleton(type):
+                def __call__(cls):
+                    if not hasattr(cls, "_instance"):
+                        cls._instance = super().__call__()
+                    return cls._instance
+            class Config(metaclass=Singleton):
+                epochs = 1
+            @functools.lru_cache
+            def settings():
+                return {"rate": 1}
+            def objective(trial):
+                return Config().epochs + settings()["rate"]
+        """,
+        "main": "train.Config().epochs, train.settings()['rate'] = 20, 3",
+        "value": 23,
+    },
+    "a module that reads the config while it is imported again": {
+        "config": "EPOCHS = 1",
+        "train": """
+            import abc
+            from . import config
+            class Model(metaclass=type("Meta", (abc.ABCMeta,), {})):
+                def epochs(self, n=config.EPOCHS): return n
+            def objective(trial):
+                return Model().epochs()
+        """,
+        "before": "from own import config; config.EPOCHS = 50",
+        "value": 50,
+    },
+    "subclasses in a module that the objective does not name": {
+        "plugin": "from .train import Model\nclass Big(Model): pass",
+        "train": "class Model: pass\ndef objective(trial): return len(Model.__subclasses__())",
+        "main": "import own.plugin",
+        "value": 1,
+    },
     "pools of processes": {
         "train": """
             import multiprocessing
@@ -239,18 +315,18 @@ def folder(tmp_path_factory):
 
 @pytest.fixture
 def project(folder, monkeypatch):
-    """Write a package and run `main`. Return its module `train`."""
+    """Write a package, and run `before` and `main` around its import. Return its module `train`."""
     name = f"own{uuid.uuid4().hex}"
     monkeypatch.syspath_prepend(folder)
 
-    def project(main="", **modules):
+    def project(main="", before="", **modules):
         (folder / name).mkdir()
         for module, text in {"__init__": "", **modules}.items():
             text = re.sub(r"\bown\b", name, textwrap.dedent(text))
             (folder / name / f"{module}.py").write_text(text)
         importlib.invalidate_caches()
         names = {}
-        exec(re.sub(r"\bown\b", name, f"from own import train\n{main}"), names)
+        exec(re.sub(r"\bown\b", name, f"{before}\nfrom own import train\n{main}"), names)
         return names["train"]
 
     yield project
@@ -279,6 +355,31 @@ def test_an_import_is_not_repeated(run, project, tmp_path):
     )
     assert values_and_warnings(run, train.objective, 2) == ([1, 1], [])
     assert (tmp_path / "log").read_text() == "loading\n"
+
+
+@pytest.mark.parametrize("where", ["paths", "train"])
+def test_an_import_that_erases_results_is_not_repeated_or_is_warned_of(
+    run, project, tmp_path, where
+):
+    erase = f"""
+import os, shutil
+OUT = {str(tmp_path / "out")!r}
+def fresh():
+    shutil.rmtree(OUT, ignore_errors=True)
+    os.mkdir(OUT)
+fresh()
+"""
+    train = project(
+        paths=erase if where == "paths" else "",
+        train=(erase if where == "train" else "from .paths import OUT")
+        + "\nimport csv; csv.register_dialect('own')"
+        + "\ndef objective(trial): return open(f'{OUT}/{trial.number}', 'w').close() or 0",
+    )
+    _, warned = values_and_warnings(run, train.objective, 2)
+    if where == "paths":
+        assert warned == [] and len(list((tmp_path / "out").iterdir())) == 2
+    else:
+        assert len(warned) == 1 and "erases files by repeating its shutil.rmtree" in warned[0]
 
 
 @pytest.mark.parametrize("start", ["", "import csv; csv.field_size_limit()"])

@@ -138,11 +138,12 @@ from tuning import tune
 
 X, y = make_regression(60, 5, noise=20, random_state=0)
 
-def error(model, X, y):
+def absolute_error(model, X, y):
     return abs(model.predict(X) - y).mean()
 
 def objective(trial):
     model = Ridge(trial.suggest_float("alpha", 1e-2, 1e2, log=True))
+    error = globals()["_".join(["absolute", "error"])]
     n_jobs = 2 if trial.number in (0, 9) else 1
     return cross_val_score(model, X, y, scoring=error, n_jobs=n_jobs).mean()
 
