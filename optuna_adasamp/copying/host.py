@@ -10,7 +10,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from optuna_adasamp.copying.sources import Source, parse
+from optuna_adasamp.copying.sources import Source, parse, words_in
 
 
 class Host:
@@ -20,6 +20,7 @@ class Host:
         self.why_not_copied: str | None = None  # Set once the user's modules have failed to copy.
         self.files: dict[str, str] = {}  # Of the modules that workers have imported, by name.
         self._texts: dict[str, bytes] = {}
+        self._words: dict[str, set[str]] = {}
         self._warned: set[str] = set()
 
     def code(self, module: str, file: str) -> types.CodeType:
@@ -31,12 +32,18 @@ class Host:
         names = vars(module)
         if "get_ipython" in names and "In" in names:
             return parse(tuple(names["In"]), None)
-        return self.source_at(names.get("__file__") or "", names.get("__package__"))
-
-    def source_at(self, file: str, package: str | None) -> Source:
         with contextlib.suppress(OSError):
-            return parse((self._text(file),), package)
-        return parse((), package)
+            return parse((self._text(names.get("__file__") or ""),), names.get("__package__"))
+        return parse((), None)
+
+    def words(self, file: str) -> set[str]:
+        """The names and short texts in a file, if it compiles."""
+        if file not in self._words:
+            try:
+                self._words[file] = words_in(_compile(self._text(file), file))
+            except (OSError, SyntaxError, ValueError):
+                self._words[file] = set()
+        return self._words[file]
 
     def begin_trial(self, differences: list[str], why_not_copied: str | None) -> None:
         """A worker has loaded the objective, so what it took to get there now matters."""

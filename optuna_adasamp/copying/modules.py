@@ -120,7 +120,7 @@ class ModuleCopier:
             }
             folders += [each for each in entries.values() if each.is_dir()]
             for file in (str(each) for each in entries.values() if each.suffix == ".py"):
-                words |= self._host.source_at(file, None).words
+                words |= self._host.words(file)
         mentioned = (n for n in self.own if "__subclasses__" in words or {*n.split(".")} <= words)
         return [self.own[name] for name in sorted({*mentioned, *self.variables})]
 
@@ -202,7 +202,7 @@ class ModuleCopier:
         source = self._host.source(module)
         plan = Plan(module, source, self.own, functools.partial(self.can_copy, module=module))
         self.variables[name] = plan.copied
-        self._words |= source.words | set(name.split("."))
+        self._words |= self._host.words(module.__file__) | set(name.split("."))
         self._refers_to[name] |= self.own.keys() & {name.rpartition(".")[0]}
         for key, value in plan.imported.items():
             state = {n: v for n, v in class_settings(value, self.own).items() if self.can_copy(v)}

@@ -34,7 +34,6 @@ class Source:
     """What a module's or a script's text says.
 
     Attributes:
-        words: Its names and short texts.
         imports: For each name that the top level imports: its module, and its name there if any.
         makers: For each name that the top level assigns a call's result to: the call's first name.
     """
@@ -42,12 +41,9 @@ class Source:
     def __init__(self, texts: tuple[bytes | str, ...], package: str | None) -> None:
         self._tree = ast.Module([], [])
         self._steps: dict[str, list[Step]] = {}
-        self.words: set[str] = set()
         for text in texts:
             with contextlib.suppress(SyntaxError, ValueError):
-                part = ast.parse(text)
-                self.words |= words_in(compile(part, "", "exec", dont_inherit=True))
-                self._tree.body += part.body
+                self._tree.body += ast.parse(text).body
         self.imports = _imports(_top_level(self._tree), package)
         self._paths = {}
         for name, (home, there) in _imports(ast.walk(self._tree), package).items():

@@ -83,19 +83,23 @@ class Packer:
             "stand_in": lambda address, index, kind: self._shared[index],
             "original": lambda index: self.copier.definitions[index],
         }
-
-        class Unpickler(pickle.Unpickler):
-            def find_class(self, module: str, name: str) -> Any:
-                is_marker = module == remote.__name__ and name in resolvers
-                return resolvers[name] if is_marker else super().find_class(module, name)
-
-        return Unpickler(io.BytesIO(pickled)).load()
+        unpickler = _Unpickler(io.BytesIO(pickled))
+        unpickler.resolvers = resolvers
+        return unpickler.load()
 
     def _stand_in(self, value: Any) -> Any:
         if _is_progress_bar(value):
             self.share(value)
         place = self._places.get(id(value))
         return place and (remote.stand_in, (self._address, *place))
+
+
+class _Unpickler(pickle.Unpickler):
+    resolvers: dict[str, Any]
+
+    def find_class(self, module: str, name: str) -> Any:
+        is_marker = module == remote.__name__ and name in self.resolvers
+        return self.resolvers[name] if is_marker else super().find_class(module, name)
 
 
 def check_objective(objective: Any) -> None:
