@@ -19,7 +19,7 @@ from optuna_adasamp.isolation.keeper import Job
 
 # A keeper imports these for its workers, since they are safe to fork until they are used. Others
 # may start threads or open devices on import, so each worker imports them for itself.
-_SAFE_TO_FORK = {"IPython", "numpy", "optuna", "pandas", "scipy", "sklearn"}
+_SAFE_TO_FORK = {"IPython", "numpy", "optuna", "optuna_adasamp", "pandas", "scipy", "sklearn"}
 
 
 class Keeper:

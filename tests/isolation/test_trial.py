@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import gc
 import io
 import logging
 import multiprocessing
@@ -134,6 +135,17 @@ def test_replaced_streams_logs_and_warning_filters_reach_the_worker(run, caplog)
     assert out.getvalue() == "héllo\n"
     assert caplog.messages == ["step 3"]
     assert cause(study.trials[0]) == "UserWarning"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_later_worker_inherits_all_of_this_package(run):
+    def objective(trial):
+        # What the keeper has imported is frozen, and so hidden from the collector.
+        names = (each.__name__ for each in gc.get_objects() if type(each) is type(sys))
+        trial.set_user_attr("imported", [n for n in names if n.startswith("optuna_adasamp")])
+        return 0
+
+    assert run(objective, 2).trials[1].user_attrs["imported"] == []
 
 
 def test_files_left_open_are_flushed(run, tmp_path):
