@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 _OURS = Path(__file__).resolve().parents[1]
@@ -28,6 +29,17 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
     return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
+
+
+def runs_users_code(frame: FrameType) -> bool:
+    """Code without a file, which SQLAlchemy or a dataclass generates, counts as its module's."""
+    filename = frame.f_code.co_filename
+    if filename.startswith("<"):
+        module = sys.modules.get(frame.f_globals.get("__name__", ""))
+        if module is None:
+            return False
+        filename = getattr(module, "__file__", None) or filename
+    return not is_installed(filename)
 
 
 @functools.cache

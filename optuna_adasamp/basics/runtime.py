@@ -15,7 +15,7 @@ from types import FrameType
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from optuna_adasamp.basics.interpreters import is_installed
+from optuna_adasamp.basics.interpreters import runs_users_code
 
 # Threads take turns, so that each sees the plan of the one before it.
 _turn = threading.RLock()
@@ -81,6 +81,6 @@ def _may_run_objective(innermost: FrameType) -> bool:
         known = _RUNS_OBJECTIVES.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
         if known is not None:
             return known
-        if not is_installed(frame.f_code.co_filename):
+        if runs_users_code(frame):
             return True
     return False

@@ -22,7 +22,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from optuna_adasamp.basics.interpreters import is_installed
+from optuna_adasamp.basics.interpreters import is_installed, runs_users_code
 from optuna_adasamp.copying import effects, imports, pickling
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.pickling import Call
@@ -232,9 +232,8 @@ def _with_whole_members(kind: Any, args: Any, state: Any) -> tuple[Any, Any]:
 def _scripts() -> set[str]:
     """The modules whose top level is still running. To import one would start its study again."""
     frames = (f for top in sys._current_frames().values() for f, _ in traceback.walk_stack(top))
-    running = [f.f_globals for f in frames if f.f_code.co_name == "<module>"]
-    own = (each for each in running if not is_installed(each.get("__file__") or ""))
-    return {sys.modules["__main__"].__name__, *(each.get("__name__", "") for each in own)}
+    running = (f for f in frames if f.f_code.co_name == "<module>" and runs_users_code(f))
+    return {sys.modules["__main__"].__name__, *(f.f_globals.get("__name__", "") for f in running)}
 
 
 def _is_definition(value: Any) -> bool:

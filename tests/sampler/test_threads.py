@@ -81,6 +81,35 @@ print(json.dumps([in_searches, len(sidecars())]))
     assert len(in_searches) >= 28 and set(in_searches) == {1} and n_sidecars == 0
 
 
+def test_a_heartbeat_in_the_middle_of_its_commit_is_no_objective(tmp_path):
+    source = """
+import sqlalchemy
+storage = optuna.storages.RDBStorage("sqlite:///study.db", heartbeat_interval=60)
+held, released = threading.Semaphore(0), threading.Semaphore(0)
+
+def hold_heartbeat(session):
+    if threading.current_thread() is not threading.main_thread():
+        held.release()
+        released.acquire()
+
+# The hook passes for a part of SQLAlchemy, whose generated code calls it.
+hold_heartbeat.__code__ = hold_heartbeat.__code__.replace(co_filename=sqlalchemy.__file__)
+sqlalchemy.event.listen(sqlalchemy.orm.Session, "after_commit", hold_heartbeat)
+
+def beside_heartbeat(trial):
+    assert held.acquire(timeout=60)
+    try:
+        return objective(trial)
+    finally:
+        released.release()
+
+run(beside_heartbeat, storage=storage)
+print(json.dumps([in_searches, len(sidecars())]))
+"""
+    in_searches, n_sidecars = run_script(source, tmp_path)
+    assert len(in_searches) >= 6 and set(in_searches) == {1} and n_sidecars == 0
+
+
 def test_with_n_jobs_the_search_runs_apart_and_no_objective_is_limited(tmp_path):
     source = """
 run(lambda trial: (objective(trial), time.sleep(0.02))[0], n_trials=24, n_jobs=4)
