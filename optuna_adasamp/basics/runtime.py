@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-import sys
 import threading
 import traceback
 import weakref
@@ -16,6 +15,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from optuna_adasamp.basics.interpreters import runs_users_code
+from optuna_adasamp.basics.stacks import current_frames
 
 # Threads take turns, so that each sees the plan of the one before it.
 _turn = threading.RLock()
@@ -71,7 +71,7 @@ def _blas() -> ThreadpoolController:
 def _objective_runs_beside() -> bool:
     spared = {threading.get_ident()}
     spared.update(each.ident or 0 for each in threading.enumerate() if each in _supervisors)
-    frames = sys._current_frames()
+    frames = current_frames()
     return any(_may_run_objective(frame) for ident, frame in frames.items() if ident not in spared)
 
 

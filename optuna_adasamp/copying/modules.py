@@ -23,6 +23,7 @@ import cloudpickle
 import numpy as np
 
 from optuna_adasamp.basics.interpreters import is_installed, runs_users_code
+from optuna_adasamp.basics.stacks import current_frames
 from optuna_adasamp.copying import effects, imports, pickling
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.pickling import Call
@@ -231,7 +232,7 @@ def _with_whole_members(kind: Any, args: Any, state: Any) -> tuple[Any, Any]:
 
 def _scripts() -> set[str]:
     """The modules whose top level is still running. To import one would start its study again."""
-    frames = (f for top in sys._current_frames().values() for f, _ in traceback.walk_stack(top))
+    frames = (f for top in current_frames().values() for f, _ in traceback.walk_stack(top))
     running = (f for f in frames if f.f_code.co_name == "<module>" and runs_users_code(f))
     return {sys.modules["__main__"].__name__, *(f.f_globals.get("__name__", "") for f in running)}
 

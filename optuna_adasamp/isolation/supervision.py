@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import sys
 import threading
 import time
 import traceback
@@ -14,6 +13,7 @@ from typing import Any
 from optuna.trial import BaseTrial
 
 from optuna_adasamp.basics import causes
+from optuna_adasamp.basics.stacks import current_exceptions, current_frames
 from optuna_adasamp.copying import pickling
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.isolation.calls import Call, Switchboard
@@ -186,11 +186,10 @@ def _optimize_was_interrupted() -> bool:
     main = threading.main_thread()
     if threading.current_thread() is main:
         return False
-    steps = {ident: _steps_of_optimize(top) for ident, top in sys._current_frames().items()}
+    steps = {ident: _steps_of_optimize(top) for ident, top in current_frames().items()}
     if steps[threading.get_ident()] and not any("_optimize" in each for each in steps.values()):
         return True
-    handled: Any = sys._current_exceptions().get(main.ident or 0)
-    error = handled[1] if isinstance(handled, tuple) else handled  # A tuple before Python 3.12.
+    error = current_exceptions().get(main.ident or 0)
     if not isinstance(error, KeyboardInterrupt) or error.__traceback__ is None:
         return False
     return bool(error.__traceback__.tb_frame.f_globals.get("__name__", "").startswith("optuna."))
