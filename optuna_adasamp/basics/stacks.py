@@ -16,7 +16,11 @@ from typing import Any
 
 
 def current_frames() -> dict[int, FrameType]:
-    """The innermost frame of each thread, by the thread's identifier."""
+    """The innermost frame of each thread, by the thread's identifier.
+
+    Keep the result in no variable. It refers to the caller's frame, and that cycle would keep the
+    variables of the whole stack alive until the next collection.
+    """
     return _without_collection(sys._current_frames)  # noqa: TID251
 
 
@@ -31,5 +35,4 @@ def _without_collection(look: Callable[[], Any]) -> Any:
     if not gc.isenabled():
         return look()
     # No bytecode runs between these calls, so no other thread, fork or Ctrl-C comes between them.
-    _, seen, _ = map(operator.call, (gc.disable, look, gc.enable))
-    return seen
+    return [*map(operator.call, (gc.disable, look, gc.enable))][1]

@@ -122,7 +122,10 @@ class ModuleCopier:
             folders += [each for each in entries.values() if each.is_dir()]
             for file in (str(each) for each in entries.values() if each.suffix == ".py"):
                 words |= self._host.words(file)
-        mentioned = (n for n in self.own if "__subclasses__" in words or {*n.split(".")} <= words)
+        mentioned = [name for name in self.own if {*name.split(".")} <= words]
+        if "__subclasses__" in words:
+            bases = words | {each.__name__ for each in self.definitions}
+            mentioned += [name for name, m in self.own.items() if _bases_in(m) & bases]
         return [self.own[name] for name in sorted({*mentioned, *self.variables})]
 
     def independent(self) -> list[types.ModuleType]:
@@ -235,6 +238,13 @@ def _scripts() -> set[str]:
     frames = (f for top in current_frames().values() for f, _ in traceback.walk_stack(top))
     running = (f for f in frames if f.f_code.co_name == "<module>" and runs_users_code(f))
     return {sys.modules["__main__"].__name__, *(f.f_globals.get("__name__", "") for f in running)}
+
+
+def _bases_in(module: types.ModuleType) -> set[str]:
+    """The names of the classes that those of `module` derive from, other than built-in ones."""
+    classes = [each for each in vars(module).copy().values() if issubclass(type(each), type)]
+    bases = (b for each in classes if each.__module__ == module.__name__ for b in each.__mro__[1:])
+    return {base.__name__ for base in bases if base.__module__ != "builtins"}
 
 
 def _is_definition(value: Any) -> bool:

@@ -290,6 +290,21 @@ SAME = {
         "main": "import own.plugin",
         "value": 1,
     },
+    "subclasses of a library's class and of a subclass, beside an unrelated module": {
+        "plugin": "from .train import Model\nclass Big(Model): pass",
+        "deeper": "from .plugin import Big\nclass Huge(Big): pass",
+        "blocks": "import netrc\nclass Custom(netrc.netrc): pass",
+        "unrelated": "class Refused(ValueError): pass\nlines = (n for n in range(3))",
+        "train": """
+            import netrc
+            class Model:
+                @classmethod
+                def count(cls): return 1 + sum(each.count() for each in cls.__subclasses__())
+            def objective(trial): return Model.count() + 10 * len(netrc.netrc.__subclasses__())
+        """,
+        "main": "import own.deeper, own.blocks, own.unrelated",
+        "value": 13,
+    },
     "pools of processes": {
         "train": """
             import multiprocessing
