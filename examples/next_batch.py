@@ -2,128 +2,468 @@
 
     python examples/next_batch.py examples/experiments.csv
 
-The table is the only record, and is never changed: the same table gives the same batch. Paste the
-printed rows into it, and replace "pending" with each result, or with "failed".
+The table, a CSV or xlsx file, is the only record: the same table gives the same batch. Paste the
+printed rows into it, and replace "pending" with each result, or with "failed". Predictions and
+remarks go to standard error, so standard output holds only what you paste.
 """
 
 from __future__ import annotations
 
 import argparse
-import codecs
+import contextlib
 import csv
+import difflib
 import io
+import locale
 import math
+import numbers
+import os
 import re
+import stat
+import statistics
 import sys
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import optuna
 import pandas as pd
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from optuna_adasamp import AdaptiveParetoSampler
+from optuna_adasamp import AdaptiveParetoSampler, predict
 
 # The columns of your table: what you can set, and what you measure. Others are ignored.
+# For whole numbers, use IntDistribution(1, 9). A cell of 26% counts as 26, so give ranges that way.
 SETTINGS: dict[str, BaseDistribution] = {
     "temperature": FloatDistribution(40, 120, step=5),
     "hours": FloatDistribution(0.5, 8, step=0.5),
     "solvent": CategoricalDistribution(["water", "ethanol", "toluene"]),
 }
 RESULTS: dict[str, Any] = {"yield": "maximize", "impurity": "minimize"}
+
+# Nothing below needs editing.
 COLUMNS = [*SETTINGS, *RESULTS]
+CHOICES = {n: d.choices for n, d in SETTINGS.items() if isinstance(d, CategoricalDistribution)}
+STARTUP_ROWS = 10
+MIN_ROWS_TO_PREDICT = 5
+BOM = "\N{BYTE ORDER MARK}"
+# Of those that fit a file equally well, the first is taken.
+ENCODINGS = [
+    *("utf-8", locale.getencoding(), "cp1252", "cp1250", "cp1251", "cp1253", "cp1254"),
+    *("cp932", "cp936", "cp949", "cp950", "cp850", "mac-roman", "utf-16-le", "utf-16-be"),
+]
+
+Grid = list[list[str]]
+Row = tuple[Any, dict[str, str]]  # The row's number, and its cell for each of COLUMNS.
 
 
 class TableError(ValueError):
     """Something in the table that only its author can put right."""
 
 
-def read_table(path: Path) -> pd.DataFrame:
-    """The file's cells as text, with the row numbers that a spreadsheet shows."""
+def bad_cell(row: Any, column: str, cell: str, advice: str) -> TableError:
+    """The error for a cell. If a spreadsheet has spoilt the cell, that replaces the advice."""
+    if cell.startswith("="):
+        advice = "This formula has no saved value. Open the file in Excel, and save it"
+    elif re.match(r"#[A-Z#]", cell):
+        advice = "That is a spreadsheet's error. Mend the formula, or type the value"
+    elif re.search(r"\d[-./:]\d+[-./:]\d|^\d+[-.] ?[A-Z][a-z]{2}$", cell):
+        advice = "That looks like a date or a time. Change the cell's format, and type it again"
+    return TableError(f"Row {row}: {column} is {cell!r}. {advice}.")
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+# ---- Cells ----
+
+
+class StoredNumber(str):
+    """The text of a cell that was stored as a number, so that its point is a decimal point."""
+
+
+def to_text(cell: Any) -> str:
+    if isinstance(cell, StoredNumber):
+        return cell
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+        return StoredNumber(cell)
+    return " ".join(str(cell).split())
+
+
+def fold(text: str) -> str:
+    """The text without what people overlook: capitals, spacing and look-alike characters."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def find(text: str, names: Iterable[str]) -> str | None:
+    """The name that the text stands for. Capitals count only between names such as T and t."""
+    alike = [name for name in names if fold(name) == fold(text)]
+    if len(alike) > 1:
+        alike = [name for name in alike if name == text.strip()]
+    return alike[0] if alike else None
+
+
+def likeness(name: str, text: str) -> float:
+    """A score that is above 0.6 for a typo, and for the name with a unit or another word."""
+    name, text = fold(name), fold(text)
+    is_part = f" {name} " in f" {text} " or f" {text} " in f" {name} "
+    return difflib.SequenceMatcher(None, name, text).ratio() + 0.6 * is_part
+
+
+def readings(cell: str) -> dict[str, float]:
+    """The cell's number under each decimal mark that fits it. 1,234 has two that differ."""
+    text = cell.replace("\N{MINUS SIGN}", "-").removesuffix("%").strip()
+    found = {}
+    for mark, thousands in [(".", "[, ']"), (",", "[. ']")]:
+        plain = rf"(\d+[{mark}]?\d*|[{mark}]\d+)([eE][+-]?\d+)?"
+        grouped = rf"[1-9]\d{{0,2}}({thousands}\d{{3}})+([{mark}]\d*)?"
+        if re.fullmatch(rf"[+-]?({plain}|{grouped})", text):
+            found[mark] = float(re.sub(thousands, "", text).replace(mark, "."))
+    if isinstance(cell, StoredNumber) and "." in found:
+        found[","] = found["."]
+    return {mark: number for mark, number in found.items() if math.isfinite(number)}
+
+
+# ---- Files ----
+
+
+def read_table(path: Path, sheet: str | None = None) -> pd.DataFrame:
+    """The file's cells as text, with its own headings and the row numbers of a spreadsheet.
+
+    The result's `attrs` hold the file's separator and, for a text file, its encoding.
+    """
     data = path.read_bytes()
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # A character of another encoding is harmless in a note, and gets a message anywhere else.
-    text = data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
-    lines = io.StringIO(text, newline=None).readlines()
-    for n_above, line in enumerate(lines):
-        for separator in ",;\t|":
-            names = [tidy(name) for name in next(csv.reader([line], delimiter=separator))]
-            if set(map(tidy, COLUMNS)) <= set(names):
-                return read_rows(lines[n_above:], separator, names, first_row=n_above + 1)
-    raise TableError(f"No row of {path.name} has all the headings {', '.join(COLUMNS)}.")
+    if not data.strip():
+        raise TableError(f"{path.name} is empty. It needs the headings {', '.join(COLUMNS)}.")
+    if data.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):
+        raise TableError(f"{path.name} cannot be read. Save it as .xlsx or CSV, with no password.")
+    return read_workbook(data, sheet) if data.startswith(b"PK\x03\x04") else read_csv(data)
 
 
-def read_rows(lines: list[str], separator: str, names: list[str], first_row: int) -> pd.DataFrame:
-    """The rows below the headings. `lines` starts with those."""
-    # Room for the longest row, so that pandas neither drops nor shifts its cells.
-    width = max(line.count(separator) for line in lines) + 1
+def read_csv(data: bytes) -> pd.DataFrame:
+    encoding = max(ENCODINGS, key=lambda each: plausibility(data.decode(each, "replace")))
+    text = data.decode(encoding, "replace").replace(BOM, "")
+    separators = ",;\t|"
+    # Excel obeys a first line such as sep=; and does not count it as a row.
+    if hint := re.match(r'"?sep=(.)"?[,;\t]*[\r\n]\n?', text):
+        separators, text = hint[1], text[hint.end() :]
+    grids = {}
+    for separator in separators:
+        lines = io.StringIO(text, newline=None)
+        with contextlib.suppress(csv.Error):
+            grids[separator] = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    if not grids:
+        raise TableError("The table cannot be read; look for a stray quote.")
+    separator, top = next(iter(find_headings(grids).items()))
+    check_alignment(grids[separator], top, separator)
+    return to_table(grids[separator], top, separator=separator, encoding=encoding)
+
+
+def plausibility(text: str) -> tuple[int, int]:
+    """How well a file was decoded: the right encoding shows your headings and choices."""
+    names = [*COLUMNS, *(str(choice) for choices in CHOICES.values() for choice in choices)]
+    folded = fold(text)
+    is_garbled = "\N{REPLACEMENT CHARACTER}" in text or text.count("\0") > len(text) / 10
+    return sum(fold(name) in folded for name in names), not is_garbled
+
+
+def check_alignment(grid: Grid, top: int, separator: str) -> None:
+    """Stop if a stray separator has shifted a row's cells, or a stray quote has swallowed rows."""
+    width = len(grid[top])
+    usual_width = statistics.mode(len(cells) for cells in grid[top:] if cells)
+    for row, cells in enumerate(grid[top + 1 :], start=top + 2):
+        for line in (line for cell in cells for line in cell.split("\n")[1:]):
+            parts = line.split(separator)
+            if len(parts) >= len(COLUMNS) and any(map(readings, parts)):
+                raise TableError(f'Row {row} has a stray quote ("), which hides rows below it.')
+        # A decimal comma can push a number into an empty last column.
+        is_shifted = len(cells) > max(width, usual_width) and readings(cells[width - 1])
+        if any(map(to_text, cells[width:])) or (separator == "," and is_shifted):
+            raise TableError(
+                f"Row {row} has more cells than there are headings. "
+                f"Put quotes around a cell that holds {separator!r}, or add a heading."
+            )
+
+
+def read_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
     try:
-        cells = pd.read_csv(
-            io.StringIO(separator * (width - 1) + "\n" + "".join(lines[1:])),
-            sep=separator,
-            header=None,
-            dtype=str,
-            keep_default_na=False,
-            skip_blank_lines=False,
-        )
-    except pd.errors.ParserError as error:
-        raise TableError(f"The table cannot be read; look for a stray quote. {error}") from None
-    cells.index += first_row
-    for row, extra in cells.iloc[1:, len(names) :].iterrows():
-        if any(map(tidy, extra)):
-            raise TableError(f"Row {row} has more cells than there are headings.")
-    for column in COLUMNS:
-        if names.count(tidy(column)) > 1:
-            raise TableError(f"Two columns have the heading {column}.")
-    return cells.iloc[1:, [names.index(tidy(each)) for each in COLUMNS]].set_axis(COLUMNS, axis=1)
+        import openpyxl
+
+        # Its warnings are about styles and validation, which do not matter for reading.
+        with warnings.catch_warnings(action="ignore"):
+            values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
+            formulas = openpyxl.load_workbook(io.BytesIO(data))
+    except ImportError:
+        raise TableError("To read xlsx files, run: pip install openpyxl") from None
+    except Exception as error:  # A damaged file can raise almost anything.
+        raise TableError(f"The workbook cannot be read ({error}). Save it as .xlsx.") from None
+    grids = {
+        each.title: read_sheet(each, formulas[each.title])
+        for each in values.worksheets
+        if (find(sheet, [each.title]) if sheet else each.sheet_state == "visible")
+    }
+    if not grids:
+        raise TableError(f"There is no sheet {sheet!r}. The workbook has {values.sheetnames}.")
+    tops = find_headings(grids)
+    if len(tops) > 1:
+        raise TableError(f"The sheets {list(tops)} all have the headings. Choose one with --sheet.")
+    [(title, top)] = tops.items()
+    if len(values.worksheets) > 1:
+        note(f"Reading the sheet {title!r}.")
+    while not grids[title][top][-1]:
+        grids[title][top].pop()
+    # Spreadsheets split pasted text at tabs.
+    return to_table(grids[title], top, separator="\t")
 
 
-def tidy(cell: Any) -> str:
-    return "" if pd.isna(cell) else str(cell).strip().casefold()
+def read_sheet(values: Any, formulas: Any) -> Grid:
+    grid = [[read_cell(cell, formulas) for cell in cells] for cells in values.iter_rows()]
+    # A cell that is merged over several rows holds for each of them.
+    for merged in values.merged_cells.ranges:
+        for cells in grid[merged.min_row : merged.max_row]:
+            cells[merged.min_col - 1] = grid[merged.min_row - 1][merged.min_col - 1]
+    return grid
 
 
-def to_number(row: Any, column: str, cell: str, decimal: str) -> float:
-    text = cell.replace("\N{MINUS SIGN}", "-")
-    point = re.escape(decimal)
-    if re.fullmatch(rf"[+-]?(\d+{point}?\d*|{point}\d+)(e[+-]?\d+)?", text):
-        number = float(text.replace(decimal, "."))
-        if math.isfinite(number):
-            return number
-    advice = "Write a number"
-    if column in RESULTS:
-        advice += ', "failed" or "pending"'
-    if re.fullmatch(r"[+-]?\d*[.,]\d+", text):
-        advice += ", or give its decimal mark with --decimal"
-    raise TableError(f"Row {row}: {column} is {cell!r}. {advice}.")
+def read_cell(cell: Any, formulas: Any) -> str:
+    if cell.value is None:
+        # A formula that was never calculated must not pass for a blank, which means "failed".
+        source = formulas.cell(cell.row, cell.column)
+        is_uncalculated = source.data_type == "f" and cell.data_type == "n"
+        return getattr(source.value, "text", str(source.value)) if is_uncalculated else ""
+    if cell.data_type != "n":
+        return str(cell.value)
+    if "%" not in cell.number_format:
+        return StoredNumber(cell.value)
+    # 26% is stored as 0.26, unless the format only prints the sign, as 0"%" does.
+    scale = 100 if "%" in re.sub(r'".*?"|[\\_].', "", cell.number_format) else 1
+    return StoredNumber(f"{cell.value * scale:.15g}%")
 
 
-def to_setting(row: Any, name: str, cell: str, decimal: str) -> tuple[Any, BaseDistribution]:
+def to_table(grid: Grid, top: int, **attrs: str) -> pd.DataFrame:
+    width = len(grid[top])
+    rows = [(cells + [""] * width)[:width] for cells in grid[top + 1 :]]
+    table = pd.DataFrame(rows, range(top + 2, len(grid) + 1), grid[top], dtype=object)
+    table.attrs.update(attrs)
+    return table
+
+
+# ---- Headings and rows ----
+
+
+def find_headings(grids: dict[str, Grid]) -> dict[str, int]:
+    """Where the headings are, in each grid that has them all. If none has, say what is missing."""
+    tops: dict[str, int] = {}
+    for key, grid in grids.items():
+        for top, cells in enumerate(grid):
+            if {find(cell, COLUMNS) for cell in cells} >= set(COLUMNS):
+                tops[key] = top
+                break
+    if tops:
+        return tops
+
+    def resemblance(cells: list[str]) -> float:
+        return sum(max(likeness(name, cell) for cell in cells) for name in COLUMNS)
+
+    first_rows = [cells for grid in grids.values() for cells in grid[:30] if any(cells)]
+    raise missing_headings(max(first_rows, key=resemblance, default=[]))
+
+
+def missing_headings(headings: list[str]) -> TableError:
+    present = [find(heading, COLUMNS) for heading in headings]
+    others = [heading for heading in headings if heading and not find(heading, COLUMNS)]
+    lines = []
+    for name in (name for name in COLUMNS if name not in present):
+        score, nearest = max(((likeness(name, each), each) for each in others), default=(0, ""))
+        hint = f" The nearest is {nearest!r}." if score > 0.5 else ""
+        lines.append(f"The heading {name!r} is missing.{hint}")
+    lines.append(f"The table has: {', '.join(repr(each) for each in headings if each)[:500]}.")
+    lines.append("Change the table, or SETTINGS and RESULTS at the top of the script.")
+    return TableError("\n".join(lines))
+
+
+def experiment_rows(table: pd.DataFrame) -> list[Row]:
+    """The rows that are experiments: not empty, not units, not headings pasted with a batch."""
+    headings = [str(heading) for heading in table.columns]
+    names = [find(heading, COLUMNS) for heading in headings]
+    if not set(names) >= set(COLUMNS):
+        raise missing_headings(headings)
+    for name in COLUMNS:
+        if names.count(name) > 1:
+            raise TableError(f"Two columns have the heading {name!r}. Rename one.")
+    rows = []
+    for row, *raw in table.itertuples(name=None):
+        texts = [to_text(cell) for cell in raw]
+        filled = [text for text in texts if text]
+        if len(filled) == 1 and re.search(r"\S[,;|]pending|pending[,;|]\S", filled[0]):
+            raise TableError(f"Row {row} was pasted into one cell. Split it with Text to Columns.")
+        cells = {name: texts[names.index(name)] for name in COLUMNS}
+        is_headings = all(find(cell, COLUMNS) == name for name, cell in cells.items())
+        if any(cells.values()) and not is_headings:
+            rows.append((row, cells))
+    if rows and is_units(rows[0][1]):
+        row, cells = rows.pop(0)
+        note(f"Row {row} is taken for units: {', '.join(filter(None, cells.values()))}.")
+    return rows
+
+
+def is_units(cells: dict[str, str]) -> bool:
+    """Whether no cell looks like data, even mistyped. The digits in 1/min and m2 are no data."""
+    for name, cell in cells.items():
+        words = map(str, CHOICES.get(name, ["failed", "pending"]))
+        is_word = cell and any(likeness(word, cell) > 0.7 for word in words)
+        if is_word or re.search(r"(^|\s)\W*\d(?!/\D)|^=|^#[A-Z#]", cell):
+            return False
+    return any(cell for name, cell in cells.items() if name not in CHOICES)
+
+
+# ---- Numbers ----
+
+
+class Notation(NamedTuple):
+    """How the table writes numbers."""
+
+    decimal: str
+    is_guess: bool  # Nothing in the table shows its decimal mark.
+    percent_columns: set[str]
+
+    def read(self, row: Any, name: str, cell: str) -> float:
+        if found := readings(cell):
+            return found.get(self.decimal, next(iter(found.values())))
+        words = ', "failed" or "pending"' if name in RESULTS else ""
+        raise bad_cell(row, name, cell, f"Write a number{words}")
+
+    def write(self, name: str, value: Any) -> str:
+        if value is None or isinstance(value, str | bool):
+            return str(value)
+        text = str(value) if isinstance(value, int) else f"{value:.10g}"
+        # 1.2340 cannot be mistaken for thousands when it is read again.
+        if len(set(readings(text).values())) > 1:
+            text += "0"
+        return self.with_signs(name, text)
+
+    def write_estimate(self, name: str, mean: float, std: float) -> str:
+        """Both numbers, rounded to the spread's second digit."""
+        digits = 1 - math.floor(math.log10(std)) if 0 < std < math.inf else 2
+        texts = [f"{round(number, digits):.10g}" for number in (mean, std)]
+        return " +/- ".join(self.with_signs(name, text) for text in texts)
+
+    def with_signs(self, name: str, text: str) -> str:
+        return text.replace(".", self.decimal) + ("%" if name in self.percent_columns else "")
+
+
+def find_notation(rows: list[Row], separator: str, decimal: str | None) -> Notation:
+    """The table's decimal mark and percent columns. Stop at a number that has two meanings."""
+    numeric = [
+        (row, name, cell)
+        for row, cells in rows
+        for name, cell in cells.items()
+        if readings(cell) and cell not in CHOICES.get(name, ())
+    ]
+    fitting = [list(readings(cell)) for _, _, cell in numeric]
+    seen = Counter(marks[0] for marks in fitting if len(marks) == 1)
+    if len(seen) > 1:
+        note("The table has both decimal points and decimal commas. Both are read as such.")
+    # A file that is separated by commas has decimal points, unless it shows otherwise.
+    marks = [mark for mark, _ in seen.most_common()] or (["."] if separator == "," else [])
+    for row, name, cell in numeric:
+        values = sorted(set(readings(cell).values()))
+        if len(values) > 1 and not decimal and not (len(marks) == 1 and marks[0] in cell):
+            raise TableError(
+                f"Row {row}: {name} is {cell!r}, which can mean {values[0]:g} or {values[1]:g}. "
+                'Give the decimal mark with --decimal "," or --decimal "."'
+            )
+    notation = Notation(
+        decimal=decimal or (marks[0] if marks else "," if separator == ";" else local_decimal()),
+        is_guess=not decimal and not marks,
+        percent_columns={name for _, name, cell in numeric if cell.endswith("%")},
+    )
+    for name in (name for name in COLUMNS if name in notation.percent_columns):
+        check_percent(name, [(row, cell) for row, n, cell in numeric if n == name], notation)
+    return notation
+
+
+def local_decimal() -> str:
+    """This computer's decimal mark, which a spreadsheet expects in what is pasted."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    with contextlib.suppress(locale.Error):
+        locale.setlocale(locale.LC_NUMERIC, "")
+    mark = locale.localeconv()["decimal_point"]
+    locale.setlocale(locale.LC_NUMERIC, before)
+    return "," if mark == "," else "."
+
+
+def check_percent(name: str, cells: list[tuple[Any, str]], notation: Notation) -> None:
+    """Stop if a column of percentages, or its range, may also hold fractions."""
+    values = [(row, cell, abs(notation.read(row, name, cell))) for row, cell in cells]
+    percentages = [value for _, cell, value in values if cell.endswith("%")]
+    for row, cell, value in values:
+        if not cell.endswith("%") and 0 < value * 100 < 2 * max(100, *percentages):
+            advice = f"Others in its column have a % sign. Write {cell}% or {value * 100:g}%"
+            raise bad_cell(row, name, cell, advice)
+    if len(percentages) < len(values):
+        note(f"Only some cells of {name} have a % sign. All are read as percentages.")
+    high = getattr(SETTINGS.get(name), "high", math.inf)
+    if high <= 1 and statistics.median([value for value in percentages if value] or [0]) > high:
+        row, cell, value = max(values, key=lambda each: each[2])
+        advice = f"That counts as {value:g}, but its range ends at {high:g}"
+        raise bad_cell(row, name, cell, f"{advice}. Give the range in SETTINGS in percent")
+
+
+# ---- The study ----
+
+
+def to_choice(row: Any, name: str, cell: str, notation: Notation) -> Any:
+    by_text = {str(choice): choice for choice in CHOICES[name]}
+    if (text := find(cell, by_text)) is not None:
+        return by_text[text]
+    if readings(cell):
+        number = notation.read(row, name, cell)
+        for text, choice in by_text.items():
+            if math.isclose(readings(text).get(".", math.nan), number):
+                return choice
+    raise bad_cell(row, name, cell, f"Write one of {', '.join(by_text)}, or add it to SETTINGS")
+
+
+def to_setting(row: Any, name: str, cell: str, notation: Notation) -> tuple[Any, BaseDistribution]:
     """A setting as it was really used, and a range that holds it, as Optuna demands."""
     usual: Any = SETTINGS[name]
-    if isinstance(usual, CategoricalDistribution):
-        for choice in usual.choices:
-            if tidy(choice) == cell:
-                return choice, usual
-        raise TableError(f"Row {row}: {name} is {cell!r}, which is not one of {usual.choices}.")
-    value = to_number(row, name, cell, decimal)
+    if name in CHOICES:
+        return to_choice(row, name, cell, notation), usual
+    value = notation.read(row, name, cell)
+    if isinstance(usual, IntDistribution):
+        if not value.is_integer():
+            raise bad_cell(row, name, cell, "Write a whole number, or use a FloatDistribution")
+        value = int(value)
     if usual.log and value <= 0:
-        raise TableError(f"Row {row}: {name} is {cell!r}, but its scale is logarithmic.")
+        raise bad_cell(row, name, cell, "Its scale is logarithmic, so it must be above 0")
     steps = (value - usual.low) / usual.step if usual.step else 0
     if not usual.low <= value <= usual.high:
-        note(f"Row {row}: {name} {value:g} is outside the range. It is used as it stands.")
+        note(f"Row {row}: {name} {cell} is outside the range. It is used as it stands.")
     elif abs(steps - round(steps)) < 1e-9:
         return value, usual
-    return value, FloatDistribution(min(usual.low, value), max(usual.high, value), log=usual.log)
+    return value, type(usual)(min(usual.low, value), max(usual.high, value), log=usual.log)
 
 
-def to_trial(row: Any, cells: dict[str, str], decimal: str) -> FrozenTrial | None:
-    settings = {n: to_setting(row, n, cells[n], decimal) for n in SETTINGS if cells[n]}
-    words = {cells[name] for name in RESULTS}
+def to_trial(row: Any, cells: dict[str, str], notation: Notation) -> FrozenTrial | None:
+    settings = {n: to_setting(row, n, cells[n], notation) for n in SETTINGS if cells[n]}
+    words = {fold(cells[name]) for name in RESULTS}
     values = [
-        to_number(row, name, cells[name], decimal)
+        notation.read(row, name, cells[name])
         for name in RESULTS
-        if cells[name] not in ("", "failed", "pending")
+        if fold(cells[name]) not in ("", "failed", "pending")
     ]
     if missing := [name for name in SETTINGS if name not in settings]:
         note(f"Row {row} is left out, because it has no {' and no '.join(missing)}.")
@@ -149,55 +489,152 @@ def to_trial(row: Any, cells: dict[str, str], decimal: str) -> FrozenTrial | Non
     )
 
 
-def to_study(table: pd.DataFrame, decimal: str = ".") -> optuna.Study:
-    """A study in memory with a trial for each row. Messages name rows by the table's index."""
-    rows = [(row, {name: tidy(cells[name]) for name in COLUMNS}) for row, cells in table.iterrows()]
-    # Neither an empty row nor headings that were pasted with a batch are experiments.
-    skipped = [dict.fromkeys(COLUMNS, ""), {name: tidy(name) for name in COLUMNS}]
-    trials = [to_trial(row, cells, decimal) for row, cells in rows if cells not in skipped]
-    study = optuna.create_study(
-        directions=list(RESULTS.values()), sampler=AdaptiveParetoSampler(seed=0)
-    )
+def interpret(table: pd.DataFrame, decimal: str | None = None) -> tuple[optuna.Study, Notation]:
+    """A study in memory with a trial for each row, and the way the table writes numbers."""
+    rows = experiment_rows(table)
+    notation = find_notation(rows, table.attrs.get("separator", ","), decimal)
+    trials = [to_trial(row, cells, notation) for row, cells in rows]
+    sampler = AdaptiveParetoSampler(seed=0, n_startup_trials=STARTUP_ROWS)
+    study = optuna.create_study(directions=list(RESULTS.values()), sampler=sampler)
     study.add_trials(filter(None, trials))
     states = [trial.state.name for trial in study.trials]
     note(
         f"{len(trials)} rows: {states.count('COMPLETE')} measured, {states.count('FAIL')} failed, "
         f"{states.count('RUNNING')} pending, {len(trials) - len(states)} left out."
     )
-    return study
+    return study, notation
+
+
+def to_study(table: pd.DataFrame, decimal: str | None = None) -> optuna.Study:
+    """A study in memory with a trial for each row. Messages name rows by the table's index."""
+    return interpret(table, decimal)[0]
+
+
+def propose(study: optuna.Study, size: int) -> list[dict[str, Any]]:
+    """New settings. Each is chosen knowing that the ones before it are under way."""
+    return [study.ask(SETTINGS).params for _ in range(size)]
 
 
 def next_batch(study: optuna.Study, size: int = 5) -> pd.DataFrame:
-    """New experiments. Each is chosen knowing that the ones before it are under way."""
-    batch = pd.DataFrame([study.ask(SETTINGS).params for _ in range(size)], columns=list(SETTINGS))
+    """New experiments as a DataFrame, with "pending" for their results."""
+    batch = pd.DataFrame(propose(study, size), columns=list(SETTINGS))
     return batch.assign(**dict.fromkeys(RESULTS, "pending"))
 
 
-def note(message: str) -> None:
-    print(message, file=sys.stderr)
+# ---- The answer ----
 
 
-def main() -> None:
+def show_best_rows(study: optuna.Study, notation: Notation) -> None:
+    best = sorted(study.best_trials, key=lambda trial: trial.values[0])
+    if study.directions[0].name == "MAXIMIZE":
+        best.reverse()
+    lines = []
+    for trial in best:
+        values = trial.params | dict(zip(RESULTS, trial.values, strict=True))
+        lines.append([trial.user_attrs["row"], *(notation.write(n, values[n]) for n in COLUMNS)])
+    if lines:
+        why = " (no other row is as good in every result, and better in one)" * (len(RESULTS) > 1)
+        note(f"\nBest rows so far{why}:")
+        note(pd.DataFrame(lines, columns=["row", *COLUMNS]).to_string(index=False))
+
+
+def show_predictions(study: optuna.Study, batch: list[dict[str, Any]], notation: Notation) -> None:
+    states = Counter(trial.state.name for trial in study.trials)
+    if states["COMPLETE"] + states["FAIL"] < STARTUP_ROWS:
+        note(f"\nUntil {STARTUP_ROWS} rows are measured or failed, batches only explore.")
+    if states["COMPLETE"] < MIN_ROWS_TO_PREDICT:
+        note(f"\nToo little data to predict results: it takes {MIN_ROWS_TO_PREDICT} measured rows.")
+        return
+    forecast = predict(study, batch)
+    lines = [
+        [
+            *(notation.write(name, params[name]) for name in SETTINGS),
+            *map(notation.write_estimate, RESULTS, forecast.mean[i], forecast.std[i]),
+            # No model is certain.
+            f"{min(max(forecast.probability[i], 0.01), 0.99):.0%}",
+            "extrapolates" if forecast.extrapolates[i] else "",
+        ]
+        for i, params in enumerate(batch)
+    ]
+    note("\nPredictions for the next batch (if it succeeds, +/- one standard deviation):")
+    note(pd.DataFrame(lines, columns=[*COLUMNS, "chance of success", ""]).to_string(index=False))
+    if forecast.extrapolates.any():
+        note("A row that extrapolates is unlike the measured ones, and may turn out far off.")
+    if states["COMPLETE"] < STARTUP_ROWS:
+        note(f"With only {states['COMPLETE']} measured rows, these are rough guesses.")
+
+
+def print_batch(
+    batch: list[dict[str, Any]], table: pd.DataFrame, notation: Notation, path: Path
+) -> None:
+    """Print the batch in the table's layout, ready to paste or to append to the file."""
+    names = [find(heading, COLUMNS) for heading in table.columns]
+    pending = dict.fromkeys(RESULTS, "pending")
+    rows = [[notation.write(n, (row | pending)[n]) if n else "" for n in names] for row in batch]
+    mark = notation.decimal
+    if notation.is_guess and any(readings(cell) and mark in cell for row in rows for cell in row):
+        note(f"\nThe batch has the decimal mark {mark!r}. If yours differs, use --decimal.")
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=table.attrs["separator"], lineterminator="\n")
+    target = output_file()
+    encoding = table.attrs.get("encoding", "utf-8") if target else sys.stdout.encoding or "utf-8"
+    original = path.read_bytes().decode(encoding, "replace") if target else ""
+    if target and os.path.samestat(target, path.stat()):
+        if "encoding" not in table.attrs:
+            raise TableError("A batch cannot be appended to a workbook with >>. Paste it instead.")
+        text.write("" if original.endswith(("\n", "\r")) else "\n")
+        note("\nThe next batch is appended to your table.")
+    else:
+        text.write(BOM if original.startswith(BOM) else "")
+        writer.writerow(table.columns)
+        note("\nThe next batch, to paste below your table, starting in column A:")
+    writer.writerows(rows)
+    print_encoded(text.getvalue(), encoding)
+
+
+def print_encoded(text: str, encoding: str) -> None:
+    """Print in that encoding, or in UTF-8 if it lacks a character."""
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        note(f"(It is in UTF-8, because {encoding} lacks some of its characters.)")
+        encoding = "utf-8"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding=encoding)
+    print(text, end="", flush=True)
+
+
+def output_file() -> os.stat_result | None:
+    """The file that standard output goes to, or None for a terminal or a pipe."""
+    try:
+        target = os.fstat(sys.stdout.fileno())
+    except OSError:
+        return None
+    return target if stat.S_ISREG(target.st_mode) else None
+
+
+def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Print the next experiments to run.")
-    parser.add_argument("table", type=Path, help="a CSV file of the experiments so far")
+    parser.add_argument("table", type=Path, help="a CSV or xlsx file of the experiments so far")
     parser.add_argument("--size", type=int, default=5, help="how many experiments to propose")
-    parser.add_argument("--decimal", choices=".,", default=".", help="the table's decimal mark")
-    arguments = parser.parse_args()
+    parser.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is in doubt"
+    )
+    parser.add_argument("--sheet", help="the sheet to read, if several have the headings")
+    arguments = parser.parse_args(argv)
     if arguments.size < 1:
         parser.error("--size must be at least 1")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
-        study = to_study(read_table(arguments.table), arguments.decimal)
+        table = read_table(arguments.table, arguments.sheet)
+        study, notation = interpret(table, arguments.decimal)
+        batch = propose(study, arguments.size)
+        show_best_rows(study, notation)
+        show_predictions(study, batch, notation)
+        print_batch(batch, table, notation, arguments.table)
     except (TableError, OSError) as error:
         sys.exit(str(error))
-    next_batch(study, arguments.size).to_csv(
-        sys.stdout,
-        index=False,
-        sep=";" if arguments.decimal == "," else ",",
-        decimal=arguments.decimal,
-        float_format="%.10g",
-        lineterminator="\n",
-    )
 
 
 if __name__ == "__main__":

@@ -1,14 +1,26 @@
+import contextlib
+import csv
+import datetime
+import functools
 import io
+import os
+import re
 import subprocess
 import sys
+import zipfile
 
+import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from optuna_adasamp import predict
 from tests.recipes.support import EXAMPLES, load
 
 SAMPLE = (EXAMPLES / "experiments.csv").read_text(encoding="utf-8")
 SETTINGS = ["temperature", "hours", "solvent"]
+XY = "{'x': FloatDistribution(0, 2000)}"
 
 
 @pytest.fixture(scope="module")
@@ -18,11 +30,59 @@ def example():
 
 @pytest.fixture
 def read(example, tmp_path):
-    def read(text, encoding="utf-8", decimal="."):
+    def read(text, encoding="utf-8", decimal=None):
         (tmp_path / "table.csv").write_bytes(text.encode(encoding))
         return example["to_study"](example["read_table"](tmp_path / "table.csv"), decimal)
 
     return read
+
+
+@functools.cache
+def edited(settings):
+    """The script as a user edits it, with these settings and the one result y."""
+    source = (EXAMPLES / "next_batch.py").read_text(encoding="utf-8")
+    top = f"SETTINGS = {settings}\nRESULTS = {{'y': 'maximize'}}"
+    names = {"__name__": __name__}
+    exec(re.sub(r"(?s)SETTINGS: dict.*?\n}\nRESULTS[^\n]*", lambda _: top, source, count=1), names)
+    return names
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text or bytes as a CSV file, and a list of rows or a workbook as an xlsx file."""
+
+    def save(content):
+        if isinstance(content, str | bytes):
+            data = content.encode() if isinstance(content, str) else content
+            (tmp_path / "table.csv").write_bytes(data)
+            return tmp_path / "table.csv"
+        (workbook(content) if isinstance(content, list) else content).save(tmp_path / "table.xlsx")
+        return tmp_path / "table.xlsx"
+
+    return save
+
+
+def workbook(rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    return book
+
+
+def run(script, path, *options):
+    """What the script prints on standard output and on standard error."""
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        script["main"]([str(path), *options])
+    return out.getvalue(), err.getvalue()
+
+
+def trials_of(script, path, decimal=None, sheet=None):
+    return script["to_study"](script["read_table"](path, sheet), decimal).trials
+
+
+def points(path, **options):
+    return [(t.params["x"], t.value) for t in trials_of(edited(XY), path, **options)]
 
 
 def contents(study):
@@ -81,8 +141,17 @@ def test_a_dataframe_gives_the_same_trials(example, read):
         (SAMPLE.replace(",", "\t").replace("\n", "\r\n"), {"encoding": "utf-16"}),
         (SAMPLE.replace(",", ";").replace(".", ","), {"encoding": "cp1252", "decimal": ","}),
         ("Screening\n\n" + SAMPLE.upper().replace(",W", ", W") + ",,,,,\n\n", {}),
+        (SAMPLE.replace(",", ";").replace(".", ","), {"encoding": "cp1252"}),
+        (SAMPLE.replace("41.5", '"41,5"'), {}),
+        (SAMPLE.replace("41.5", "41.5 %"), {}),
+        (SAMPLE.replace("notes\n", "notes\n°C,h,-,%,mg m-3,\n"), {}),
+        ("sep=;\r\n" + SAMPLE.replace(",", ";"), {}),
+        (SAMPLE.replace("invented data", '"two lines,\nof notes"'), {}),
     ],
-    ids=["byte-order mark", "UTF-16 with tabs", "decimal commas", "title and capitals"],
+    ids=[
+        *("byte-order mark", "UTF-16 with tabs", "decimal commas", "title and capitals"),
+        *("decimal commas unasked", "one decimal comma", "percent", "units", "sep", "long note"),
+    ],
 )
 def test_files_as_spreadsheets_save_them(read, text, options):
     assert contents(read(text, **options)) == contents(read(SAMPLE))
@@ -92,11 +161,23 @@ def test_files_as_spreadsheets_save_them(read, text, options):
     ("old", "new", "message"),
     [
         ("41.5", "about 40", "Row 4: yield is 'about 40'"),
-        ("41.5", '"41,5"', "Row 4: yield is '41,5'.*--decimal"),
+        ("41.5", '"1,234"', "Row 4: yield is '1,234', which can mean 1.234 or 1234.*--decimal"),
+        ("0.4,", "0.4%,", "Row 3: impurity is '0.9'.*Write 0.9% or 90%"),
+        ("41.5", "#DIV/0!", "Row 4: yield.*spreadsheet's error"),
+        ("41.5", "01.Mai", "Row 4: yield.*date"),
         ("41.5", "1e999", "Row 4: yield"),
         ("80,2,water", "80,2,wter", "Row 4: solvent is 'wter'"),
         ("41.5,2.1,", "41,5,2,1,", "Row 4 has more cells"),
-        ("impurity", "purity", "all the headings"),
+        ("41.5,2.1,", "41,5,2.1,", "Row 4 has more cells"),
+        ("2.1,\n", '2.1,"\n', "Row 4 has a stray quote"),
+        ("80,2,water,41.5,2.1,", '"80,2,water,pending,pending,"', "Row 4 was pasted into one cell"),
+        ("impurity", "purity", "heading 'impurity' is missing. The nearest is 'purity'"),
+        ("hours", "hours at reflux (h)", "'hours' is missing. The nearest is 'hours at reflux"),
+        ("hours", "pH", "'hours' is missing.\nThe table has: 'temperature', 'pH'"),
+        ("40,2,water,11.2,0.4", "4O,2,water,11.2,0.4", "Row 2: temperature is '4O'"),
+        ("40,2,water,11.2,0.4", "40C,2h,H2O,11g,~1", "Row 2: temperature is '40C'"),
+        ("40,2,water,11.2,0.4", "rt,overnight,wter,,", "Row 2: temperature is 'rt'"),
+        ("60,2,water,24.9,0.9", "°C,h,,%,%", "Row 3: temperature is '°C'"),
         ("notes", "Yield", "Two columns"),
     ],
 )
@@ -108,3 +189,252 @@ def test_a_cell_that_cannot_be_read_is_named(read, old, new, message):
 def test_a_row_without_a_setting_is_reported(read, capsys):
     assert len(read(SAMPLE.replace("80,2,water", "80,,water")).trials) == 17
     assert "Row 4 is left out, because it has no hours" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "expected"),
+    [
+        ("x,y\n1.234,5\n", None, [(1.234, 5)]),
+        ("x;y\n1,234;0,5\n", None, [(1.234, 0.5)]),
+        ("x;y\n0,234;5\n", None, [(0.234, 5)]),
+        ("x;y\n1,234;5\n", ",", [(1.234, 5)]),
+        ("x;y\n1,234;5\n", ".", [(1234, 5)]),
+        ("x;y\n1.234,5;1\N{NO-BREAK SPACE}234\n", None, [(1234.5, 1234)]),
+        ("x;y\n1,5E+2;\N{MINUS SIGN}3\n", None, [(150, -3)]),
+        ("x,y\n26%,0.5%\n0,41\n", None, [(26, 0.5), (0, 41)]),
+    ],
+)
+def test_numbers_with_one_meaning(save, text, decimal, expected):
+    assert points(save(text), decimal=decimal) == expected
+
+
+@pytest.mark.parametrize("text", ["x;y\n1,234;5\n", "x\ty\n1.234\t5\n", "x;y\n1.234;0,5\n"])
+def test_a_mark_that_may_group_thousands_is_not_guessed(save, text):
+    with pytest.raises(ValueError, match=r"Row 2: x is '1.234', which can mean 1.234 or 1234"):
+        points(save(text))
+
+
+def test_a_number_that_looks_like_thousands_is_printed_so_that_it_reads_back(save):
+    script = edited("{'x': FloatDistribution(1.125, 1.375, step=0.25)}")
+    printed, _ = run(script, save("x;y\n"), "--size", "2")
+    assert sorted(t.params["x"] for t in trials_of(script, save(printed))) == [1.125, 1.375]
+
+
+def test_percentages_against_a_range_of_fractions(save):
+    script = edited("{'x': FloatDistribution(0, 0.5)}")
+    with pytest.raises(ValueError, match=r"Row 2: x is '26%'.*range in SETTINGS in percent"):
+        trials_of(script, save("x,y\n26%,1\n"))
+    assert trials_of(script, save("x,y\n0.3%,1\n"))[0].params == {"x": 0.3}
+
+
+def test_levels_and_integers_keep_their_type(save):
+    script = edited("{'eq': CategoricalDistribution([1.5, 2.0]), 'n': IntDistribution(2, 8)}")
+    trials = trials_of(script, save("eq;n;y\n2;4,0;1\n1,50;11;2\n"))
+    assert repr([t.params for t in trials]) == "[{'eq': 2.0, 'n': 4}, {'eq': 1.5, 'n': 11}]"
+    with pytest.raises(ValueError, match=r"Row 2: n is '2.5'. Write a whole number"):
+        trials_of(script, save("eq,n,y\n2,2.5,1\n"))
+
+
+def test_capitals_tell_names_apart_where_they_must(save):
+    script = edited("{'T': IntDistribution(1, 99), 't': CategoricalDistribution(['Co', 'CO'])}")
+    assert trials_of(script, save("t,T,Y\nCO,80,1\n"))[0].params == {"T": 80, "t": "CO"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "encoding"),
+    [("T (°C)", "cp1252"), ("stężenie", "cp1250"), ("время", "cp1251"), ("温度", "cp932")],
+)
+def test_windows_encodings(save, heading, encoding):
+    script = edited(f"{{{heading!r}: FloatDistribution(0, 9)}}")
+    [trial] = trials_of(script, save(f"{heading},y\n1,2\n".encode(encoding)))
+    assert (trial.params, trial.value) == ({heading: 1}, 2)
+
+
+def test_a_workbook_with_a_title_and_merged_cells(save):
+    rows = [["Screening"], [], [None, "x", "y"], [None, 1.234, 5], [None, None, "6,5"]]
+    book = workbook(rows)
+    book.active.merge_cells("A1:D1")
+    book.active.merge_cells("B4:B5")
+    trials = trials_of(edited(XY), save(book))
+    found = [(t.user_attrs["row"], t.params["x"], t.value) for t in trials]
+    assert found == [(4, 1.234, 5), (5, 1.234, 6.5)]
+
+
+def test_percent_cells_mean_what_they_show(save):
+    book = workbook([["x", "y"], [1, 0.26], [2, "26%"], [3, 26], [4, 0.07]])
+    for cell, style in {"B2": "0%", "B4": '0"%"', "B5": "0.0%"}.items():
+        book.active[cell].number_format = style
+    assert points(save(book)) == [(1, 26), (2, 26), (3, 26), (4, 7)]
+    book.active.append([5, 0.26])
+    with pytest.raises(ValueError, match=r"Row 6: y is '0.26'.*Write 0.26% or 26%"):
+        points(save(book))
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [
+        ("=A2*2", "no saved value"),
+        ("#N/A", "spreadsheet's error"),
+        (datetime.datetime(2025, 5, 1), "date or a time"),
+        (datetime.time(1, 30), "date or a time"),
+    ],
+)
+def test_a_workbook_cell_that_holds_no_number_is_named(save, cell, message):
+    with pytest.raises(ValueError, match=f"Row 2: y is .*{message}"):
+        points(save([["x", "y"], [1, cell]]))
+
+
+def test_formulas_count_as_their_saved_values(save):
+    path = save([["x", "y"], [3, "=A2*2"], [4, "=T(A3)"]])
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            part = re.sub(rb"(A2\*2</f>)<v ?(/>|></v>)", rb"\1<v>6</v>", part)
+            archive.writestr(name, part.replace(b'<c r="B3"', b'<c r="B3" t="str"'))
+    assert points(path) == [(3, 6), (4, None)]
+
+
+def test_the_sheet_with_the_headings_is_read(save):
+    book = workbook([["Read me"]])
+    may, june = book.create_sheet("May"), book.create_sheet("June")
+    may.append(["x", "y"])
+    may.append([1, 2])
+    assert points(save(book)) == [(1, 2)]
+    june.append(["x", "y"])
+    june.append([3, 4])
+    with pytest.raises(ValueError, match=r"'May', 'June'.*--sheet"):
+        points(save(book))
+    assert points(save(book), sheet="june") == [(3, 4)]
+    with pytest.raises(ValueError, match="no sheet 'July'"):
+        points(save(book), sheet="July")
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "message"),
+    [
+        ("t.xls", b"\xd0\xcf\x11\xe0\xa1", "Save it as .xlsx or CSV"),
+        ("t.ods", b"PK\x03\x04", "Save it as .xlsx or CSV"),
+        ("t.xlsx", b"PK\x03\x04", "workbook cannot be read"),
+        ("t.csv", b"", "t.csv is empty"),
+    ],
+)
+def test_a_file_that_cannot_be_read_gets_a_message(example, tmp_path, name, data, message):
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(SystemExit, match=message):
+        run(example, tmp_path / name)
+
+
+def test_the_report_shows_the_front_and_the_predictions(example, read, save):
+    printed, report = run(example, save(SAMPLE), "--size", "2")
+    best, predictions = report.split("Best rows")[1].split("Predictions")
+    assert re.findall(r"(?m)^ *(\d+) ", best) == ["14", "7", "10", "19", "13", "6", "17", "12"]
+    assert re.search(r"14 +100 +3 +toluene +71.9 +3.3\n", best)
+
+    study = read(SAMPLE)
+    batch = example["propose"](study, 2)
+    assert pd.read_csv(io.StringIO(printed))[SETTINGS].to_dict("records") == batch
+    for params, line in zip(batch, predictions.splitlines()[2:4], strict=True):
+        expected, cells = predict(study, params), line.replace("+/-", "").split()
+        assert [float(cells[0]), float(cells[1]), cells[2]] == list(params.values())
+        for mean, std, i in zip(expected.mean, expected.std, (3, 5), strict=True):
+            assert list(map(float, cells[i : i + 2])) == pytest.approx([mean, std], abs=std / 20)
+        assert float(cells[7].rstrip("%")) == pytest.approx(100 * expected.probability, abs=1)
+        assert ("extrapolates" in line) == expected.extrapolates
+
+
+@pytest.mark.parametrize(
+    ("n_rows", "remark"), [(0, "Too little data"), (4, "Too little data"), (5, "rough guesses")]
+)
+def test_the_report_admits_to_little_data(example, save, n_rows, remark):
+    _, report = run(example, save("\n".join(SAMPLE.splitlines()[: n_rows + 1])))
+    assert remark in report and "only explore" in report
+    assert ("+/-" in report) == (n_rows == 5)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_appending_keeps_the_encoding_and_starts_a_new_line(save, encoding):
+    script = edited("{'x': CategoricalDistribution(['é', 'ü'])}")
+    path = save("y;x\n1;é".encode(encoding))
+    with path.open("a", encoding="ascii") as file, contextlib.redirect_stdout(file):
+        script["main"]([str(path), "--size", "1"])
+    assert path.read_text(encoding=encoding) == "y;x\n1;é\npending;ü\n"
+
+
+def test_a_workbook_is_not_appended_to(save):
+    path = save([["x", "y"]])
+    before = path.read_bytes()
+    with path.open("a") as file, contextlib.redirect_stdout(file), pytest.raises(SystemExit):
+        edited(XY)["main"]([str(path)])
+    assert path.read_bytes() == before
+
+
+def test_a_console_that_lacks_a_character_loses_nothing(save):
+    path = save(SAMPLE.replace("notes", "Δ notes"))
+    command = [sys.executable, EXAMPLES / "next_batch.py", path, "--size", "1"]
+    environment = {**os.environ, "PYTHONIOENCODING": "cp1252"}
+    printed = subprocess.run(command, check=True, capture_output=True, env=environment).stdout
+    assert printed.decode().splitlines()[0].endswith("impurity,Δ notes")
+
+
+ROUND_TRIP = """{
+    'T (°C)': FloatDistribution(0.5, 9.5, step=0.125),
+    'load': FloatDistribution(0, 50),
+    'n': IntDistribution(1, 2000),
+    'eq': CategoricalDistribution([1.5, 2.0]),
+    'solvent': CategoricalDistribution(['1,4-dioxane', 'éther']),
+}"""
+
+
+@given(
+    headings=st.permutations(["T (°C)", "LOAD", "n", "eq", "Solvent", "y", "run; no.", "notes"]),
+    separator=st.sampled_from(",;\t|"),
+    decimal=st.sampled_from(".,"),
+    percent=st.sampled_from(["", "%"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252", "xlsx"]),
+    has_title=st.booleans(),
+    has_units=st.booleans(),
+    pastes_headings=st.booleans(),
+)
+def test_a_pasted_batch_is_read_back_in_any_layout(
+    tmp_path_factory,
+    headings,
+    separator,
+    decimal,
+    percent,
+    encoding,
+    has_title,
+    has_units,
+    pastes_headings,
+):
+    script = edited(ROUND_TRIP)
+    path = tmp_path_factory.mktemp("layout") / ("t.xlsx" if encoding == "xlsx" else "t.csv")
+    separator = "\t" if encoding == "xlsx" else separator
+
+    def write(rows):
+        if encoding == "xlsx":
+            workbook(rows).save(path)
+        else:
+            with path.open("w", encoding=encoding, newline="") as file:
+                csv.writer(file, delimiter=separator).writerows(rows)
+
+    params = {"T (°C)": 2.5, "load": 26.0, "n": 1200, "eq": 2.0, "solvent": "1,4-dioxane"}
+    cells = {"T (°C)": f"2{decimal}5", "LOAD": f"26{percent}", "n": "1200", "eq": "2"}
+    cells |= {"Solvent": "1,4-dioxane", "y": "7", "run; no.": "1", "notes": 'a "b", c'}
+    rows = [["Screening, May"], []] * has_title + [headings]
+    rows += [[{"n": "1/min", "y": "g"}.get(heading, "") for heading in headings]] * has_units
+    rows += [[cells[heading] for heading in headings]]
+    write(rows)
+    printed = list(csv.reader(io.StringIO(run(script, path)[0]), delimiter=separator))
+
+    assert printed[0] == headings
+    for row in (dict(zip(headings, row, strict=True)) for row in printed[1:]):
+        assert (row["y"], row["run; no."], row["notes"]) == ("pending", "", "")
+        assert re.fullmatch(rf"\d+([{decimal}]\d+)?{percent}", row["LOAD"])
+    clean = script["to_study"](pd.DataFrame([{**params, "y": 7}]))
+    expected = [params, *script["propose"](clean, 5)]
+    write(rows + printed[0 if pastes_headings else 1 :])
+    trials = trials_of(script, path)
+    for trial, each in zip(trials, expected, strict=True):
+        assert trial.params == {**each, "load": pytest.approx(each["load"], rel=1e-9)}
+    assert [t.state.name for t in trials] == ["COMPLETE", *["RUNNING"] * 5]
