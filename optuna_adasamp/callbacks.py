@@ -50,7 +50,7 @@ class StallCallback:
         self._n_at_start: dict[str, int] = {}
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
-        view = StudyView(study, self._feasibility)
+        view = StudyView(study, self._feasibility, fixed={})
         progress, values = Progress(view, self._reference_point), view.data.values[view.data.valued]
         # A study is often resumed because something has changed, so it gets its patience anew.
         n_earlier = self._n_at_start.setdefault(study.study_name, progress.n_trials - 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
@@ -24,7 +24,12 @@ from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.planner import Planner, logger, warn
+from optuna_adasamp.study.related import Related, RelatedStudy
 from optuna_adasamp.study.settings import Settings
+
+_N_STARTUP_TRIALS = 10
+# Related studies already show the broad shape. Three values are the fewest that can disagree.
+_N_STARTUP_TRIALS_WITH_RELATED = 3
 
 
 class AdaptiveParetoSampler(BaseSampler):
@@ -32,7 +37,11 @@ class AdaptiveParetoSampler(BaseSampler):
 
     Args:
         seed: The same seed gives the same sequential study. Workers may share one.
-        n_startup_trials: How many finished trials, failed ones too, come before the models.
+        related: Earlier studies of similar problems, with as many objectives and some parameters
+            in common. They are read now. The search starts from what they found, and learns how
+            far to believe each. Their values may have any scale, and never count as results.
+        n_startup_trials: How many finished trials, failed ones too, come before the models. By
+            default 10, or 3 with `related`, whose good trials they then repeat.
         reference_point: The worst value of interest for each objective, in the study's own units
             and directions. By default it is inferred from the front.
         failure_cost: What a failed trial costs, counted in successful ones. Above 1 the search
@@ -65,7 +74,8 @@ class AdaptiveParetoSampler(BaseSampler):
         self,
         *,
         seed: int | None = None,
-        n_startup_trials: int = 10,
+        related: Iterable[Study] | None = None,
+        n_startup_trials: int | None = None,
         reference_point: Sequence[float] | None = None,
         failure_cost: float = 1.0,
         regressor: Any = None,
@@ -79,7 +89,8 @@ class AdaptiveParetoSampler(BaseSampler):
     ) -> None:
         if seed is not None:
             checks.count("seed", seed)
-        checks.count("n_startup_trials", n_startup_trials)
+        if n_startup_trials is not None:
+            checks.count("n_startup_trials", n_startup_trials)
         checks.function("feasibility", feasibility)
         checks.function("allowed", allowed)
         checks.function("constraints_func", constraints_func)
@@ -91,6 +102,9 @@ class AdaptiveParetoSampler(BaseSampler):
                 f"how failures count; got {failure_cost!r}."
             )
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
+        earlier = _read_related(related)
+        if n_startup_trials is None:
+            n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else _N_STARTUP_TRIALS
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
         self._regressor, self._classifier = regressor, classifier
         self._acquisition, self._failure_cost = acquisition, failure_cost
@@ -104,6 +118,7 @@ class AdaptiveParetoSampler(BaseSampler):
             feasibility=feasibility,
             allowed=allowed,
             expects_constraints=constraints_func is not None,
+            related=Related(earlier),
         )
         self._constraints_func = constraints_func
         self._independent_sampler = independent_sampler
@@ -130,10 +145,14 @@ class AdaptiveParetoSampler(BaseSampler):
         # Attributes that a subclass has added.
         own = ("_settings", "_planner", *(f"_{name}" for name in arguments))
         extra = {name: value for name, value in vars(self).items() if name not in own}
-        return {"version": 2, "arguments": arguments, "extra": extra}
+        state = {"version": 2, "arguments": arguments, "extra": extra}
+        if related := [study.to_dict() for study in settings.related.studies]:
+            state.update(version=3, related=related)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        AdaptiveParetoSampler.__init__(self, **state["arguments"])
+        related: Any = [RelatedStudy(**fields) for fields in state.get("related", ())]
+        AdaptiveParetoSampler.__init__(self, **state["arguments"], related=related)
         vars(self).update(state["extra"])
 
     def checked_settings(self) -> Settings:
@@ -153,6 +172,9 @@ class AdaptiveParetoSampler(BaseSampler):
             if self._settings.feasibility or self._settings.allowed:
                 with numerical_section():
                     self._planner.check_rules(study, trial)
+            if self._settings.related.studies:
+                with numerical_section():
+                    self._planner.check_related(study)
             if self._independent_sampler is not None:
                 self._independent_sampler.before_trial(study, trial)
         except BaseException:
@@ -197,6 +219,7 @@ class AdaptiveParetoSampler(BaseSampler):
     ) -> Any:
         """Return a value for a new parameter, or one whose range does not hold the planned one."""
         others: list[FrozenTrial] = []
+        opening = None
         with _guarded():
             history = self._planner.read(study)
             known = history.space.current().get(param_name)
@@ -205,6 +228,7 @@ class AdaptiveParetoSampler(BaseSampler):
                 return self._replan(study, trial, param_name, param_distribution)
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
+            opening = self._planner.opening_number(trial, param_name, param_distribution)
             if self._warn_independent_sampling and n_finished >= max(
                 self._settings.n_startup_trials, 1
             ):
@@ -213,15 +237,18 @@ class AdaptiveParetoSampler(BaseSampler):
                     "independently this once. warn_independent_sampling=False hides this message."
                 )
         seed, allowed = self._planner.seed, self._settings.allowed
-        if self._independent_sampler is not None:
+        if opening is not None:
+            value = to_value(param_distribution, opening)
+        elif self._independent_sampler is not None:
             value = self._independent_sampler.sample_independent(
                 study, trial, param_name, param_distribution
             )
-        with numerical_section():
-            if self._independent_sampler is None:
+        else:
+            with numerical_section():
                 value = first_sight.draw(seed, trial, param_name, param_distribution, others)
-            if allowed is None:
-                return value
+        if allowed is None:
+            return value
+        with numerical_section():
             return first_sight.draw_allowed(
                 allowed, value, trial, param_name, param_distribution, seed
             )
@@ -243,6 +270,26 @@ class AdaptiveParetoSampler(BaseSampler):
             constraints.store(study, trial, self._constraints_func)
         if self._independent_sampler is not None:
             self._independent_sampler.after_trial(study, trial, state, values)
+
+
+def _read_related(studies: Any) -> list[RelatedStudy]:
+    """Check the argument `related`, and read each study. A pickle has them already read."""
+    expected = "related must be a list of Optuna studies or None"
+    if studies is not None and (isinstance(studies, str) or not isinstance(studies, Iterable)):
+        raise TypeError(f"{expected}; got {studies!r}.")
+    found = []
+    for study in () if studies is None else studies:
+        if not isinstance(study, Study | RelatedStudy):
+            raise TypeError(f"{expected}; it holds a {type(study).__name__}.")
+        if isinstance(study, Study):
+            sampler = private.unwrap(study.sampler)[0]
+            feasibility = None
+            if isinstance(sampler, AdaptiveParetoSampler):
+                feasibility = sampler.checked_settings().feasibility
+            with numerical_section():
+                study = RelatedStudy.read(study, feasibility)
+        found.append(study)
+    return found
 
 
 @contextlib.contextmanager

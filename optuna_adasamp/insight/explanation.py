@@ -9,16 +9,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from optuna.study import Study
 
+from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.failure_rules import find_rules
 from optuna_adasamp.insight.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
 from optuna_adasamp.insight.progress import STALL_SHARE, Progress
+from optuna_adasamp.insight.relatives import related_lines
 from optuna_adasamp.insight.specifications import constraint_lines
 from optuna_adasamp.insight.suspicions import avoided_trials, doubts_about, how_to_overrule
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import WIDTH, counted, number, one_line
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.study.distributions import Numeric, to_axis
+from optuna_adasamp.space.domain import Axis
+from optuna_adasamp.study.distributions import to_axis
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import number_in
 
@@ -70,6 +73,8 @@ def explain(
             _counts(view),
             _failures(view),
             _suspicions(view),
+            related_lines(view),
+            _context(view),
             constraint_lines(view),
             _bounds(view),
             _growth(view, progress),
@@ -151,6 +156,15 @@ def _pattern(
     return [". That looks random so far: no pattern stands out from chance."]
 
 
+def _context(view: StudyView) -> Iterator[str]:
+    if view.context_words:
+        count = int(view.in_context.sum())
+        rest = (
+            f"What follows is about the {counted(count, 'trial')}" if count else "No trial has run"
+        )
+        yield f"The sampler fixes {view.context.words}. {rest} with that."
+
+
 def _bounds(view: StudyView) -> Iterator[str]:
     data, is_single = view.data, len(view.signs) == 1
     rows = data.front_with_ties
@@ -164,11 +178,11 @@ def _bounds(view: StudyView) -> Iterator[str]:
     for name, distribution in view.current_space.items():
         axis = to_axis(distribution)
         # With two levels, every value is on a bound.
-        if not isinstance(distribution, Numeric) or axis.n_levels <= 2:
+        has_order = axis.n_levels > 2 and (axis.ordered or axis.ranks is not None)
+        if not has_order or name in view.context.values:
             continue
-        unit = axis.to_unit(np.array([number_in(view.trials[r], name, distribution) for r in rows]))
-        for side, bound, outwards in (("lower", axis.low, -1), ("upper", axis.high, 1)):
-            beyond = outwards * (unit - axis.to_unit(np.array(bound)))
+        numbers = np.array([number_in(view.trials[r], name, distribution) for r in rows])
+        for side, bound, beyond in _beyond_bounds(axis, numbers):
             is_on = beyond >= -_NEAR_BOUND
             if is_on[0] if is_single else is_on.mean() >= _SHARE_ON_BOUND:
                 share = f"{is_on.sum()} of {whose}" if len(rows) > 1 else "the best trial"
@@ -185,14 +199,26 @@ def _bounds(view: StudyView) -> Iterator[str]:
         yield f"  And {counted(len(found) - _MAX_BOUNDS, 'more bound')}."
 
 
+def _beyond_bounds(axis: Axis, numbers: Array) -> Iterator[tuple[str, float, Array]]:
+    """Yield each side, its bound, and how far each number lies beyond it, as a share."""
+    if axis.ordered:
+        unit, (low, high) = axis.to_unit(numbers), axis.to_unit(np.array([axis.low, axis.high]))
+        yield from (("lower", axis.low, low - unit), ("upper", axis.high, unit - high))
+        return
+    amounts = np.array(axis.amounts, dtype=float)
+    for side, bound in (("lower", np.nanmin(amounts)), ("upper", np.nanmax(amounts))):
+        yield side, bound, np.where(axis.amounts_of(numbers) == bound, 0.0, -1.0)
+
+
 def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
     if progress.has_front:
         window = progress.window
         yield (_best_value if len(view.signs) == 1 else _front)(view, progress, window)
         doubts = [doubt for row in view.data.front for doubt in doubts_about(view, row)]
         yield from doubts[:_MAX_DOUBTS]
-    elif view.trials:
-        yield "No trial has both succeeded and met its constraints with a finite value yet."
+    elif view.in_context.any():
+        none = "None of them" if view.context_words else "No trial"
+        yield f"{none} has both succeeded and met its constraints with a finite value yet."
     elif len(view.numbers_of(Fate.RUNNING)) == len(view.entries):
         yield "No trial has finished yet."
 

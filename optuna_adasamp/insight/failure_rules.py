@@ -17,6 +17,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.wording import one_line
+from optuna_adasamp.study.distributions import to_axis
 from optuna_adasamp.study.history import number_in
 from optuna_adasamp.study.space import Space
 
@@ -64,7 +65,8 @@ def find_rules(
 
 def _n_possible(distribution: BaseDistribution, n_trials: int) -> int:
     if isinstance(distribution, CategoricalDistribution):
-        return 2 * len(distribution.choices)
+        has_thresholds = to_axis(distribution).ranks is not None
+        return 2 * len(distribution.choices) + 2 * has_thresholds * (len(distribution.choices) - 3)
     if isinstance(distribution, IntDistribution):
         return 2 * min(n_trials - 1, distribution.high - distribution.low)
     return 2 * (n_trials - 1)
@@ -79,6 +81,15 @@ def _conditions(
     levels, name = np.unique(numbers[is_known]), one_line(name)
     if isinstance(distribution, CategoricalDistribution):
         choices = {level: one_line(repr(distribution.choices[int(level)])) for level in levels}
+        axis = to_axis(distribution)
+        amounts = axis.amounts_of(numbers)
+        n_amounts = len(np.unique(amounts[~np.isnan(amounts)]))
+        # Of conditions that fit alike the first is chosen, and a threshold says more.
+        for level, choice in choices.items() if axis.ranks is not None else ():
+            amount = axis.amounts_of(level)
+            for sign, holds in ((">=", amounts >= amount), ("<=", amounts <= amount)):
+                if 1 < len(np.unique(amounts[holds])) < n_amounts:
+                    yield f"{name} {sign} {choice}", holds
         yield from ((f"{name} is {c}", numbers == level) for level, c in choices.items())
         for level, choice in choices.items() if len(levels) > 2 else ():
             yield f"{name} is not {choice}", is_known & (numbers != level)

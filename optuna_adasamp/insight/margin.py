@@ -73,12 +73,15 @@ class MarginSearch:
         self.probability, self._values = np.empty(0), data.values[:0]
         self._is_verified = np.empty(0, dtype=bool)
 
-    def run(self, count: int) -> Array:
-        """Return the indices of up to `count` points that qualify, spread along their front."""
+    def run(self, count: int, *, estimates: bool) -> Array:
+        """Return the indices of up to `count` points that qualify, spread along their front.
+
+        Without errors or noise, no untried point outranks a trial, unless `estimates` says so.
+        """
         data, candidates, rng = self._data, self._candidates, self._rng
         self._add_tried()
-        # Without errors or noise, no estimate of an untried point outranks a measurement.
-        if self._tolerance.is_zero and self.repeats.are_exact and len(self.safe_rows()):
+        is_exact = self._tolerance.is_zero and self.repeats.are_exact
+        if is_exact and not estimates and len(self.safe_rows()):
             return self._verified(self._best(count, min_gain=0.0))
         self._add_untried(self._domain.sample(4 * _N_PER_ROUND, rng))
         self._add_retreats()

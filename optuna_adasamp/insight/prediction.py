@@ -95,7 +95,7 @@ def predict(
         >>> prediction = predict(study, {"x": 0.6, "y": 0.6})
         >>> is_safe = prediction.probability > 0.95 and not prediction.extrapolates
     """
-    view = StudyView(study, feasibility)
+    view = StudyView(study, feasibility, fixed={})
     view.require_trials()
     if not isinstance(params, Mapping):
         if isinstance(params, str) or not isinstance(params, Iterable):

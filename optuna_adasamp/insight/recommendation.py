@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from optuna.study import Study
@@ -25,10 +27,13 @@ from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.fates import Feasibility
 
+_N_TO_KNOW_A_CONTEXT = 10
+
 
 def recommend(
     study: Study,
     *,
+    fixed: Mapping[str, Any] | None = None,
     tolerance: float | Mapping[str, float] = 0.0,
     min_probability: float = 0.95,
     max_designs: int = 10,
@@ -48,6 +53,9 @@ def recommend(
 
     Args:
         study: Any study, run with any sampler.
+        fixed: Parameters that are given and not chosen, such as `{"machine": "b"}`. The designs
+            have these values, and are estimates if few trials had them. By default, what the
+            study's `PartialFixedSampler` pins; `{}` fixes nothing.
         tolerance: How far each numeric parameter may be off, either way. A number is a share of
             each range, on a log scale for a log parameter. A dictionary gives amounts in the
             parameters' own units, and those that it leaves out are exact.
@@ -68,7 +76,7 @@ def recommend(
     if min_probability >= 1:
         raise ValueError(f"min_probability must be below 1, such as 0.95; got {min_probability!r}.")
     checks.count("max_designs", max_designs, minimum=1)
-    view = StudyView(study, feasibility, allowed, today=True)
+    view = StudyView(study, feasibility, allowed, today=True, fixed=fixed)
     reference = view.minimised_reference(reference_point)
     if not view.trials:
         return _nothing(view, "The study has no finished trial with a parameter that varies.")
@@ -76,15 +84,20 @@ def recommend(
     with numerical_section():
         runs = find_runs(view, errors)
 
+    # The best of a few trials may be far from what the other contexts point to.
+    is_little_known = view.in_context.sum() < min(len(view.trials), _N_TO_KNOW_A_CONTEXT)
+
     def look(read: Callable[[], Observations]) -> tuple[MarginSearch | None, Array]:
         with numerical_section():
             reading = read()
             if len(reading.valued) == 0:
                 return None, np.empty(0, dtype=int)
+            if np.any(reading.admissible & view.in_context):
+                reading = replace(reading, admissible=reading.admissible & view.in_context)
             forecaster = view.fit(view.snapshot.in_todays_space(reading))
             repeats = Repeats(view, forecaster)
             search = MarginSearch(forecaster, repeats, errors, runs, min_probability, reference)
-            return search, search.run(max_designs)
+            return search, search.run(max_designs, estimates=is_little_known)
 
     suspects = [words for words, _ in avoided_trials(view)]
     # A design keeps its margin from suspected failures too, unless that leaves no design.
@@ -98,7 +111,8 @@ def recommend(
 
     with numerical_section():
         designs = _designs(view, search, chosen, tolerance, runs) if len(chosen) else []
-        notes = list(_counted_runs(view, runs, search.rows[chosen]))
+        notes = [view.context_words] if view.context_words else []
+        notes += _counted_runs(view, runs, search.rows[chosen])
         notes += _doubts(view, search, chosen, designs, min_probability)
         if drops_suspicions and designs:
             notes += [f"{words}. No design is safe from that." for words in suspects]
@@ -140,7 +154,7 @@ def _designs(
             n_runs=len(tests.rows),
             n_held=tests.n_held,
         )
-        variations = Variations(dict(view.space), own_tolerance, tests.n_used)
+        variations = Variations(dict(view.space), own_tolerance, tests.n_used, view.domain.pinned)
         designs.append(with_variations(design, variations))
     return designs
 

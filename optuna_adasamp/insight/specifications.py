@@ -22,9 +22,10 @@ def constraint_lines(view: StudyView) -> Iterator[str]:
     """Yield a line for each constraint, the most violated first. If all miss, name the nearest."""
     reports = [view.entries[trial.number].constraints for trial in view.trials]
     keys = sorted({key for report in reports for key in report})
-    if not keys:
+    if not keys or not view.in_context.any():
         return
     table = np.array([[report.get(key, np.nan) for key in keys] for report in reports])
+    table[~view.in_context] = np.nan
     sizes = np.array([_typical_size(column) for column in table.T])
     n_violated, front = np.sum(table > 0, axis=0), view.data.front
     binds = _binds(view, table, sizes)
@@ -33,7 +34,8 @@ def constraint_lines(view: StudyView) -> Iterator[str]:
         trials = counted(np.sum(~np.isnan(table[:, j])), "trial")
         line = f"  {constraint_name(keys[j])}: violated in {n_violated[j]} of {trials}."
         yield f"{line} {_effect(view, table[:, j], binds[:, j])}" if len(front) else line
-    violators = np.flatnonzero([view.entries[trial.number].violates for trial in view.trials])
+    violates = [view.entries[trial.number].violates for trial in view.trials]
+    violators = np.flatnonzero(view.in_context & violates)
     if len(front) == 0 and len(violators):
         # A constraint that a trial never came to report counts as missed by the typical amount.
         misses = np.nan_to_num(table[violators] / sizes, nan=1.0).clip(0).sum(axis=1)

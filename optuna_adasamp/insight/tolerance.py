@@ -27,6 +27,8 @@ def check_tolerance(tolerance: float | Mapping[str, float]) -> None:
 class Tolerance:
     """One share of every numeric range, or amounts in the user's units for some of `names`.
 
+    A pinned parameter is exact, unless it is given an amount.
+
     Attributes:
         widths: How far each parameter may be off, in the units of the offsets.
     """
@@ -37,7 +39,7 @@ class Tolerance:
         self._domain = domain
         self._in_own_units = isinstance(tolerance, Mapping)
         if not isinstance(tolerance, Mapping):
-            self.widths = float(tolerance) * domain.ordered
+            self.widths = float(tolerance) * (domain.ordered & domain.free)
             return
         numeric = [name for name, ordered in zip(names, domain.ordered, strict=True) if ordered]
         for name in tolerance:
@@ -46,6 +48,7 @@ class Tolerance:
                     f"tolerance has {name!r}, but the numeric parameters that vary are {numeric}."
                 )
         self.widths = np.array([float(tolerance.get(name, 0.0)) for name in names])
+        self._domain = Domain(domain.axes, np.where(self.widths > 0, np.nan, domain.pinned))
 
     @property
     def is_zero(self) -> bool:

@@ -56,10 +56,11 @@ class Variations:
     space: dict[str, BaseDistribution]
     tolerance: float | dict[str, float]
     first: int
+    pinned: Array | None = None  # as in the domain of the study's view
 
     def around(self, params: Mapping[str, Any], count: int) -> list[dict[str, Any]]:
         names, axes = list(self.space), [to_axis(each) for each in self.space.values()]
-        tolerance = Tolerance(self.tolerance, names, Domain(axes))
+        tolerance = Tolerance(self.tolerance, names, Domain(axes, self.pinned))
         numbers = [to_number(self.space[n], params[n]) if n in params else np.nan for n in names]
         point = [axis.to_unit(np.array(number)) for axis, number in zip(axes, numbers, strict=True)]
         offsets = tolerance.widths * _errors(names, range(self.first, self.first + count))
@@ -131,10 +132,11 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
         fates = view.snapshot.records.fates
         ended = [row for row in rows[:n_rows] if fates[row] in (Fate.SUCCEEDED, Fate.FAILED)]
         is_allowed = view.domain.allows(np.nan_to_num(points[ended], nan=0.5))
-        return Runs(ended, int(np.sum(view.data.admissible[ended] & is_allowed)), n_used)
+        return Runs(ended, int(np.sum(view.is_usable[ended] & is_allowed)), n_used)
 
     n_matches = np.isin(keys(points, range(_BLOCK)), list(enqueued)).sum(axis=1)
-    centres, places = np.flatnonzero(n_matches >= _MIN_RUNS).tolist(), view.data.places
+    centres = np.flatnonzero((n_matches >= _MIN_RUNS) & view.in_context).tolist()
+    places = view.data.places
     # A trial and its repeats share their runs.
     found = {place: runs_of(row) for place, row in {places[r]: r for r in centres}.items()}
     return {row: found[places[row]] for row in centres if len(found[places[row]].rows) >= _MIN_RUNS}

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.context import Context
 from optuna_adasamp.insight.forecast import Forecaster
 from optuna_adasamp.insight.wording import cause_words
 from optuna_adasamp.outcomes.observations import Observations
@@ -25,9 +24,10 @@ from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.allowed import Allowed
-from optuna_adasamp.study.distributions import to_number, to_value
+from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
+from optuna_adasamp.study.related import Related
 from optuna_adasamp.study.snapshot import Snapshot
 
 _MAX_CAUSES = 6
@@ -37,10 +37,13 @@ class StudyView:
     """A study's trials as arrays, and models of them that are fitted when first needed.
 
     If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
-    covers all trials, or with `today` only what the next trial could be asked for.
+    covers all trials, or with `today` only what the next trial could be asked for. `fixed`
+    and `kept_free` set the `context`; see `Context.of`.
 
     Attributes:
-        data: The results to show, with a row for each of `trials`.
+        data: The results to show, with a row for each of `trials`. Its front is the context's.
+        in_context: For each row, whether its trial ran in the context.
+        is_usable: For each row, whether it succeeded and met the constraints, in any context.
         entries: Each trial that has started, with its fate and its suspicion, by its number.
     """
 
@@ -51,6 +54,8 @@ class StudyView:
         allowed: Allowed | None = None,
         *,
         today: bool = False,
+        fixed: Mapping[str, Any] | None = None,
+        kept_free: Collection[str] = (),
     ) -> None:
         checks.study(study)
         checks.function("feasibility", feasibility)
@@ -79,7 +84,14 @@ class StudyView:
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
-        self.data, self.domain = snapshot.readings.for_reports(), snapshot.domain(pinned)
+        self.context = context = Context.of(study, fixed, self.space, everything, kept_free)
+        self._whole_domain = snapshot.domain(pinned)
+        with numerical_section():
+            self.domain = snapshot.domain({**pinned, **context.numbers})
+        self.in_context = np.array([context.holds_for(t, self.space) for t in self.trials], bool)
+        data = snapshot.readings.for_reports()
+        self.is_usable = data.admissible
+        self.data = replace(data, admissible=data.admissible & self.in_context)
         # A study that was loaded without its sampler still shows whose search it had.
         self.has_our_search = is_ours or any(plans.read(trial) for trial in self.trials)
         entries = history.finished + history.without_parameters + running
@@ -92,10 +104,21 @@ class StudyView:
     def fits_today(self) -> Array:
         """Whether each of `trials` could be run again in this space."""
         points, today = self.data.points, self.current_space.items()
-        is_off = np.any(np.abs(self.domain.snap(np.nan_to_num(points)) - points) > 1e-6, axis=1)
+        snapped = self._whole_domain.snap(np.nan_to_num(points))
+        is_off = np.any(np.abs(snapped - points) > 1e-6, axis=1)
         # Unless a step has changed since, a value between the steps was enqueued on purpose.
         is_off &= [not trial.distributions.items() <= today for trial in self.trials]
         return ~self.snapshot.is_outdated & ~is_off
+
+    @property
+    def context_words(self) -> str:
+        """A sentence on the context, or nothing if all trials share it."""
+        count, words = int(self.in_context.sum()), self.context.words
+        if count == len(self.trials):
+            return ""
+        if count == 0:
+            return f"This is for {words}. No trial has run with that."
+        return f"This is for {words}, as in {count} of the {len(self.trials)} trials."
 
     def require_trials(self) -> None:
         if not self.trials:
@@ -106,12 +129,18 @@ class StudyView:
         """The models behind `predict` and the figures."""
         return self.fit(self.snapshot.readings.for_forecasts())
 
+    @property
+    def related(self) -> Related:
+        return self._settings.related
+
+    def new_trainer(self) -> Trainer:
+        return Trainer(self._settings.make_regressor, self._settings.make_classifier)
+
     def fit(self, data: Observations) -> Forecaster:
         """Return the models of any reading of the study's trials."""
         self.require_trials()
-        trainer = Trainer(self._settings.make_regressor, self._settings.make_classifier)
         with numerical_section():
-            return Forecaster(data, self.domain, trainer)
+            return Forecaster(data, self.domain, self.new_trainer())
 
     def numbers_of(self, verdict: Fate | Suspicion) -> list[int]:
         """Return the numbers of the trials with that fate, or under that suspicion."""
@@ -145,7 +174,7 @@ class StudyView:
         is_absent = np.isnan(self.domain.mask(point[None])[0])
         numbers = self.snapshot.numbers(point)
         params = {
-            name: to_value(distribution, numbers[name])
+            name: self.context.values.get(name, to_value(distribution, numbers[name]))
             for (name, distribution), absent in zip(self.space.items(), is_absent, strict=True)
             if not absent
         }
@@ -171,7 +200,7 @@ class StudyView:
                 params = {name: v for name, v in params.items() if name not in self._logged}
                 for name in params.keys() - known.keys():
                     raise ValueError(f"Unknown parameter {name!r}. The study has {sorted(known)}.")
-                numbers = {name: _checked(name, known[name], v) for name, v in params.items()}
+                numbers = {n: checked_number(n, known[n], v) for n, v in params.items()}
                 points[row] = self.snapshot.point(numbers)
             whole = np.nan_to_num(points, nan=0.5)
             is_missing = np.isnan(points) & ~np.isnan(self.domain.mask(whole))
@@ -184,19 +213,3 @@ class StudyView:
             column = missing[np.isnan(self.data.points[:, missing]).sum(axis=0).argmin()]
             raise ValueError(f"Parameter {list(self.space)[column]!r} is missing.")
         return points
-
-
-def _checked(name: str, distribution: BaseDistribution, value: Any) -> float:
-    number = to_number(distribution, value)
-    if isinstance(distribution, CategoricalDistribution):
-        if math.isnan(number):
-            raise ValueError(
-                f"Parameter {name!r} must be one of {distribution.choices}; got {value!r}."
-            )
-        return number
-    low, high = distribution.low, distribution.high  # type: ignore[attr-defined]
-    is_integer = isinstance(distribution, IntDistribution)
-    if not low <= number <= high or (is_integer and not number.is_integer()):
-        kind = "an integer" if is_integer else "a number"
-        raise ValueError(f"Parameter {name!r} must be {kind} from {low} to {high}; got {value!r}.")
-    return number

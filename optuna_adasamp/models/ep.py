@@ -1,6 +1,7 @@
 """Expectation propagation for a Gaussian process whose sign decides success.
 
-f          the latent function, with covariance K = matern + OFFSET
+f          the latent function, less its prior mean. Its covariance is K = matern + OFFSET + G G'.
+G          the guides (see `guides.py`), scaled so that their weights' sum has a deviation of 1
 rate       the share of trials that fail whatever their parameters
            P(success | f) = (1 - rate) Phi(f / sqrt(BLUR))
 tau, nu    the natural parameters of the Gaussian site that stands in for each label
@@ -17,6 +18,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
+from optuna_adasamp.models.guides import GUIDE
 from optuna_adasamp.pareto.normal import LOG_SQRT_2PI
 
 OFFSET = 1.0
@@ -32,6 +34,8 @@ _SUCCESSES_FOR_EVEN_ODDS = 5
 _PRIOR_DEVIATION = 1.0
 _PRIOR_LENGTHSCALE = 0.3
 _HINT_LENGTHSCALE = 0.5
+# Where a related study's trials all failed, ours are expected to fail three times in four.
+_GUIDE_STRENGTH = 1.5
 
 
 def tilted_moments(
@@ -56,7 +60,11 @@ class Posterior:
     X may end in `n_hints` columns beyond those of `groups`, which can change from fit to fit.
     """
 
+    # Also serves pickles from before there were guides.
+    _n_guides = 0
+
     def __init__(self, groups: Array, n_hints: int = 0, *, random_failures: bool) -> None:
+        self._n_guides, groups = int(np.sum(groups == GUIDE)), groups[groups != GUIDE]
         n_groups = groups.max() + 1
         self._n_steady = len(groups)
         self._groups = np.append(groups, n_groups + np.arange(n_hints))
@@ -70,23 +78,33 @@ class Posterior:
     def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
         keys = [row.tobytes() for row in np.column_stack([X[:, : self._n_steady], success])]
         self._success, self._doubt = success, doubt
+        X, self._guides, self._expected = self._split(X)
         self._tau, self._nu = np.array([self._sites.get(key, (_MIN_TAU, 0.0)) for key in keys]).T
         if tune:
             self._tune(X)
         self._points = kernel.rescale(X, self.log_lengthscales, self._groups)
-        self._converge(kernel.matern(self._points, self._points) + OFFSET, max_sweeps=20)
+        self._converge(kernel.matern(self._points, self._points), max_sweeps=20)
         self._sites = dict(zip(keys, zip(self._tau, self._nu, strict=True), strict=True))
         self._scaled_inverse = np.asfortranarray(self._inverse * np.sqrt(self._tau))
+
+    def _split(self, X: Array) -> tuple[Array, Array, Array | float]:
+        """Return the features with the hints, G, and the prior mean."""
+        if not self._n_guides:
+            return X, X[:, :0], 0.0
+        columns = slice(self._n_steady, self._n_steady + self._n_guides)
+        Z = _GUIDE_STRENGTH * X[:, columns].clip(-1, 1)
+        return np.delete(X, columns, axis=1), Z / math.sqrt(self._n_guides), Z.mean(axis=1)
 
     def margin(self, X: Array) -> Array:
         """Return z, such that Phi(z) is the probability of success, chance failures aside."""
 
         def block(X: Array) -> Array:
+            X, G, expected = self._split(X)
             points = kernel.rescale(X, self.log_lengthscales, self._groups)
             cross = kernel.matern(points, self._points)
-            cross += OFFSET
-            mean = cross @ self._alpha
-            variance = 1 + OFFSET - kernel.explained_variance(self._scaled_inverse, cross)
+            cross += OFFSET + G @ self._guides.T if self._n_guides else OFFSET
+            mean, variance = cross @ self._alpha + expected, 1 + OFFSET + np.sum(G**2, axis=1)
+            variance -= kernel.explained_variance(self._scaled_inverse, cross)
             return np.asarray(mean / np.sqrt(np.maximum(variance, 0.0) + BLUR))
 
         return in_blocks(block, X, row_cost=len(self._points))
@@ -95,8 +113,10 @@ class Posterior:
         z = (self.log_lengthscales - self._prior_mean) / _PRIOR_DEVIATION
         return self.log_evidence - 0.5 * float(z @ z)
 
-    def _converge(self, K: Array, max_sweeps: int) -> None:
+    def _converge(self, correlation: Array, max_sweeps: int) -> None:
         """Update all sites at once until no marginal is far from the moments that it must match."""
+        K = correlation + (OFFSET + self._guides @ self._guides.T if self._n_guides else OFFSET)
+        expected = self._expected
         for sweep in range(max_sweeps + 1):
             tau, nu, root = self._tau, self._nu, np.sqrt(self._tau)
             B = K * root * root[:, None]
@@ -108,9 +128,11 @@ class Posterior:
             cavity_variance = np.maximum((1 / shrinkage - 1) / tau, 1e-9)
             cavity_mean = mean - cavity_variance * self._alpha
 
+            rates = np.maximum(self.rate, self._doubt)
             log_mass, new_mean, new_variance = tilted_moments(
-                self._success, cavity_mean, cavity_variance, np.maximum(self.rate, self._doubt)
+                self._success, cavity_mean + expected, cavity_variance, rates
             )
+            new_mean = new_mean - expected
             # A failure that may be random can widen the posterior. Its site then only moves it.
             new_tau = np.maximum(
                 1 / np.maximum(new_variance, 1e-10) - 1 / cavity_variance, _MIN_TAU
@@ -123,7 +145,7 @@ class Posterior:
             damping = _DAMPING / 2 if self.rate > 0 and sweep > 4 else _DAMPING
             self._tau, self._nu = tau + damping * (new_tau - tau), nu + damping * (new_nu - nu)
             if self.rate > 0:
-                self._update_rate(cavity_mean / np.sqrt(cavity_variance + BLUR))
+                self._update_rate((cavity_mean + expected) / np.sqrt(cavity_variance + BLUR))
 
         # The site terms, simplified with cavity_mean = mean - cavity_variance * alpha.
         sites = log_mass - 0.5 * np.log(shrinkage) - 0.5 * self._alpha * cavity_mean
@@ -151,7 +173,7 @@ class Posterior:
         for iteration in range(_TUNING_STEPS):
             points = kernel.rescale(X, self.log_lengthscales, self._groups)
             correlation, slope = kernel.matern_with_slope(points)
-            self._converge(correlation + OFFSET, max_sweeps=1 if iteration else 8)
+            self._converge(correlation, max_sweeps=1 if iteration else 8)
             pull = (self._prior_mean - self.log_lengthscales) / _PRIOR_DEVIATION**2
             gradient = self.evidence_gradient(points, slope) + pull
             if np.abs(gradient).max() < 0.3:

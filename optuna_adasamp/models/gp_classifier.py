@@ -9,6 +9,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.ep import Posterior
+from optuna_adasamp.models.guides import GUIDE
 from optuna_adasamp.models.interfaces import Classifier
 
 # Without hints: the log odds that the evidence must overcome to put failures down to chance.
@@ -23,7 +24,7 @@ class GaussianProcessClassifier(Classifier):
     """
 
     def __init__(self, groups: Array, n_hints: int = 0) -> None:
-        self.n_hints = n_hints
+        self.n_hints, self.follows_guides = n_hints, GUIDE in groups
         self._posteriors = [Posterior(groups, n_hints, random_failures=f) for f in (False, True)]
         # A boundary that is simple only in the hints looks like chance without them.
         self._hurdle = 0.0 if n_hints else _RANDOM_FAILURE_HURDLE

@@ -2,7 +2,7 @@
 
 theta   the log lengthscales, then the logs of three variances: trend, amplitude and noise
 K       amplitude * (matern + OFFSET) + trend * Q Q' + diag(noise + known), the targets' covariance
-Q       the trend's basis: each feature, its square, and the sum of the squares
+Q       the trend's basis: each feature, its square, the sum of the squares, and any guides
 known   each target's own extra variance, if it is only an estimate
 """
 
@@ -15,6 +15,7 @@ from scipy import optimize
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
+from optuna_adasamp.models.guides import GUIDE, MeanFunctions
 from optuna_adasamp.models.interfaces import Regressor
 
 # The variance of the unknown mean. Trials crowd where values are good, so their average is not it.
@@ -42,6 +43,11 @@ def trend_basis(X: Array) -> Array:
     return np.concatenate(
         [centred, squares / 2, squares.sum(axis=1, keepdims=True)], 1
     ) / math.sqrt(X.shape[1])
+
+
+def _guide_scale(n_guides: int) -> float:
+    """Return the factor that gives the guides together as much variance as the rest of Q."""
+    return math.sqrt(2 / n_guides)
 
 
 def _covariance(correlation: Array, Q: Array, theta: Array, known: Array | float) -> Array:
@@ -83,37 +89,47 @@ class GaussianProcess(Regressor):
     A quadratic trend carries the broad shape, so that ripples cannot hide it and the walls of a
     bowl are expected to be poor. The hyperparameters maximise the posterior under log-normal
     priors made for the unit cube.
+
+    Guides set the prior mean, and are columns of the trend as well. So their weights stay near the
+    prior while that fits, and are freed with the trend's variance once it does not.
     """
 
+    # Also serves pickles from before there were guides.
+    _guide_centre = np.empty(0)
+
     def __init__(self, groups: Array, *, has_trend: bool = True) -> None:
-        self._groups, self._has_trend = groups, has_trend
+        self._groups, self._has_trend = groups[groups != GUIDE], has_trend
         self._theta = prior(groups.max() + 1)[0]
         self._n_at_restart = 0
 
     def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
         known = np.broadcast_to(known_noise, len(y))
-        if tune:
-            self._tune(X, y, known)
-        self._points, self._basis = (
-            kernel.rescale(X, self._theta[:-3], self._groups),
-            self._basis_at(X),
-        )
+        # The targets are centred on these trials, so the guides must be too.
+        self._guide_centre = X[:, len(self._groups) :].mean(axis=0)
+        X, self._basis, expected = self._parts(X, self._guide_centre)
+        # Constant data would teach that the function is flat, and so end all exploration.
+        if tune and np.ptp(y) > 0:
+            self._tune(X, self._basis, y - expected, known)
+        self._points = kernel.rescale(X, self._theta[:-3], self._groups)
         correlation = kernel.matern(self._points, self._points)
         self._inverse = kernel.inverse_factor(
             _covariance(correlation, self._basis, self._theta, known)
         )
-        self._alpha = (self._inverse @ y) @ self._inverse
+        self._alpha = (self._inverse @ (y - expected)) @ self._inverse
 
-    def _basis_at(self, X: Array) -> Array:
-        return trend_basis(X) if self._has_trend else X[:, :0]
+    def _parts(self, X: Array, guide_centre: Array) -> tuple[Array, Array, Array | float]:
+        """Return the features without the guides, Q, and the prior mean."""
+        features = X[:, : len(self._groups)]
+        Q = trend_basis(features) if self._has_trend else X[:, :0]
+        if len(guide_centre) == 0:
+            return features, Q, 0.0
+        Z = X[:, len(self._groups) :] - guide_centre
+        return features, np.hstack([Q, _guide_scale(Z.shape[1]) * Z]), Z.mean(axis=1)
 
-    def _tune(self, X: Array, y: Array, known: Array) -> None:
-        if np.ptp(y) == 0:
-            # Constant data would teach that the function is flat, and so end all exploration.
-            return
+    def _tune(self, X: Array, Q: Array, y: Array, known: Array) -> None:
         if len(y) > _MAX_TUNING_POINTS:
             rows = np.linspace(0, len(y) - 1, _MAX_TUNING_POINTS).astype(int)
-            X, y, known = X[rows], y[rows], known[rows]
+            X, Q, y, known = X[rows], Q[rows], y[rows], known[rows]
         n_groups = len(self._theta) - 3
         starts = [self._theta] if self._n_at_restart else []
         # A warm start alone would never leave an optimum that suited the first few points.
@@ -124,7 +140,7 @@ class GaussianProcess(Regressor):
             optimize.minimize(
                 negative_log_posterior,
                 start,
-                args=(X, self._basis_at(X), y, self._groups, known),
+                args=(X, Q, y, self._groups, known),
                 jac=True,
                 method="L-BFGS-B",
                 bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * n_groups + _BOUNDS,
@@ -138,19 +154,41 @@ class GaussianProcess(Regressor):
         trend, amplitude, _ = np.exp(self._theta[-3:])
 
         def moments(X: Array) -> Array:
-            basis = self._basis_at(X)
+            X, basis, expected = self._parts(X, self._guide_centre)
             scaled = basis * (trend / amplitude)
             cross = kernel.matern(kernel.rescale(X, self._theta[:-3], self._groups), self._points)
             cross += scaled @ self._basis.T
             cross += OFFSET
             result = np.empty((len(X), 2))
-            result[:, 0] = cross @ self._alpha
+            result[:, 0] = amplitude * (cross @ self._alpha) + expected
             result[:, 1] = 1 + OFFSET + np.einsum("ij,ij->i", scaled, basis)
             result[:, 1] -= amplitude * kernel.explained_variance(self._inverse, cross)
             return result
 
         mean, variance = in_blocks(moments, X, row_cost=len(self._points)).T
-        return amplitude * mean, np.sqrt(amplitude * np.maximum(variance, 1e-14))
+        return mean, np.sqrt(amplitude * np.maximum(variance, 1e-14))
+
+    def mean_function(self) -> MeanFunctions:
+        """Return the mean alone, which is much quicker. The process has a trend and no guides."""
+        A, count = self._points, len(self._groups)
+        stretch = kernel.rescale(np.full(count, 1.5), self._theta[:-3], self._groups)
+        squares = [-2 * stretch * A, np.broadcast_to(stretch**2, A.shape), np.sum(A**2, axis=1)]
+        weights = math.exp(self._theta[-2]) * self._alpha
+        # The trend is a parabola along each feature, so three values there determine it.
+        steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
+        trend = trend_basis(0.5 + steps) @ self._trend_weights()
+        middle, up, down = np.split(trend, [1, count + 1])
+        trends = [(up - down) / 2, (up + down) / 2 - middle, middle + OFFSET * weights.sum()]
+        return MeanFunctions(
+            np.column_stack(squares).T, weights[:, None], np.hstack(trends)[:, None]
+        )
+
+    def guide_weights(self) -> Array:
+        count = len(self._guide_centre)
+        return 1 / count + _guide_scale(count) * self._trend_weights()[-count:]
+
+    def _trend_weights(self) -> Array:
+        return math.exp(self._theta[-3]) * self._alpha @ self._basis
 
     @property
     def noise_variance(self) -> float:
@@ -164,9 +202,10 @@ class GaussianProcess(Regressor):
 
     def log_evidence(self, X: Array, Y: Array) -> Array:
         """Return each column's log evidence at its best scale, up to a constant."""
+        X, Q, _ = self._parts(X, X[:, len(self._groups) :].mean(axis=0))
         points = kernel.rescale(X, self._theta[:-3], self._groups)
         inverse = kernel.inverse_factor(
-            _covariance(kernel.matern(points, points), self._basis_at(X), self._theta, 0)
+            _covariance(kernel.matern(points, points), Q, self._theta, 0)
         )
         misfit = np.sum((inverse @ (Y - Y.mean(axis=0))) ** 2, axis=0)
         return np.asarray(-0.5 * (len(Y) - 1) * np.log(misfit))

@@ -1,7 +1,8 @@
 """All that the search knows of a regressor or a classifier.
 
 X        features in the unit cube, of shape (n_points, n_features)
-groups   for each column of X, the parameter that it belongs to
+groups   for each column of X, the index of its lengthscale. A categorical's choices share one.
+         The last columns may be guides, marked with `GUIDE`. A model may take those for features.
 tune     whether to search the hyperparameters again. A model's first fit always does.
 """
 
@@ -43,6 +44,10 @@ class Regressor(abc.ABC):
         """Return the inverse of the training targets' covariance, or None if it is unknown."""
         return None
 
+    def guide_weights(self) -> Array | None:
+        """Return the weight of each guide in a model that has some, or None if it is unknown."""
+        return None
+
     def log_evidence(self, X: Array, Y: Array) -> Array | None:
         """Return the log evidence of each column of `Y` as targets, or None if it is unknown."""
         return None
@@ -53,6 +58,8 @@ class Classifier(abc.ABC):
 
     # How many further columns, the predicted objectives, it expects after those of `groups`.
     n_hints = 0
+    # Whether its guides let it tell places apart while all trials have succeeded.
+    follows_guides = False
 
     @abc.abstractmethod
     def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:

@@ -23,7 +23,12 @@ def rescale(X: Array, log_lengthscales: Array, groups: Array) -> Array:
 
 def matern(A: Array, B: Array) -> Array:
     """The kernel between rescaled points."""
-    kernel = squared_distances(A, B)
+    return matern_at(squared_distances(A, B))
+
+
+def matern_at(squares: Array) -> Array:
+    """The kernel at these values of r squared, which are overwritten."""
+    kernel = squares
     r = np.sqrt(kernel)
     kernel *= 1 / 3
     kernel += r

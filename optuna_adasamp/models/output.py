@@ -7,6 +7,7 @@ import copy
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.guides import Guides
 from optuna_adasamp.models.interfaces import Regressor
 from optuna_adasamp.models.scaling import LINEAR, Scale, is_skewed, warps_for
 from optuna_adasamp.models.schedule import TuningSchedule
@@ -22,11 +23,12 @@ class OutputModel:
 
     def __init__(self, regressor: Regressor, *, may_warp: bool) -> None:
         self.regressor, self.schedule = regressor, TuningSchedule()
+        self.guides = Guides()
         self._may_warp, self._warp = may_warp, LINEAR
 
     def fit(self, X: Array, y: Array, n_seen: int, errors: Array | float = 0.0) -> None:
         """Fit to `y` with its standard `errors`. `n_seen` counts the rows before any were cut."""
-        tune = self.schedule.take_turn(n_seen)
+        X, tune = self.guides.appended_to(X), self.schedule.take_turn(n_seen)
         if tune and self._may_warp:
             self._warp = self._best_warp(X, y)
         # Additive errors stay additive only in the objective's own units.
@@ -52,7 +54,7 @@ class OutputModel:
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of the noise-free output."""
-        mean, std = self.regressor.predict(X)
+        mean, std = self.regressor.predict(self.guides.appended_to(X))
         if not np.isfinite(mean.sum() + std.sum()):
             raise FloatingPointError("the regressor predicted a value that is not finite")
         return mean, std
@@ -62,7 +64,7 @@ class OutputModel:
         other = copy.copy(self)
         other.regressor = copy.copy(self.regressor)
         other.regressor.fit(
-            np.vstack([self._X, X]),
+            np.vstack([self._X, self.guides.appended_to(X)]),
             np.append(self._targets, self.predict(X)[0]),
             tune=False,
             known_noise=np.append(self._known_noise, np.zeros(len(X))),

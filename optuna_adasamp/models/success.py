@@ -7,12 +7,13 @@ import copy
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.guides import Guides
 from optuna_adasamp.models.interfaces import Classifier
 from optuna_adasamp.models.schedule import TuningSchedule
 
 
 class SuccessModel:
-    """It is fitted only once there are both successes and failures.
+    """It is fitted once there are both successes and failures, or successes and guides.
 
     Each method takes the objectives' predicted `means` at `X`. Trials often fail where an objective
     passes some level (a model too large, a flame too cold), so a classifier may ask for them as
@@ -21,6 +22,7 @@ class SuccessModel:
 
     def __init__(self, classifier: Classifier) -> None:
         self.classifier, self.schedule = classifier, TuningSchedule()
+        self.guides = Guides()
 
     def fit(self, X: Array, means: Array, success: Array, n_seen: int, doubt: Array) -> None:
         if self.classifier.n_hints:
@@ -30,6 +32,7 @@ class SuccessModel:
         self.classifier.fit(self._X, success, tune=self.schedule.take_turn(n_seen), doubt=doubt)
 
     def _inputs(self, X: Array, means: Array) -> Array:
+        X = self.guides.appended_to(X)
         if not self.classifier.n_hints:
             return X
         return np.hstack([X, 0.5 + np.tanh((means - self._middle) / self._width)])

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.guides import Guidance
 from optuna_adasamp.pareto.front import front_rows
 
 
@@ -28,6 +29,7 @@ class Observations:
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
     n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
     chance_rate: float = 0.0  # the least share of trials that fail whatever their parameters
+    guidance: Guidance = field(default_factory=Guidance)  # from related studies
 
     @functools.cached_property
     def valued(self) -> Array:

@@ -27,6 +27,8 @@ class Belief:
     surrogate: Surrogate
     outcomes: Array  # (n_outcomes, n_objectives): observed, or predicted for running trials
     reference: Array
+    # Whether parameters are pinned to values that no usable trial has had.
+    is_new_context: bool = False
 
     @functools.cached_property
     def front(self) -> Array:
@@ -60,9 +62,19 @@ def believe(
 ) -> Belief:
     """Return the front to improve on, from the trials' `values` in the models' units.
 
-    A running trial that is likely to succeed is treated as if it had returned its predicted values.
+    A front that pinned parameters put out of reach would leave only wild guesses a chance, so only
+    the trials with the pinned values count. A running trial that is likely to succeed is treated
+    as if it had returned its predicted values.
     """
-    outcomes = values[data.front_candidates]
+    outcomes, points = values[data.front_candidates], data.points[data.front_candidates]
+    is_reachable = domain.reaches(points)
+    is_new_context = len(points) > 0 and not is_reachable.any()
+    if values.shape[1] > 1 and is_new_context:
+        # Without any front, every new context would get the same compromise of the objectives.
+        moved = domain.snap(np.nan_to_num(points, nan=0.5))
+        outcomes = surrogate.predict(domain.features(moved))[0]
+    elif values.shape[1] > 1:
+        outcomes = outcomes[is_reachable]
     if reference is None:
         reference = infer_reference(
             outcomes if len(outcomes) else values[data.valued], worst_margin
@@ -70,8 +82,7 @@ def believe(
     else:
         reference = surrogate.standardise(reference[None])[0]
     if values.shape[1] == 1 and len(outcomes) and not domain.free.all():
-        # A best value that the pinned parameters rule out would leave only wild guesses a chance.
-        is_reachable = domain.reaches(data.points[data.front_candidates])
+        # In a new context the worst value is the one to beat, so the best prediction wins.
         outcomes = np.vstack([outcomes[is_reachable], outcomes.max(axis=0)])
     if len(data.pending):
         features = pending_features(data, domain)
@@ -79,7 +90,7 @@ def believe(
         log_p = surrogate.log_feasibility(features, mean)
         log_p = log_p + surrogate.log_constraint_probability(features)
         outcomes = np.vstack([outcomes, mean[log_p >= np.log(0.5)]])
-    return Belief(data, surrogate, outcomes, reference)
+    return Belief(data, surrogate, outcomes, reference, is_new_context)
 
 
 def pending_features(data: Observations, domain: Domain) -> Array:

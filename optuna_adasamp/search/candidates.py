@@ -11,6 +11,7 @@ from optuna_adasamp.space.domain import Domain
 RESOLUTION = 1e-3
 _MAX_LISTED_NUMBERS = 2**23
 _MAX_SPREAD_POINTS = 1000
+_N_FILLINGS = 32
 # A rule that allows few points is searched in batches, until there are enough to choose from.
 _BATCH, _MAX_BATCHES, _MIN_ALLOWED = 2048, 48, 24
 
@@ -108,6 +109,15 @@ class Candidates:
     def filled(self, masked: Array) -> Array:
         """Return whole points, with random values for the parameters that were absent."""
         return self.domain.snap(np.where(np.isnan(masked), self.rng.random(masked.shape), masked))
+
+    def completed(self, partial: Array) -> Array | None:
+        """Return an allowed point with these coordinates, unless a trial has already had them."""
+        is_given = ~np.isnan(partial) & self.domain.free
+        points = self.filled(np.tile(partial, (_N_FILLINGS, 1)))
+        offsets = np.nan_to_num(np.abs(self._known - points[0])[:, is_given])
+        if not is_given.any() or np.all(offsets < RESOLUTION, axis=1).any():
+            return None
+        return next(iter(points[self.is_new(points)]), None)
 
     def most_even(self) -> Array:
         """The point that adds least to the wrap-around discrepancy of the known ones.

@@ -12,6 +12,8 @@ from optuna_adasamp.search.caution import Caution
 from optuna_adasamp.search.maximize import climb
 
 _N_NEAR, _NEAR = 8, 0.03
+# In deviations: the usual width of a confidence bound.
+_OPTIMISM = 2.0
 
 
 def extend_front(
@@ -27,6 +29,9 @@ def extend_front(
     noise = surrogate.noise_variances + 1e-300
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0
     may_vary = ~is_flat | is_flat.all() | doubts_constants
+    # In a new context the best prediction wins. With noise, trials that all sit there would never
+    # show that the optimum has moved, so the prediction is an optimistic one.
+    is_hopeful = belief.is_new_context and surrogate.is_noisy and len(is_flat) == 1
 
     def log_score(points: Array) -> Array:
         features = candidates.domain.features(points)
@@ -39,6 +44,7 @@ def extend_front(
             return caution.log_weight(features, log_p) - np.log1p(-log_satisfied)
         # Shrink the deviation where it is mostly noise (Huang et al. 2006).
         shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
+        mean = mean - _OPTIMISM * std if is_hopeful else mean
         log_gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
         return log_gain + caution.log_weight(features, log_p) + log_satisfied
 

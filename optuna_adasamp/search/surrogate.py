@@ -28,7 +28,7 @@ class Surrogate:
 
     objectives: list[OutputModel]
     constraints: list[tuple[OutputModel, float]]  # each with its limit in its model's units
-    classifier: SuccessModel | None  # None while all trials have ended alike
+    classifier: SuccessModel | None  # None while nothing tells places apart
     rows: Array  # the observations that the objectives' models were fitted to
 
     def predict(self, features: Array) -> tuple[Array, Array]:
@@ -118,12 +118,14 @@ class Trainer:
         features = domain.encode(data.points)
         imputed_failures = domain.encode(data.imputed_failures[-MAX_POINTS // 4 :])
         n_objectives, n_constraints = data.values.shape[1], data.constraints.shape[1]
-        layout = (domain.groups.tobytes(), n_objectives, n_constraints, warps)
+        guides = [data.guidance.of_output(i) for i in range(n_objectives + n_constraints)]
+        n_guides = [*map(len, guides), len(data.guidance.success)]
+        layout = (domain.groups.tobytes(), n_objectives, n_guides, warps)
         if layout != self._layout:
             self._layout = layout
             self._outputs = [
-                OutputModel(self._make_regressor(domain.groups), may_warp=warps)
-                for _ in range(n_objectives + n_constraints)
+                OutputModel(self._make_regressor(g.groups_after(domain.groups)), may_warp=warps)
+                for g in guides
             ]
             self._local_outputs = [
                 OutputModel(self._make_regressor(domain.groups), may_warp=False)
@@ -132,8 +134,12 @@ class Trainer:
             self._classifiers: dict[int, SuccessModel] = {}
         n_hints = n_objectives if hints and len(data.valued) else 0
         if n_hints not in self._classifiers:
-            self._classifiers[n_hints] = SuccessModel(self._make_classifier(domain.groups, n_hints))
+            groups = data.guidance.success.groups_after(domain.groups)
+            self._classifiers[n_hints] = SuccessModel(self._make_classifier(groups, n_hints))
         self._success = self._classifiers[n_hints]
+        self._success.guides = data.guidance.success
+        for model, own in zip(self._outputs, guides, strict=True):
+            model.guides = own
         if thoroughly:
             self._fit(data, features, imputed_failures)
             for schedule in (self._success.schedule, *(each.schedule for each in self._outputs)):
@@ -164,7 +170,8 @@ class Trainer:
 
         classifier = None
         rows = kept(np.arange(len(features)))
-        if data.success[rows].any() and not data.success[rows].all():
+        has_contrast = self._success.classifier.follows_guides or not data.success[rows].all()
+        if data.success[rows].any() and has_contrast:
             classifier = self._success
             X = np.vstack([features[rows], imputed_failures])
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))

@@ -69,8 +69,8 @@ class Conditions:
                 self._rules.append(_Rule(np.flatnonzero(children), columns, tree))
 
     def _inputs(self, masked: Array, numbers: Array | float) -> Array:
-        inputs = np.empty((len(masked), len(self._domain.groups) + 1), dtype=np.float32)
-        absent = np.isnan(masked)[:, self._domain.groups]
+        inputs = np.empty((len(masked), len(self._domain.owners) + 1), dtype=np.float32)
+        absent = np.isnan(masked)[:, self._domain.owners]
         inputs[:, :-1] = np.where(absent, _ABSENT, self._domain.encode(masked))
         inputs[:, -1] = numbers
         return inputs
@@ -87,7 +87,7 @@ class Conditions:
 
         domain, best = self._domain, None
         kinds = (~domain.ordered, np.isfinite(domain.n_levels), parents)
-        options = [np.append((parents & kind)[domain.groups], False) for kind in kinds]
+        options = [np.append((parents & kind)[domain.owners], False) for kind in kinds]
         if may_be_edited:
             options.append(np.append(options[1][:-1], True))
         for columns in (np.flatnonzero(option) for option in options if option.any()):
@@ -109,7 +109,7 @@ class Conditions:
         for rule in self._rules:
             rows = np.flatnonzero(~rule.holds(inputs))[:, None]
             masked[rows, rule.children] = np.nan
-            inputs[rows, np.flatnonzero(np.isin(self._domain.groups, rule.children))] = _ABSENT
+            inputs[rows, np.flatnonzero(np.isin(self._domain.owners, rule.children))] = _ABSENT
         return masked
 
 

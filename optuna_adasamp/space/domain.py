@@ -2,11 +2,13 @@
 
 point      one coordinate in [0, 1] per parameter. Each level of a discrete one is a cell's centre.
 masked     a point with NaN for each parameter that its branch does not have
-features   what the models see: masked points with categoricals one-hot and NaN filled in
+features   what the models see: masked points with categoricals one-hot and NaN filled in.
+           Choices that are numbers also have their rank, in a further column after all others.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,17 +19,41 @@ from optuna_adasamp.basics.arrays import Array
 
 # Two different choices are then a distance of 1 apart, like the ends of a numeric range.
 _HOT = math.sqrt(0.5)
+# Numbers are expected to differ mostly by their rank. The one-hot columns keep a lengthscale of
+# their own, so the data can still show that the order means nothing.
+_HOT_FOR_NUMBERS = 0.3 * _HOT
+# Any two numbers are in order.
+_MIN_RANKS = 3
 
 
 @dataclass(frozen=True)
 class Axis:
-    """Maps a parameter's numbers, which for a categorical are indices, to and from [0, 1]."""
+    """Maps a parameter's numbers, which for a categorical are indices, to and from [0, 1].
+
+    A categorical is not `ordered`. Its `amounts` hold each choice that is a number, or else None.
+    """
 
     low: float
     high: float
     step: float | None = None
     log: bool = False
     ordered: bool = True
+    amounts: tuple[float | None, ...] = ()
+
+    @functools.cached_property
+    def ranks(self) -> Array | None:
+        """Each choice's place in [0, 1] by size, NaN for no number. None if there is no order."""
+        amounts = np.array(self.amounts, dtype=float)
+        distinct = np.unique(amounts[~np.isnan(amounts)])
+        if len(distinct) < _MIN_RANKS:
+            return None
+        ranks = (np.searchsorted(distinct, amounts) + 0.5) / len(distinct)
+        return np.where(np.isnan(amounts), np.nan, ranks)
+
+    def amounts_of(self, indices: Array) -> Array:
+        """Return the size of each of these choices, and NaN for a name or for no choice at all."""
+        amounts = np.array([*self.amounts, None], dtype=float)
+        return amounts[np.nan_to_num(indices, nan=-1).astype(int)]
 
     @property
     def n_levels(self) -> float:
@@ -67,6 +93,10 @@ class Domain:
         pinned: A coordinate for each parameter that is already decided, and NaN elsewhere.
         mask: From points to masked points.
         rule: From masked points to whether the user allows each.
+
+    Attributes:
+        owners: For each feature, the parameter that it belongs to.
+        groups: For each feature, the index of its lengthscale.
     """
 
     def __init__(
@@ -84,8 +114,14 @@ class Domain:
         self.ordered = np.array([axis.ordered for axis in axes], dtype=bool)
         self.n_levels = np.array([axis.n_levels for axis in axes], dtype=float)
         widths = np.where(self.ordered, 1, self.n_levels).astype(int)
-        self.groups = np.repeat(np.arange(len(axes)), widths)
+        self._ranks = {j: axis.ranks for j, axis in enumerate(axes) if axis.ranks is not None}
+        owners = np.repeat(np.arange(len(axes)), widths)
+        self.owners = np.append(owners, np.array([*self._ranks], dtype=int))
+        self.groups = np.append(owners, len(axes) + np.arange(len(self._ranks)))
         self._first_column = np.cumsum(widths) - widths
+        self._heights = np.full(len(owners), _HOT)
+        for j, ranks in self._ranks.items():
+            self._heights[owners == j] = np.where(np.isnan(ranks), _HOT, _HOT_FOR_NUMBERS)
         self._discrete = np.flatnonzero(np.isfinite(self.n_levels))
         is_log = np.array([axis.log for axis in axes], dtype=np.bool_)[self._discrete]
         self._even, self._uneven = self._discrete[~is_log], self._discrete[is_log]
@@ -135,9 +171,21 @@ class Domain:
         features, ordered = np.zeros((len(masked), len(self.groups))), self.ordered
         features[:, self._first_column[ordered]] = np.where(absent, 0.5, masked)[:, ordered]
         row, j = np.nonzero(~absent & ~ordered)
-        choice = (masked[row, j] * self.n_levels[j]).astype(int)
-        features[row, self._first_column[j] + choice] = _HOT
+        columns = self._first_column[j] + (masked[row, j] * self.n_levels[j]).astype(int)
+        features[row, columns] = self._heights[columns]
+        for column, (k, ranks) in enumerate(self._ranks.items(), start=len(self._heights)):
+            features[:, column] = ranks[(np.fmax(masked[:, k], 0) * len(ranks)).astype(int)]
+            features[absent[:, k] | np.isnan(features[:, column]), column] = 0.5
         return features
+
+    def decode(self, features: Array) -> Array:
+        """Undo `encode`. An absent parameter that is no categorical comes back as 0.5."""
+        masked = features[:, self._first_column]
+        for j in np.flatnonzero(~self.ordered):
+            hot = features[:, self.groups == j]
+            choices = (hot.argmax(axis=1) + 0.5) / self.n_levels[j]
+            masked[:, j] = np.where(hot.any(axis=1), choices, np.nan)
+        return masked
 
     def features(self, points: Array) -> Array:
         return self.encode(self.mask(points))

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 from optuna.distributions import (
@@ -21,10 +23,19 @@ Numeric = FloatDistribution | IntDistribution
 
 def to_axis(distribution: BaseDistribution) -> Axis:
     if isinstance(distribution, CategoricalDistribution):
-        return Axis(0.0, len(distribution.choices) - 1.0, 1.0, ordered=False)
+        amounts = tuple(map(to_amount, distribution.choices))
+        return Axis(0.0, len(amounts) - 1.0, 1.0, ordered=False, amounts=amounts)
     assert isinstance(distribution, Numeric)
     step = None if distribution.step is None else float(distribution.step)
     return Axis(float(distribution.low), float(distribution.high), step, distribution.log)
+
+
+def to_amount(choice: Any) -> float | None:
+    """Return a choice that is a number as a float, and None for any other. A bool is a name."""
+    if not isinstance(choice, Real) or isinstance(choice, bool) or choice != choice:
+        return None
+    largest: Any = sys.float_info.max
+    return float(min(max(choice, -largest), largest))
 
 
 def to_number(distribution: BaseDistribution, value: Any) -> float:
@@ -34,6 +45,24 @@ def to_number(distribution: BaseDistribution, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         return math.nan
     return number if math.isfinite(number) else math.nan
+
+
+def checked_number(name: str, distribution: BaseDistribution, value: Any) -> float:
+    """Return the number of a value that the user gave, or say what is wrong with it."""
+    number = to_number(distribution, value)
+    if isinstance(distribution, CategoricalDistribution):
+        if math.isnan(number):
+            raise ValueError(
+                f"Parameter {name!r} must be one of {distribution.choices}; got {value!r}."
+            )
+        return number
+    assert isinstance(distribution, Numeric)
+    low, high = distribution.low, distribution.high
+    is_integer = isinstance(distribution, IntDistribution)
+    if not low <= number <= high or (is_integer and not number.is_integer()):
+        kind = "an integer" if is_integer else "a number"
+        raise ValueError(f"Parameter {name!r} must be {kind} from {low} to {high}; got {value!r}.")
+    return number
 
 
 def to_value(distribution: BaseDistribution, number: float) -> Any:

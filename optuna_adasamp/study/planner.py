@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import secrets
 import time
@@ -9,13 +10,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.outcomes.constants import signs_of_a_code
-from optuna_adasamp.outcomes.verdicts import Suspicion
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.suggest import TooLargeError, check_size
 from optuna_adasamp.search.surrogate import Trainer
@@ -23,6 +25,7 @@ from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.allowed import RuleError, ask
 from optuna_adasamp.study.history import History, read_history
+from optuna_adasamp.study.related import nearest_numbers
 from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.sidecar import Searcher
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
@@ -88,6 +91,27 @@ class Planner:
         snapshot = self._snapshot(study, history, space, trial)
         if snapshot.space:
             Candidates(snapshot.domain(), snapshot.occupied, np.random.default_rng(0)).uniform(256)
+
+    def check_related(self, study: Study) -> None:
+        """Raise if a related study does not suit this one, as soon as its trials show that."""
+        related, history = self._settings.related, self.read(study)
+        related.check_objectives(len(history.signs), "this one")
+        # A trial that failed early lacks parameters, and a common one may lie in an unseen branch.
+        n_whole = sum(entry.fate == Fate.SUCCEEDED for entry in history.finished)
+        if n_whole >= (_N_TO_SEE_BRANCHES if history.space.may_grow() else 1):
+            related.check_overlap(history.space.widest())
+
+    def opening_number(
+        self, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> float | None:
+        """Return the number that related studies propose for a new parameter, if they have one.
+
+        Workers that start together cannot see each other yet, so each takes its trial's opener.
+        """
+        openers = self._settings.related.openers
+        if trial.number >= len(openers):
+            return None
+        return nearest_numbers(openers[trial.number], {name: distribution}).get(name)
 
     def plan(
         self, study: Study, trial: FrozenTrial, asked: Space, keep: dict[str, float] | None = None
@@ -171,8 +195,14 @@ class Planner:
         try:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
+                guidance = settings.related.guidance(snapshot.space, snapshot.constraint_names)
+                data = dataclasses.replace(data, guidance=guidance)
                 return searcher.suggest(data, candidates, settings.strategy, reference)
             searcher.warm_up()
+            for params in settings.related.openers:
+                partial = snapshot.point(nearest_numbers(params, snapshot.space))
+                if (point := candidates.completed(partial)) is not None:
+                    return point
         except (RuleError, NothingAllowedError):
             raise
         except TooLargeError as error:

@@ -8,6 +8,7 @@ from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.related import Related
 
 
 @dataclass(frozen=True)
@@ -21,3 +22,4 @@ class Settings:
     feasibility: Feasibility | None
     allowed: Allowed | None
     expects_constraints: bool
+    related: Related

@@ -37,6 +37,7 @@ class Snapshot:
         occupied: The points of all trials, finished or `running`.
         trials: Those that the models learn from.
         records, outcomes: For each of these, what is known and what is concluded.
+        constraint_names: The key of each column of constraints.
     """
 
     def __init__(
@@ -78,13 +79,14 @@ class Snapshot:
         is_pending, is_ignored = (fates == Fate.RUNNING) & ~is_overdue, fates == Fate.IGNORED
         rows = np.flatnonzero(has_point & ~is_pending & ~is_ignored)
         learnt = [entries[row] for row in rows]
+        self.constraint_names = sorted({name for entry in learnt for name in entry.constraints})
         self.records = Records(
             points=points[rows],
             scattered=scattered[rows],
             features=self.domain().encode(points[rows]),
             fates=fates[rows],
             values=values[rows],
-            constraints=_constraints(learnt),
+            constraints=_constraints(learnt, self.constraint_names),
             curves=[entry.curve for entry in learnt],
             pending=points[has_point & is_pending],
             ignored=points[has_point & is_ignored],
@@ -208,8 +210,7 @@ class Snapshot:
         return completed(np.where(np.isnan(given), planned, given)), completed(given)
 
 
-def _constraints(entries: list[Entry]) -> Array:
-    names = sorted({name for entry in entries for name in entry.constraints})
+def _constraints(entries: list[Entry], names: list[str]) -> Array:
     columns = [[entry.constraints.get(name, np.nan) for entry in entries] for name in names]
     return np.reshape(columns, (len(names), len(entries))).T
 

@@ -117,6 +117,11 @@ def unsuccessful(view: StudyView) -> list[str]:
     return [f"{words}.", *suspected(view)]
 
 
+def context(view: StudyView) -> list[str]:
+    """Return a sentence on the fixed parameters, if some trial had other values."""
+    return [text(view.context_words)] if view.context_words else []
+
+
 def no_results(view: StudyView) -> str:
     return "<br>".join(suspected(view)) or NO_SUCCESS
 
@@ -144,7 +149,8 @@ def violations(entry: Entry) -> str:
 def false_best(view: StudyView) -> list[str]:
     """Return a warning if a violating trial looks best, and the trial to take instead."""
     data = view.data
-    leaders = data.valued[front_rows(data.values[data.valued])]
+    rows = data.valued[view.in_context[data.valued]]
+    leaders = rows[front_rows(data.values[rows])]
     is_matched = np.all(data.values[data.front] <= data.values[leaders, None], axis=2).any(axis=1)
     entries = (view.entries[view.trials[row].number] for row in leaders[~is_matched])
     entry = next((entry for entry in entries if entry.violates), None)

@@ -32,7 +32,7 @@ def publish_figures(
     One figure's trouble does not hold up the others.
     """
     try:
-        view = StudyView(study, feasibility)
+        view = StudyView(study, feasibility, kept_free=params or ())
         labels = Labels(view, target_names, brief=True)
     except Exception as error:
         return [f"The dashboard's figures were not drawn: {error!r}."]

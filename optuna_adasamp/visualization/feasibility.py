@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from optuna.distributions import CategoricalDistribution
 from optuna.study import Study
 
+from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.view import StudyView
@@ -32,7 +33,7 @@ _COLOURS = [[0.0, "#6f6f6f"], [0.5, "#c3c9cf"], [1.0, "#eaf5ff"]]
 
 
 class _PlotAxis:
-    """One parameter along one axis. Choices stand at their indices."""
+    """One parameter along one axis. Choices stand at 0, 1, 2 and so on, numbers by their size."""
 
     def __init__(self, view: StudyView, column: int) -> None:
         self.column, self._view = column, view
@@ -40,11 +41,18 @@ class _PlotAxis:
         self.name, self._distribution = list(view.space.items())[column]
         self.is_listed = not axis.ordered or axis.n_levels <= _RESOLUTION
         self.grid = axis.levels() if self.is_listed else np.linspace(0, 1, _RESOLUTION)
+        # Names keep their order, after the numbers.
+        self._order = np.argsort(np.array(axis.amounts, dtype=float), kind="stable")
+        if not axis.ordered:
+            self.grid = self.grid[self._order]
         if not self.is_listed:
             self.grid = np.unique(axis.to_unit(axis.from_unit(self.grid)))
 
     def places(self, unit: Array) -> list[float]:
-        return common.rounded(self._axis.from_unit(unit))
+        places = self._axis.from_unit(unit)
+        if not self._axis.ordered:
+            places = 1.0 * np.argsort(self._order)[places.astype(int)]
+        return common.rounded(places)
 
     def trial_places(self, rows: Array) -> list[float]:
         places = np.array(self.places(self._view.data.points[rows, self.column]))
@@ -55,7 +63,7 @@ class _PlotAxis:
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = {"title": common.text(self.name), "showgrid": False}
         if isinstance(self._distribution, CategoricalDistribution):
-            labels = [common.text(choice) for choice in self._distribution.choices]
+            labels = [common.text(self._distribution.choices[i]) for i in self._order]
             return {**layout, "tickvals": list(range(len(labels))), "ticktext": labels}
         if self.is_listed and len(self.grid) <= 12:
             layout["tickvals"] = self.places(self.grid)
@@ -69,6 +77,7 @@ def plot_feasibility(
     params: Sequence[str] | None = None,
     *,
     target_names: Sequence[str] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot the probability of success, averaged over the other parameters, and the trials.
@@ -80,12 +89,14 @@ def plot_feasibility(
         params: One or two parameters. By default, of those that most trials have, the two that
             matter most for that probability.
         target_names: The objectives' names, for the hover text.
+        fixed: Parameters that are given and not chosen, as for `recommend`.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_feasibility(study, ["x", "y"]).show()
     """
-    view = StudyView(study, feasibility)
+    checks.names("params", params)
+    view = StudyView(study, feasibility, fixed=fixed, kept_free=params or ())
     return draw(view, Labels(view, target_names), params)
 
 
@@ -136,14 +147,17 @@ def _most_important(view: StudyView) -> list[int]:
     shares = np.array([len(_rows_with(view, [j])) for j in range(len(view.space))]) / len(
         view.trials
     )
+    shares *= view.domain.free | (not view.domain.free.any())
     # A parameter of one branch must matter all the more, since it hides the other branches.
     ranked = np.lexsort(
         (-shares, -failure_importances(view, with_violations=True) * shares)
     ).tolist()
     columns: list[int] = []
     for column in ranked:
-        if len(columns) < 2 and len(_rows_with(view, [*columns, column])) > _MOST * len(
-            view.trials
+        if (
+            shares[column]
+            and len(columns) < 2
+            and len(_rows_with(view, [*columns, column])) > _MOST * len(view.trials)
         ):
             columns.append(column)
     return columns or [int(shares.argmax())]
@@ -155,6 +169,7 @@ def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) 
     count = min(_N_BACKGROUNDS, len(shown)) if len(view.space) > len(axes) else 1
     backgrounds = view.data.points[shown[np.linspace(0, len(shown) - 1, count).astype(int)]]
     total = np.zeros(grids[0].size)
+    backgrounds = np.where(view.domain.free, backgrounds, view.domain.pinned)
     for background in np.nan_to_num(backgrounds, nan=0.5):
         points = np.tile(background, (len(total), 1))
         for axis, grid in zip(axes, grids, strict=True):
@@ -191,7 +206,7 @@ def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
 
 
 def _note(view: StudyView, columns: list[int], shown: Array) -> str:
-    notes, success = [], view.forecaster.data.success
+    notes, success = common.context(view), view.forecaster.data.success
     if view.has_constraints:
         count = f"{_is_usable(view).sum()} of {len(view.trials)}"
         notes.append(f"A usable design succeeds and violates no constraint, like {count} trials.")
@@ -199,7 +214,7 @@ def _note(view: StudyView, columns: list[int], shown: Array) -> str:
         notes += [*common.unsuccessful(view), "All of these lower the probability shown."]
     elif (success.all() and not view.has_constraints) or not success.any():
         notes.append(common.no_contrast(view))
-    if len(view.space) > len(columns):
+    if view.domain.free.sum() > len(columns):
         notes.append("Averaged over the values that the other parameters had in these trials.")
     if len(shown) < len(view.trials):
         notes.append(f"{len(view.trials) - len(shown)} trials lack a parameter and are left out.")

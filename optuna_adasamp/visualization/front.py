@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +38,7 @@ def plot_front(
     *,
     target_names: Sequence[str] | None = None,
     objectives: Sequence[int] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot the trials' values, and the front that the models predict, with their uncertainty.
@@ -50,12 +51,13 @@ def plot_front(
         params: The parameters in the hover text. By default, all.
         target_names: The names of all the objectives.
         objectives: The indices of two objectives, to show that pair alone.
+        fixed: Parameters that are given and not chosen, as for `recommend`.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_front(study, target_names=["cost", "weight"]).show()
     """
-    view = StudyView(study, feasibility)
+    view = StudyView(study, feasibility, fixed=fixed)
     return draw(view, Labels(view, target_names, params), objectives)
 
 
@@ -145,4 +147,4 @@ def _note(view: StudyView) -> str:
         lines.append("Each line and band is for two objectives alone, whatever the others become.")
     if suspected := common.suspected(view):
         lines += [*suspected, "Of these, only results on the front are drawn."]
-    return "<br>".join(lines + common.false_best(view))
+    return "<br>".join(common.context(view) + lines + common.false_best(view))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from optuna.study import Study
 
+from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.insight.failure_rules import find_rules
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 TITLE = "Which parameters decide failure"
 _N_POINTS = 512
+_NO_EFFECT = "So far, no parameter's effect stands out from chance."
 
 
 def failure_importances(view: StudyView, *, with_violations: bool = False) -> Array:
@@ -48,15 +50,17 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
 
 def _lack_of_evidence(view: StudyView) -> str:
     """Return why the bars would be guesses, or nothing. The tests are those of `explain`."""
-    failed, features = ~view.forecaster.data.success, view.snapshot.records.features
+    # Failures that a fixed parameter explains are no evidence about the others.
+    rows = np.flatnonzero(view.in_context | (view.in_context.sum() < 2 * MIN_COUNT))
+    failed, features = ~view.forecaster.data.success[rows], view.snapshot.records.features[rows]
     with numerical_section():
-        if find_rules(view.trials, failed, view.space, RISK_OF_RULE):
+        if find_rules([view.trials[row] for row in rows], failed, view.space, RISK_OF_RULE):
             return ""
         if min(failed.sum(), np.sum(~failed)) < MIN_COUNT:
             return "There are too few trials of one kind to tell which parameters matter."
         if are_predictable(features, view.domain.groups, failed):
             return ""
-    return "So far, no parameter's effect stands out from chance."
+    return _NO_EFFECT
 
 
 def plot_failure_importances(
@@ -64,6 +68,7 @@ def plot_failure_importances(
     params: Sequence[str] | None = None,
     *,
     target_names: Sequence[str] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot each parameter's share in the variation of the predicted probability of success.
@@ -74,12 +79,14 @@ def plot_failure_importances(
         study: Any study.
         params: The parameters to show. By default, all.
         target_names: Accepted as by the other figures. This one shows no objective.
+        fixed: Parameters that are given and not chosen, as for `recommend`.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_failure_importances(study).show()
     """
-    view = StudyView(study, feasibility)
+    checks.names("params", params)
+    view = StudyView(study, feasibility, fixed=fixed, kept_free=params or ())
     common.objective_names(view, target_names)
     return draw(view, params)
 
@@ -93,6 +100,9 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
     if why := _lack_of_evidence(view):
         return common.message(TITLE, "<br>".join([*common.unsuccessful(view), why]))
     shares = failure_importances(view)
+    if not shares.any():
+        return common.message(TITLE, "<br>".join([*common.context(view), _NO_EFFECT]))
+    columns = [column for column in columns if view.domain.free[column]]
     columns.sort(key=lambda column: shares[column])
     bars = {
         "type": "bar",
@@ -111,7 +121,7 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
         "suspected failure": common.suspected(view),
     }
     title = f"Which parameters decide {' or '.join(kind for kind in kinds if kinds[kind])}"
-    note = "<br>".join(common.unsuccessful(view))
+    note = "<br>".join([*common.context(view), *common.unsuccessful(view)])
     with numerical_section():
         rate = view.forecaster.chance_failure_rate
     if rate > 0:

@@ -47,6 +47,7 @@ SUSPECTS = {
     Suspicion.PENALTY: Marker("Suspected penalty", "circle-open", "#C445FF", 14),
     Suspicion.OVERDUE: Marker("Running unusually long", "square-open", "#00B8C4", 12),
 }
+ELSEWHERE = Marker("In another context", "circle", "#DDDDDD", 5)
 OPTIMAL = Marker("Pareto-optimal", "diamond", YELLOW)
 BEST = Marker("Best", "diamond", YELLOW)
 _CAUSES = [
@@ -86,6 +87,8 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
         # On top, or a crowded front would hide the failures in its midst.
         **{marker: rows_of(members) for marker, members in failure_markers(view).items()},
     }
+    groups = {marker: rows[view.in_context[rows]] for marker, rows in groups.items()}
+    groups = {ELSEWHERE: np.flatnonzero(~view.in_context), **groups}
     return {marker: rows for marker, rows in groups.items() if len(rows)}
 
 

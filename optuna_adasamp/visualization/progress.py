@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +31,7 @@ def plot_progress(
     *,
     target_names: Sequence[str] | None = None,
     reference_point: Sequence[float] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot the hypervolume, or with one objective the best value, and the recent failures by cause.
@@ -41,12 +42,13 @@ def plot_progress(
         target_names: The objectives' names.
         reference_point: Of the hypervolume. By default the sampler's, or else inferred from the
             whole study's front.
+        fixed: Parameters that are given and not chosen, as for `recommend`.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_progress(study, reference_point=[2, 1000]).show()
     """
-    view = StudyView(study, feasibility)
+    view = StudyView(study, feasibility, fixed=fixed)
     return draw(view, Labels(view, target_names, params), reference_point)
 
 
@@ -60,7 +62,8 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
     rows = counts - 1
     yaxis: dict[str, Any] = {"title": "Hypervolume", "domain": [0.36, 1]}
     if not progress.has_front:
-        note = "No trial has succeeded and met its constraints yet."
+        none = "None of them" if view.context_words else "No trial"
+        note = f"{none} has succeeded and met its constraints yet." * bool(view.in_context.any())
     elif len(names) == 1:
         note, volumes = "", _best_so_far(view)[rows]
         yaxis.update(title=f"Best: {names[0]}", **value_axis(volumes[~np.isnan(volumes)]))
@@ -72,7 +75,9 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
         else:
             yaxis["title"] = "Hypervolume (standardised objectives)"
 
-    note = "<br>".join(filter(None, [note, *common.false_best(view)]))
+    notes = [*common.context(view), note, *common.false_best(view)]
+    notes += ["The shares below are of all trials."] * bool(view.context_words)
+    note = "<br>".join(filter(None, notes))
     growth = {
         "type": "scatter",
         "mode": "lines" if len(rows) > 1 else "markers",

@@ -1,0 +1,61 @@
+"""The parameters that are given and not chosen, such as the machine or today's temperature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp.insight.wording import one_line
+from optuna_adasamp.study import private
+from optuna_adasamp.study.distributions import checked_number, to_number
+from optuna_adasamp.study.history import number_in
+from optuna_adasamp.study.space import Space
+
+
+@dataclass(frozen=True)
+class Context:
+    """The fixed parameters that have varied in the study, as values and as numbers."""
+
+    values: dict[str, Any]
+    numbers: dict[str, float]
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        fixed: Mapping[str, Any] | None,
+        space: Space,
+        constants: Space,
+        kept_free: Collection[str] = (),
+    ) -> Context:
+        """Return the checked `fixed`, or for None what the study's `PartialFixedSampler` pins."""
+        if fixed is None:
+            # Optuna uses a pin even outside its range, and ignores one that no trial asks for.
+            fixed = private.unwrap(study.sampler)[1]
+        elif not isinstance(fixed, Mapping):
+            raise TypeError(f"fixed must be a dictionary of parameters or None; got {fixed!r}.")
+        elif known := {**constants, **space}:
+            for name, value in fixed.items():
+                if name not in known:
+                    raise ValueError(f"fixed has {name!r}, but the parameters are {sorted(known)}.")
+                checked_number(name, known[name], value)
+        numbers = {n: to_number(space[n], fixed[n]) for n in space if n in fixed}
+        numbers = {n: x for n, x in numbers.items() if not math.isnan(x) and n not in kept_free}
+        return cls({name: fixed[name] for name in numbers}, numbers)
+
+    def holds_for(self, trial: FrozenTrial, space: Space) -> bool:
+        """Whether the trial had these values. It may lack a parameter, as in another branch."""
+        own = {name: number_in(trial, name, space[name]) for name in self.numbers}
+        return all(
+            math.isnan(x) or math.isclose(x, self.numbers[n], rel_tol=1e-12) for n, x in own.items()
+        )
+
+    @property
+    def words(self) -> str:
+        shown = {n: f"{v:.6g}" if isinstance(v, float) else repr(v) for n, v in self.values.items()}
+        return one_line(" and ".join(f"{name} = {value}" for name, value in shown.items()))

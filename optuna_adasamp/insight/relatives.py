@@ -1,0 +1,65 @@
+"""How far the search believes each related study, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.insight.wording import counted, one_line
+from optuna_adasamp.outcomes.lessons import ranks
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.search.suggest import TooLargeError, check_size
+
+# Fewer values than this often agree perfectly by chance.
+_MIN_VALUES = 5
+
+
+def related_lines(view: StudyView) -> Iterator[str]:
+    """Yield each related study's weight in the search, and how well it has predicted the values."""
+    studies, snapshot = view.related.studies, view.snapshot
+    if not studies:
+        return
+    data = snapshot.readings.for_search()
+    if len(data.valued) < _MIN_VALUES:
+        yield "There are too few values yet to tell how far the related studies can be believed."
+        return
+    data = replace(data, guidance=view.related.guidance(view.space, snapshot.constraint_names))
+    features = view.domain.encode(data.points[data.valued])
+    found: list[list[str]] = [[] for _ in studies]
+    yield "How far each related study is believed (a weight of 0 ignores it, below 0 reverses it):"
+    for i, weights in enumerate(_weights(view, data)):
+        guides = data.guidance.of_output(i)
+        for j, (place, predicted) in enumerate(
+            zip(guides.studies, guides(features).T, strict=True)
+        ):
+            facts = [] if weights is None else [f"weight {weights[j]:.2f}"]
+            facts.append(_agreement(predicted, data.values[data.valued, i]))
+            whose = f"objective {i}: " * (len(view.signs) > 1)
+            found[place].append(whose + ", ".join(facts))
+    for study, parts in zip(studies, found, strict=True):
+        words = "; ".join(parts) or "it says nothing about this study's values"
+        yield f"  {one_line(study.name)}: {words}."
+    yield (
+        f"  The correlation is between its predictions and this study's "
+        f"{counted(len(data.valued), 'result')}."
+    )
+
+
+def _weights(view: StudyView, data: Observations) -> list[Array | None]:
+    """Return the weights of each objective's guides. A user's own regressor has none to show."""
+    try:
+        check_size(data, view.domain)
+    except TooLargeError:
+        return [None] * len(view.signs)
+    models = view.new_trainer().fit(data, view.domain, thoroughly=True).objectives
+    return [model.regressor.guide_weights() if model.guides else None for model in models]
+
+
+def _agreement(predicted: Array, values: Array) -> str:
+    if np.ptp(values) == 0 or np.ptp(predicted) == 0:
+        return "no rank correlation yet"
+    return f"rank correlation {np.corrcoef(ranks(predicted), ranks(values))[0, 1]:.2f}"

@@ -1,0 +1,212 @@
+"""Earlier studies of similar problems: read once, and then asked in this study's terms."""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.study import Study
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.models.guides import Guidance, Guides, MeanFunctions
+from optuna_adasamp.outcomes.lessons import N_OPENERS, Lessons, learn
+from optuna_adasamp.space.domain import Domain
+from optuna_adasamp.space.translation import Link, Translation, nearest
+from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
+from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.history import read_history
+from optuna_adasamp.study.snapshot import Snapshot
+from optuna_adasamp.study.space import Space
+
+
+@dataclass(frozen=True)
+class RelatedStudy:
+    """All that is kept of a related study. These fields are pickled; see docs/storage.md."""
+
+    name: str
+    space: Space
+    constraint_names: list[str]
+    points: Array  # (n_trials, n_parameters), masked
+    values: Array  # (n_trials, n_objectives): minimised, or a row of NaN
+    constraints: Array  # (n_trials, n_constraints)
+    success: Array  # (n_trials,)
+    usable: Array  # (n_trials,): whether it also has values, and met the constraints
+
+    @classmethod
+    def read(cls, study: Study, feasibility: Feasibility | None) -> RelatedStudy:
+        """Read the finished trials, as the search would read its own."""
+        history = read_history(study, feasibility)
+        space = {name: d for name, d in history.space.widest().items() if not d.single()}
+        snapshot = Snapshot(history, space, [])
+        if not snapshot.trials:
+            raise ValueError(
+                f"related: the study {study.study_name!r} has no finished trial with a parameter "
+                "that varies."
+            )
+        data = snapshot.readings.for_search()
+        return cls(
+            name=study.study_name,
+            space=space,
+            constraint_names=snapshot.constraint_names,
+            points=data.points,
+            values=data.values,
+            constraints=data.constraints,
+            success=data.success,
+            usable=data.admissible & data.success,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @functools.cached_property
+    def domain(self) -> Domain:
+        return Domain([to_axis(distribution) for distribution in self.space.values()])
+
+    def learn(self, n_studies: int) -> Lessons:
+        outputs = np.hstack([self.values, self.constraints])
+        try:
+            features, groups = self.domain.encode(self.points), self.domain.groups
+            counts = {"n_objectives": self.values.shape[1], "n_studies": n_studies}
+            return learn(features, groups, outputs, self.success, self.usable, **counts)
+        except Exception as error:
+            # The new study can do without this one, and keep its own models.
+            message = f"The related study {self.name!r} is not used: its fit failed with {error!r}."
+            warnings.warn(message, FallbackWarning, stacklevel=1)
+            return Lessons([None] * outputs.shape[1], None, np.empty(0, dtype=int))
+
+    def functions(
+        self, lessons: Lessons, constraint_names: list[str]
+    ) -> list[MeanFunctions | None]:
+        """Return what it has learnt of each objective, of these constraints, and of success."""
+        outputs, n_objectives = lessons.outputs, self.values.shape[1]
+        named = dict(zip(self.constraint_names, outputs[n_objectives:], strict=True))
+        return [*outputs[:n_objectives], *map(named.get, constraint_names), lessons.success]
+
+    def has_space(self, space: Space) -> bool:
+        return list(space.items()) == list(self.space.items())
+
+    def params(self, row: int) -> dict[str, Any]:
+        parts = zip(self.space.items(), self.domain.axes, self.points[row], strict=True)
+        return {
+            name: to_value(distribution, float(axis.from_unit(unit)))
+            for (name, distribution), axis, unit in parts
+            if not math.isnan(unit)
+        }
+
+    def translation(self, space: Space, lessons: Lessons) -> Translation | None:
+        """Return the way from the features of `space` to this study's. None means no change."""
+        if self.has_space(space):
+            return None
+        links = [
+            Link(list(space).index(name), j, _table(space[name], theirs))
+            for j, (name, theirs) in enumerate(self.space.items())
+            if name in space
+        ]
+        # Whoever stops tuning a parameter tends to leave it at its best value.
+        default = self.points[next(iter(lessons.openers), 0)]
+        return Translation(Domain([*map(to_axis, space.values())]), self.domain, links, default)
+
+
+class Related:
+    """The related studies of one sampler. Its methods need a `numerical_section`."""
+
+    def __init__(self, studies: Sequence[RelatedStudy]) -> None:
+        self.studies = tuple(studies)
+        for first in self.studies[:1]:
+            self.check_objectives(first.values.shape[1], f"the study {first.name!r}")
+        self._last: tuple[Any, Guidance] = None, Guidance()
+
+    @functools.cached_property
+    def _lessons(self) -> list[Lessons]:
+        return [study.learn(len(self.studies)) for study in self.studies]
+
+    def check_objectives(self, n_objectives: int, whose: str) -> None:
+        for study in self.studies:
+            if study.values.shape[1] != n_objectives:
+                raise ValueError(
+                    f"related: the study {study.name!r} has another number of objectives "
+                    f"({study.values.shape[1]}) than {whose} ({n_objectives})."
+                )
+
+    def check_overlap(self, space: Space) -> None:
+        for study in self.studies:
+            if space.keys().isdisjoint(study.space):
+                raise ValueError(
+                    f"related: the study {study.name!r} has no parameter in common with this one. "
+                    f"It varied {list(study.space)}, and this one has {list(space)}."
+                )
+
+    def guidance(self, space: Space, constraint_names: list[str]) -> Guidance:
+        """Return the guides for a study with these parameters and constraints."""
+        key = list(space.items()), constraint_names
+        if self.studies and key != self._last[0]:
+            self._last = key, self._new_guidance(space, constraint_names)
+        return self._last[1]
+
+    def _new_guidance(self, space: Space, constraint_names: list[str]) -> Guidance:
+        # Each holds studies with equal spaces, by their places in the list.
+        kinds: list[list[int]] = []
+        for i, study in enumerate(self.studies):
+            if not space.keys().isdisjoint(study.space):
+                alike = (kind for kind in kinds if self.studies[kind[0]].has_space(study.space))
+                if (kind := next(alike, None)) is None:
+                    kinds.append(kind := [])
+                kind.append(i)
+        ways = [self.studies[i].translation(space, self._lessons[i]) for i, *_ in kinds]
+
+        def guides(functions: Sequence[MeanFunctions | None]) -> Guides:
+            """`functions` has one for each study."""
+            parts, studies = [], []
+            for way, kind in zip(ways, kinds, strict=True):
+                if known := {i: f for i in kind if (f := functions[i]) is not None}:
+                    parts.append((way, MeanFunctions.joined([*known.values()])))
+                    studies += [*known]
+            return Guides(tuple(parts), tuple(studies))
+
+        pairs = zip(self.studies, self._lessons, strict=True)
+        by_study = [study.functions(lessons, constraint_names) for study, lessons in pairs]
+        *outputs, success = map(guides, zip(*by_study, strict=True))
+        return Guidance(tuple(outputs), success)
+
+    @functools.cached_property
+    def openers(self) -> list[dict[str, Any]]:
+        """The parameters to try first: each study's best trial, then its second, and so on."""
+        ranked = []
+        for study, lessons in zip(self.studies, self._lessons, strict=True):
+            rows = lessons.openers
+            features = study.domain.encode(study.points[rows])
+            # Where studies disagree, the trial that they all think best comes first.
+            outputs = self.guidance(study.space, []).outputs
+            totals = np.hstack([guides(features) for guides in outputs]).sum(axis=1)
+            ranked += [(turn, totals[turn], study.params(row)) for turn, row in enumerate(rows)]
+        openers: list[dict[str, Any]] = []
+        for *_, params in sorted(ranked, key=lambda each: each[:2]):
+            if params not in openers and len(openers) < N_OPENERS:
+                openers.append(params)
+        return openers
+
+
+def nearest_numbers(params: Mapping[str, Any], space: Space) -> dict[str, float]:
+    """Return the numbers that come nearest to another study's values, for the names that can."""
+    numbers = {name: _nearest_number(space[name], v) for name, v in params.items() if name in space}
+    return {name: number for name, number in numbers.items() if not math.isnan(number)}
+
+
+def _nearest_number(distribution: BaseDistribution, value: Any) -> float:
+    if (amount := to_amount(value)) is not None:
+        return float(nearest(to_axis(distribution), np.array([amount]))[0])
+    is_listed = isinstance(distribution, CategoricalDistribution)
+    return to_number(distribution, value) if is_listed else math.nan
+
+
+def _table(ours: BaseDistribution, theirs: BaseDistribution) -> Array | None:
+    if not isinstance(ours, CategoricalDistribution):
+        return None
+    return np.array([_nearest_number(theirs, choice) for choice in ours.choices])
