@@ -42,12 +42,18 @@ class Timer:
     """A study with a history of random trials, the same for every sampler."""
 
     def __init__(
-        self, sampler: Any, n_trials: int, n_objectives: int, crashes: bool, n_parameters: int = 6
+        self,
+        sampler: Any,
+        n_trials: int,
+        n_objectives: int,
+        crashes: bool,
+        n_parameters: int = 6,
+        seed: int = 0,
     ) -> None:
         self._evaluate = functools.partial(evaluate, n_objectives=n_objectives, crashes=crashes)
         self._space: Any = {f"x{i:03}": FloatDistribution(0, 1) for i in range(n_parameters)}
-        self._study = optuna.create_study(directions=["minimize"] * n_objectives, sampler=sampler)
-        for x in np.random.default_rng(0).random((n_trials, n_parameters)):
+        self.study = optuna.create_study(directions=["minimize"] * n_objectives, sampler=sampler)
+        for x in np.random.default_rng(seed).random((n_trials, n_parameters)):
             values = self._evaluate(x)
             trial = optuna.trial.create_trial(
                 state=TrialState.FAIL if values is None else TrialState.COMPLETE,
@@ -55,15 +61,15 @@ class Timer:
                 distributions=self._space,
                 values=values,
             )
-            self._study.add_trial(trial)
+            self.study.add_trial(trial)
 
     def step(self) -> float:
         """Run a trial, and return the processor time that asking for it took."""
         started = time.process_time()
-        trial = self._study.ask(self._space)
+        trial = self.study.ask(self._space)
         seconds = time.process_time() - started
         values = self._evaluate(np.array([trial.params[name] for name in self._space]))
-        self._study.tell(trial, values, state=TrialState.FAIL if values is None else None)
+        self.study.tell(trial, values, state=TrialState.FAIL if values is None else None)
         return seconds
 
 

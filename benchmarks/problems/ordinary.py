@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import optuna
 
-from benchmarks.problems.measured import MeasuredTable, NoResultError
+from benchmarks.problems.measured import Form, MeasuredTable, NoResultError
 
 Objective = Callable[[optuna.Trial], Any]
 
@@ -36,8 +36,10 @@ def around_a_centre(shape: Callable[[np.ndarray], Any], n: int, *directions: str
     return Family(make, directions or ("minimize",))
 
 
-def _table(name: str, objectives: dict[str, str], tasks: str = "", ordered: bool = True) -> Family:
-    each = [MeasuredTable(name, (*objectives,), t, ordered) for t in tasks.split() or [None]]  # type: ignore[list-item]
+def _table(
+    name: str, objectives: dict[str, str], tasks: str = "", form: Form = "integers"
+) -> Family:
+    each = [MeasuredTable(name, (*objectives,), t, form) for t in tasks.split() or [None]]  # type: ignore[list-item]
     return Family(lambda seed: each[seed % len(each)], (*objectives.values(),))
 
 
@@ -163,7 +165,7 @@ FAMILIES = {
     ),
     "two objectives, two regimes": around_a_centre(_two_costs, 3, _DOWN, _DOWN),
     "table: rollingsort": _table("rollingsort", _LATENCY),
-    "table: rollingsort, as choices": _table("rollingsort", _LATENCY, ordered=False),
+    "table: rollingsort, as choices": _table("rollingsort", _LATENCY, form="choices"),
     "table: conv": _table("conv", _MS, "a6000 a100 a4000 mi250x w6600 w7800"),
     "table: gemm": _table("gemm", _MS, "3090 2080ti titan"),
     "table: arylation": _table("arylation", _YIELD),
