@@ -10,7 +10,7 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import counted, one_line
-from optuna_adasamp.outcomes.lessons import ranks
+from optuna_adasamp.models.scaling import LINEAR, Scale
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.search.suggest import TooLargeError, check_size
 
@@ -36,7 +36,9 @@ def related_lines(view: StudyView) -> Iterator[str]:
         for j, (place, predicted) in enumerate(
             zip(guides.studies, guides(features).T, strict=True)
         ):
-            facts = [] if weights is None else [f"weight {weights[j]:.2f}"]
+            # A flat guide keeps its first weight and changes nothing. So show the weight's effect:
+            # the deviation that it adds to the model, whose targets have a deviation of 1.
+            facts = [] if weights is None else [f"weight {weights[j] * predicted.std():.2f}"]
             facts.append(_agreement(predicted, data.values[data.valued, i]))
             whose = f"objective {i}: " * (len(view.signs) > 1)
             found[place].append(whose + ", ".join(facts))
@@ -60,6 +62,7 @@ def _weights(view: StudyView, data: Observations) -> list[Array | None]:
 
 
 def _agreement(predicted: Array, values: Array) -> str:
-    if np.ptp(values) == 0 or np.ptp(predicted) == 0:
-        return "no rank correlation yet"
-    return f"rank correlation {np.corrcoef(ranks(predicted), ranks(values))[0, 1]:.2f}"
+    """Return the correlation. Ranks would stress the crowd at the optimum, where studies differ."""
+    if values.min() == values.max() or np.ptp(predicted) == 0:
+        return "no correlation yet"
+    return f"correlation {np.corrcoef(predicted, Scale(values, LINEAR).forward(values))[0, 1]:.2f}"
