@@ -31,6 +31,7 @@ class Context:
         fixed: Mapping[str, Any] | None,
         space: Space,
         constants: Space,
+        logged: Collection[str],
         kept_free: Collection[str] = (),
     ) -> Context:
         """Return the checked `fixed`, or for None what the study's `PartialFixedSampler` pins."""
@@ -41,6 +42,12 @@ class Context:
             raise TypeError(f"fixed must be a dictionary of parameters or None; got {fixed!r}.")
         elif known := {**constants, **space}:
             for name, value in fixed.items():
+                if name in logged:
+                    raise ValueError(
+                        f"fixed has {name!r}, which the objective only logged, with a range of one "
+                        "value. Suggest it with its whole range, and give its value with "
+                        "enqueue_trial or PartialFixedSampler."
+                    )
                 if name not in known:
                     raise ValueError(f"fixed has {name!r}, but the parameters are {sorted(known)}.")
                 checked_number(name, known[name], value)

@@ -84,7 +84,9 @@ class StudyView:
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
-        self.context = context = Context.of(study, fixed, self.space, everything, kept_free)
+        self.context = context = Context.of(
+            study, fixed, self.space, everything, self._logged, kept_free
+        )
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
             self.domain = snapshot.domain({**pinned, **context.numbers})

@@ -38,6 +38,9 @@ def descend(
     data, domain = belief.data, candidates.domain
     if data.values.shape[1] > 1 or not len(data.front) or len(data.valued) <= _n_rows(domain):
         return None
+    # The anchors' values belong to other contexts, and may be out of reach in this one.
+    if belief.is_new_context:
+        return None
     point = _refine(int(data.front[0]), belief, candidates, trainer, caution)
     if point is None and (anchor := next_anchor(data, domain)) is not None:
         point = _refine(anchor, belief, candidates, trainer, caution)

@@ -69,10 +69,12 @@ def believe(
     outcomes, points = values[data.front_candidates], data.points[data.front_candidates]
     is_reachable = domain.reaches(points)
     is_new_context = len(points) > 0 and not is_reachable.any()
-    if values.shape[1] > 1 and is_new_context:
-        # Without any front, every new context would get the same compromise of the objectives.
+    if is_new_context:
+        # It has no front, and its values may be worse than any so far. So predict what the trials
+        # would give in it.
         moved = domain.snap(np.nan_to_num(points, nan=0.5))
-        outcomes = surrogate.predict(domain.features(moved))[0]
+        predicted = surrogate.predict(domain.features(moved))[0]
+        outcomes = predicted if values.shape[1] > 1 else np.maximum(predicted, outcomes)
     elif values.shape[1] > 1:
         outcomes = outcomes[is_reachable]
     if reference is None:
