@@ -3,7 +3,8 @@
 python -m benchmarks.context
 
 The optimum of four parameters moves with the context, by 0.3 of two ranges. A gap is how far the
-noise-free value lies above the optimum in that context, as a share of the same for random values.
+noise-free value lies above the optimum in that context. The median random point has a gap of 1
+where the context is 0, and so has a failed trial.
 """
 
 from __future__ import annotations

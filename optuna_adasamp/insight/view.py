@@ -28,7 +28,7 @@ from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.related import Related
-from optuna_adasamp.study.snapshot import Snapshot
+from optuna_adasamp.study.snapshot import Snapshot, given_names
 
 _MAX_CAUSES = 6
 
@@ -79,6 +79,8 @@ class StudyView:
                 running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
+                given=given_names(study, history)
+                | set(fixed if isinstance(fixed, Mapping) else ()),
             )
             self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
         self._logged, self._constant_values = history.space.logged(), history.space.constants()

@@ -3,6 +3,7 @@
 y          minimised values, NaN where a trial has none
 landmark   one of the first trials, which are spread over the space. Later ones crowd where values
            are good, so only landmarks show how much real values vary.
+outpost    stands in for a landmark where related studies made even the first trials crowd
 cut        the least value that is a failure; infinity if there is none
 """
 
@@ -12,10 +13,12 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
 
-_N_LANDMARKS = 10
+N_LANDMARKS = 10
 _MIN_LANDMARK_VALUES = 3
 # As a share of the cube's diagonal. A user's enqueued variants of one design are one landmark.
 _LANDMARK_DISTANCE = 0.05
+# About how far apart ten evenly spread trials are, in two dimensions.
+_OUTPOST_DISTANCE = 0.2
 _MAX_SEARCHED = 100
 # A cliff is this many times as high as the range below it, and seldom left open by chance.
 _CLIFF = 1.5
@@ -31,20 +34,34 @@ def find_landmarks(features: Array, y: Array) -> Array:
     early, has_value = features[:_MAX_SEARCHED], ~np.isnan(y)
     is_close = squared_distances(early, early) < _LANDMARK_DISTANCE**2 * features.shape[1]
     rows = np.flatnonzero(~np.tril(is_close, -1).any(axis=1))
-    n_values = max(has_value[rows[:_N_LANDMARKS]].sum(), _MIN_LANDMARK_VALUES)
+    n_values = max(has_value[rows[:N_LANDMARKS]].sum(), _MIN_LANDMARK_VALUES)
     is_landmark = np.zeros(len(features), dtype=bool)
     is_landmark[rows[has_value[rows]][:n_values]] = True
     return is_landmark
 
 
-def find_cut(y: Array, is_landmark: Array) -> float:
-    """Return the least value that is a failure in disguise."""
+def find_outposts(features: Array, y: Array) -> Array:
+    """Return a mask of the trials that went far from all before them, and from the best."""
+    early, is_outpost = features[:_MAX_SEARCHED], np.isfinite(y)
+    limit = _OUTPOST_DISTANCE**2 * features.shape[1]
+    is_outpost[_MAX_SEARCHED:] = False
+    is_outpost[: len(early)] &= ~np.tril(squared_distances(early, early) < limit, -1).any(axis=1)
+    if is_outpost.any():
+        is_outpost &= np.sum((features - features[np.nanargmin(y)]) ** 2, axis=1) >= limit
+    return is_outpost & (np.cumsum(is_outpost) <= N_LANDMARKS)
+
+
+def find_cut(y: Array, is_landmark: Array, is_witness: Array) -> float:
+    """Return the least value that is a failure in disguise.
+
+    A witness is a trial that could have had any real value, and so shows that a gap is empty.
+    """
     cut = absurd_cut(y)
-    for find in (_explosion, _cliff):
+    for find, rows in ((_explosion, is_landmark), (_cliff, is_witness)):
         below = np.isfinite(y) & (y < cut)
-        if np.any(below & is_landmark):
+        if np.any(below & rows):
             # Halved, so that differences cannot overflow.
-            cut = min(cut, 2 * find(np.sort(y[below]) / 2, np.sort(y[below & is_landmark]) / 2))
+            cut = min(cut, 2 * find(np.sort(y[below]) / 2, np.sort(y[below & rows]) / 2))
     return cut
 
 

@@ -11,9 +11,15 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.constants import find_constant, find_flat_best
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
 from optuna_adasamp.outcomes.neighbours import find_outliers
-from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_landmarks
+from optuna_adasamp.outcomes.penalties import (
+    absurd_cut,
+    clip_extremes,
+    find_cut,
+    find_landmarks,
+    find_outposts,
+)
 from optuna_adasamp.outcomes.records import Records
-from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price
+from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 
 Rule = Callable[[Records, Outcomes], Outcomes]
@@ -59,7 +65,7 @@ def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     """A poor constant, a collapsed score or an exploded loss is a penalty, unless it is a price."""
     values, features = outcomes.ordinary_values, records.features
     landmarks = find_landmarks(features, values[:, 0])
-    suspects = np.column_stack([_disguised(features, column, landmarks) for column in values.T])
+    suspects = np.column_stack([_disguised(records, column, landmarks) for column in values.T])
     is_penalty = np.asarray(suspects.all(axis=1))
     others = ~np.isnan(values[:, 0]) & ~suspects.any(axis=1)
     for i, rows in enumerate(suspects.T & ~is_penalty):
@@ -87,7 +93,7 @@ def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     for i, column in enumerate(constraints.T):
         reported = np.where(is_flag[:, i], np.nan, column)
         landmarks = find_landmarks(records.features, reported)
-        is_flag[:, i] |= _disguised(records.features, reported, landmarks) & (column > 0)
+        is_flag[:, i] |= _disguised(records, reported, landmarks) & (column > 0)
         column[:] = clip_extremes(column, column[is_flag[:, i] & (column > 0)].min(initial=np.inf))
     return replace(outcomes, constraints=constraints, is_flag=is_flag)
 
@@ -104,7 +110,7 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
         records.curves, is_stopped, finals, instances=records.steps_are_instances
     )
     both = np.where(is_stopped, estimates, finals)
-    diverged = _disguised(records.features, both, find_landmarks(records.features, both))
+    diverged = _disguised(records, both, find_landmarks(records.features, both))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
     return replace(
@@ -114,10 +120,15 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     )
 
 
-def _disguised(features: Array, y: Array, landmarks: Array) -> Array:
+def _disguised(records: Records, y: Array, landmarks: Array) -> Array:
+    features = records.features
     is_constant = find_constant(features, y, landmarks)
     rest = np.where(is_constant, np.nan, y)
-    is_beyond = rest >= find_cut(rest, landmarks)
+    witnesses = find_outposts(features, rest) if records.has_guided_start else landmarks
+    is_beyond = rest >= find_cut(rest, landmarks, witnesses)
+    for rows in poorer_contexts(records.points[:, records.given], rest, is_beyond):
+        own = np.where(rows, rest, np.nan)
+        is_beyond[rows] = _disguised(records, own, find_landmarks(features, own))[rows]
     return is_constant | (is_beyond & ~is_poorer_choice(features, rest, is_beyond))
 
 

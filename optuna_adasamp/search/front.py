@@ -14,6 +14,9 @@ from optuna_adasamp.search.maximize import climb
 _N_NEAR, _NEAR = 8, 0.03
 # In deviations: the usual width of a confidence bound.
 _OPTIMISM = 2.0
+# A gain over the worst value is nearly flat around the optimum, so a slight risk would keep trials
+# away from it for good. It is raised to this power, as if a failure cost a quarter of that gain.
+_SHARPNESS = 4.0
 
 
 def extend_front(
@@ -31,7 +34,8 @@ def extend_front(
     may_vary = ~is_flat | is_flat.all() | doubts_constants
     # In a new context the best prediction wins. With noise, trials that all sit there would never
     # show that the optimum has moved, so the prediction is an optimistic one.
-    is_hopeful = belief.is_new_context and surrogate.is_noisy and len(is_flat) == 1
+    is_greedy = belief.is_new_context and len(is_flat) == 1
+    is_hopeful, power = is_greedy and surrogate.is_noisy, _SHARPNESS if is_greedy else 1.0
 
     def log_score(points: Array) -> Array:
         features = candidates.domain.features(points)
@@ -46,7 +50,7 @@ def extend_front(
         shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
         mean = mean - _OPTIMISM * std if is_hopeful else mean
         log_gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
-        return log_gain + caution.log_weight(features, log_p) + log_satisfied
+        return power * log_gain + caution.log_weight(features, log_p) + log_satisfied
 
     point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
     if surrogate.constraints:

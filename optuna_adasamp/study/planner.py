@@ -22,13 +22,13 @@ from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.suggest import TooLargeError, check_size
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import plans, private
+from optuna_adasamp.study import plans
 from optuna_adasamp.study.allowed import RuleError, ask
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.related import nearest_numbers
 from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.sidecar import Searcher
-from optuna_adasamp.study.snapshot import Snapshot, as_numbers
+from optuna_adasamp.study.snapshot import Snapshot, as_numbers, given_values
 from optuna_adasamp.study.space import Space
 
 # Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
@@ -135,7 +135,7 @@ class Planner:
                 domain = Domain(domain.axes, domain.pinned, domain.mask)
                 point = Candidates(domain, snapshot.occupied, rng).most_even()
             numbers = {**snapshot.numbers(point), **pinned}
-            plans.publish(study, trial, numbers)
+            plans.publish(study, trial, numbers, is_guided=bool(self._settings.related.studies))
 
             # Another process may have chosen the same point meanwhile. Whoever publishes second
             # sees that here. If both do, the pause lets one of them move away first.
@@ -162,6 +162,7 @@ class Planner:
             history.running_entries(study, trial.number),
             expects_constraints=self._settings.expects_constraints,
             allowed=self._settings.allowed,
+            given=given_values(study, trial),
         )
 
     def _report_penalty(self, snapshot: Snapshot) -> None:
@@ -223,12 +224,7 @@ def _space_and_pins(
 ) -> tuple[Space, dict[str, float]]:
     space, pinned = history.space.searched(asked)
     pinned = {**keep, **pinned}
-    decided = {
-        **private.unwrap(study.sampler)[1],
-        **trial.system_attrs.get("fixed_params", {}),
-        **trial.params,
-    }
-    pinned.update(as_numbers(decided, space))
+    pinned.update(as_numbers({**given_values(study, trial), **trial.params}, space))
     return space, pinned
 
 

@@ -22,7 +22,7 @@ from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
-from optuna_adasamp.study.snapshot import Snapshot
+from optuna_adasamp.study.snapshot import Snapshot, given_names
 from optuna_adasamp.study.space import Space
 
 
@@ -44,7 +44,7 @@ class RelatedStudy:
         """Read the finished trials, as the search would read its own."""
         history = read_history(study, feasibility)
         space = {name: d for name, d in history.space.widest().items() if not d.single()}
-        snapshot = Snapshot(history, space, [])
+        snapshot = Snapshot(history, space, [], given=given_names(study, history))
         if not snapshot.trials:
             raise ValueError(
                 f"related: the study {study.study_name!r} has no finished trial with a parameter "

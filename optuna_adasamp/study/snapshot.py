@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.penalties import N_LANDMARKS
 from optuna_adasamp.outcomes.readings import Readings
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
@@ -19,7 +21,7 @@ from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import plans
+from optuna_adasamp.study import plans, private
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
 from optuna_adasamp.study.history import Entry, History, number_in
@@ -49,6 +51,7 @@ class Snapshot:
         expects_constraints: bool = False,
         allowed: Allowed | None = None,
         guesses_edits: bool = True,
+        given: Collection[str] = (),
     ) -> None:
         self.space = space
         self._axes = [to_axis(distribution) for distribution in space.values()]
@@ -93,6 +96,8 @@ class Snapshot:
             trusts_values=history.has_users_rule,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
+            has_guided_start=any(plans.was_guided(e.trial) for e in learnt[:N_LANDMARKS]),
+            given=tuple(j for j, name in enumerate(space) if name in given),
         )
         self.outcomes = judge(self.records)
         self.readings = Readings(self.records, self.outcomes)
@@ -218,6 +223,20 @@ def _constraints(entries: list[Entry], names: list[str]) -> Array:
 def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:
     numbers = {name: to_number(space[name], v) for name, v in values.items() if name in space}
     return {name: number for name, number in numbers.items() if not np.isnan(number)}
+
+
+def given_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
+    """Return what a `PartialFixedSampler` or `enqueue_trial` has decided for the trial."""
+    return {**private.unwrap(study.sampler)[1], **trial.system_attrs.get("fixed_params", {})}
+
+
+def given_names(study: Study, history: History) -> set[str]:
+    """Return the parameters that are pinned now, or that the latest trial was partly given."""
+    names = set(private.unwrap(study.sampler)[1])
+    for entry in history.finished[-1:]:
+        if not entry.trial.params.keys() <= (given := given_values(study, entry.trial)).keys():
+            names.update(given)
+    return names
 
 
 def intended(trial: FrozenTrial, space: Space) -> dict[str, float]:

@@ -108,11 +108,11 @@ def test_a_worker_moves_away_if_another_has_chosen_the_same_point_meanwhile(monk
     study = run(arc, 20, TWO)
     rival, publish, taken = study.ask(), plans.publish, {}
 
-    def publish_for_both(study, trial, numbers):
+    def publish_for_both(study, trial, numbers, **more):
         if not taken:
             taken.update(numbers)
             publish(study, study.trials[rival.number], numbers)
-        publish(study, trial, numbers)
+        publish(study, trial, numbers, **more)
 
     monkeypatch.setattr(plans, "publish", publish_for_both)
     assert np.hypot(*np.subtract(square(study.ask()), [taken["x"], taken["y"]])) > 0.02
