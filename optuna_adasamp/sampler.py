@@ -17,6 +17,7 @@ from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
 from optuna_adasamp.search.default import DefaultStrategy
+from optuna_adasamp.search.guided_start import N_EVEN_TRIALS
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study import constraints, first_sight, plans, private, workers
 from optuna_adasamp.study.allowed import Allowed
@@ -27,7 +28,6 @@ from optuna_adasamp.study.planner import Planner, logger, warn
 from optuna_adasamp.study.related import Related, RelatedStudy
 from optuna_adasamp.study.settings import Settings
 
-_N_STARTUP_TRIALS = 10
 # Related studies already show the broad shape. Three values are the fewest that can disagree.
 _N_STARTUP_TRIALS_WITH_RELATED = 3
 
@@ -41,7 +41,8 @@ class AdaptiveParetoSampler(BaseSampler):
             in common. They are read now. The search starts from what they found, and learns how
             far to believe each. Their values may have any scale, and never count as results.
         n_startup_trials: How many finished trials, failed ones too, come before the models. By
-            default 10, or 3 with `related`, whose good trials they then repeat.
+            default 10, or 3 with `related`, whose good trials they then repeat. An evenly spread
+            trial follows, and more up to the tenth while the results contradict those studies.
         reference_point: The worst value of interest for each objective, in the study's own units
             and directions. By default it is inferred from the front.
         failure_cost: What a failed trial costs, counted in successful ones. Above 1 the search
@@ -104,7 +105,7 @@ class AdaptiveParetoSampler(BaseSampler):
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
         earlier = _read_related(related)
         if n_startup_trials is None:
-            n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else _N_STARTUP_TRIALS
+            n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else N_EVEN_TRIALS
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
         self._regressor, self._classifier = regressor, classifier
         self._acquisition, self._failure_cost = acquisition, failure_cost
@@ -228,7 +229,7 @@ class AdaptiveParetoSampler(BaseSampler):
                 return self._replan(study, trial, param_name, param_distribution)
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
-            opening = self._planner.opening_number(trial, param_name, param_distribution)
+            opening = self._planner.opening_number(study, trial, param_name, param_distribution)
             if self._warn_independent_sampling and n_finished >= max(
                 self._settings.n_startup_trials, 1
             ):

@@ -11,6 +11,7 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.context import unfixed_words
 from optuna_adasamp.insight.failure_rules import find_rules
 from optuna_adasamp.insight.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
 from optuna_adasamp.insight.progress import STALL_SHARE, Progress
@@ -163,6 +164,8 @@ def _context(view: StudyView) -> Iterator[str]:
             f"What follows is about the {counted(count, 'trial')}" if count else "No trial has run"
         )
         yield f"The sampler fixes {view.context.words}. {rest} with that."
+    if hint := unfixed_words(view.trials, view.space, view.context):
+        yield hint
 
 
 def _bounds(view: StudyView) -> Iterator[str]:
@@ -207,7 +210,9 @@ def _beyond_bounds(axis: Axis, numbers: Array) -> Iterator[tuple[str, float, Arr
         return
     amounts = np.array(axis.amounts, dtype=float)
     for side, bound in (("lower", np.nanmin(amounts)), ("upper", np.nanmax(amounts))):
-        yield side, bound, np.where(axis.amounts_of(numbers) == bound, 0.0, -1.0)
+        # Nothing lies beyond an infinite choice, whose amount is the largest float.
+        if abs(bound) < np.finfo(float).max:
+            yield side, bound, np.where(axis.amounts_of(numbers) == bound, 0.0, -1.0)
 
 
 def _growth(view: StudyView, progress: Progress) -> Iterator[str]:

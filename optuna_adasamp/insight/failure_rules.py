@@ -16,7 +16,7 @@ from optuna.trial import FrozenTrial
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.wording import one_line
+from optuna_adasamp.insight.wording import literal, one_line
 from optuna_adasamp.study.distributions import to_axis
 from optuna_adasamp.study.history import number_in
 from optuna_adasamp.study.space import Space
@@ -80,7 +80,7 @@ def _conditions(
     is_known = ~np.isnan(numbers)
     levels, name = np.unique(numbers[is_known]), one_line(name)
     if isinstance(distribution, CategoricalDistribution):
-        choices = {level: one_line(repr(distribution.choices[int(level)])) for level in levels}
+        choices = {level: literal(distribution.choices[int(level)]) for level in levels}
         axis = to_axis(distribution)
         amounts = axis.amounts_of(numbers)
         n_amounts = len(np.unique(amounts[~np.isnan(amounts)]))

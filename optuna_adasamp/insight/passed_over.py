@@ -74,7 +74,7 @@ def passed_over(
         # A candidate that only extends the front is left out to keep the list short.
         beats_one = not designs or np.any(np.all(own <= values, axis=1) & ~is_no_better)
         is_missed = beats_one or not (is_no_better.any() or row in candidates)
-        is_aside = is_test[row] if row >= 0 else False
+        is_aside = row >= 0 and is_test[row]
         is_aside |= not view.context.holds_for(entry.trial, view.space)
         if is_missed and not entry.violates and not is_aside:
             groups.setdefault(reason(entry, row), []).append(entry)

@@ -13,6 +13,7 @@ from optuna.study import Study
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.insight.context import unfixed_words
 from optuna_adasamp.insight.designs import Design, Designs, with_variations
 from optuna_adasamp.insight.margin import MarginSearch
 from optuna_adasamp.insight.passed_over import passed_over
@@ -111,7 +112,8 @@ def recommend(
 
     with numerical_section():
         designs = _designs(view, search, chosen, tolerance, runs) if len(chosen) else []
-        notes = [view.context_words] if view.context_words else []
+        hint = unfixed_words(view.trials, view.space, view.context) if fixed is None else ""
+        notes = [words for words in (view.context_words, hint) if words]
         notes += _counted_runs(view, runs, search.rows[chosen])
         notes += _doubts(view, search, chosen, designs, min_probability)
         if drops_suspicions and designs:
@@ -119,7 +121,7 @@ def recommend(
         counts_suspects = bool(suspects) and not drops_suspicions
         notes += passed_over(view, search, designs, runs, counts_suspects=counts_suspects)
     if not designs:
-        return _nothing(view, _shortfall(search, min_probability), notes)
+        return _nothing(view, _shortfall(search, min_probability, errors), notes)
     return Designs(designs, _column_names(view), notes)
 
 
@@ -191,7 +193,7 @@ def _doubts(
         )
 
 
-def _shortfall(search: MarginSearch, min_probability: float) -> str:
+def _shortfall(search: MarginSearch, min_probability: float, errors: Tolerance) -> str:
     if len(search.points) == 0:
         return "allowed refused every design that it was shown."
     words = (
@@ -205,9 +207,10 @@ def _shortfall(search: MarginSearch, min_probability: float) -> str:
             words
             + f"About {100 * rate:.0f} % of the trials seem to fail whatever their parameters."
         )
+    remedy = "More trials" if errors.is_zero else "More trials or a smaller tolerance"
     return words + (
-        "More trials or a smaller tolerance may help. Or lower min_probability, and test that "
-        "design by running its variations."
+        f"{remedy} may help. Or lower min_probability, and test that design by running its "
+        "variations."
     )
 
 

@@ -38,17 +38,19 @@ def related_lines(view: StudyView) -> Iterator[str]:
         ):
             # A flat guide keeps its first weight and changes nothing. So show the weight's effect:
             # the deviation that it adds to the model, whose targets have a deviation of 1.
-            facts = [] if weights is None else [f"weight {weights[j] * predicted.std():.2f}"]
+            facts = [] if weights is None else [f"weight {weights[j] * predicted.std():z.2f}"]
             facts.append(_agreement(predicted, data.values[data.valued, i]))
             whose = f"objective {i}: " * (len(view.signs) > 1)
             found[place].append(whose + ", ".join(facts))
-    for study, parts in zip(studies, found, strict=True):
+    names = [study.name for study in studies]
+    for place, (name, parts) in enumerate(zip(names, found, strict=True)):
+        # Optuna makes up such names for studies that have none.
+        is_telling = names.count(name) == 1 and not name.startswith("no-name-")
         words = "; ".join(parts) or "it says nothing about this study's values"
-        yield f"  {one_line(study.name)}: {words}."
-    yield (
-        f"  The correlation is between its predictions and this study's "
-        f"{counted(len(data.valued), 'result')}."
-    )
+        yield f"  {one_line(name) if is_telling else f'related[{place}]'}: {words}."
+    if any(found):
+        results = counted(len(data.valued), "result")
+        yield f"  The correlation is between its predictions and this study's {results}."
 
 
 def _weights(view: StudyView, data: Observations) -> list[Array | None]:
@@ -65,4 +67,4 @@ def _agreement(predicted: Array, values: Array) -> str:
     """Return the correlation. Ranks would stress the crowd at the optimum, where studies differ."""
     if values.min() == values.max() or np.ptp(predicted) == 0:
         return "no correlation yet"
-    return f"correlation {np.corrcoef(predicted, Scale(values, LINEAR).forward(values))[0, 1]:.2f}"
+    return f"correlation {np.corrcoef(predicted, Scale(values, LINEAR).forward(values))[0, 1]:z.2f}"

@@ -92,8 +92,9 @@ class StudyView:
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
             self.domain = snapshot.domain({**pinned, **context.numbers})
-        self.in_context = np.array([context.holds_for(t, self.space) for t in self.trials], bool)
         data = snapshot.readings.for_reports()
+        pairs = zip(self.trials, data.points, strict=True)
+        self.in_context = np.array([context.holds_for(t, self.space, p) for t, p in pairs], bool)
         self.is_usable = data.admissible
         self.data = replace(data, admissible=data.admissible & self.in_context)
         # A study that was loaded without its sampler still shows whose search it had.
@@ -122,7 +123,11 @@ class StudyView:
             return ""
         if count == 0:
             return f"This is for {words}. No trial has run with that."
-        return f"This is for {words}, as in {count} of the {len(self.trials)} trials."
+        columns = [list(self.space).index(name) for name in self.context.numbers]
+        n_without = np.isnan(self.data.points[self.in_context][:, columns]).any(axis=1).sum()
+        others = f", and for the {n_without} in a branch without that" if n_without else ""
+        share = f"{count - n_without} of the {len(self.trials)} trials"
+        return f"This is for {words}, as in {share}{others}."
 
     def require_trials(self) -> None:
         if not self.trials:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_adasamp.study import constraints
@@ -14,6 +15,11 @@ WIDTH = 100
 def one_line(words: str) -> str:
     """Return a user's text without line breaks, and without codes that would steer a terminal."""
     return " ".join("".join(c if c.isprintable() else " " for c in words).split())
+
+
+def literal(choice: object) -> str:
+    """Return a parameter's value as it is written in Python, without NumPy's name for its type."""
+    return one_line(repr(choice.item() if isinstance(choice, np.generic) else choice))
 
 
 def number(value: float, digits: int = 4) -> str:

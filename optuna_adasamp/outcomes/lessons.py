@@ -26,7 +26,7 @@ class Lessons:
 
     outputs: list[MeanFunctions | None]  # of the objectives, and then of the constraints
     success: MeanFunctions | None  # from -1 where trials failed to 1 where they succeeded
-    openers: Array  # the rows of good trials that lie far apart, the best first
+    best_first: Array  # the rows of the usable trials
 
 
 def learn(
@@ -47,7 +47,7 @@ def learn(
     n_points = min(max(_N_POINTS // n_studies, _MIN_POINTS), _MAX_POINTS)
     targets = [*scores.T, np.where(success, 1.0, -1.0)]
     *fitted, last = (_fit(features, groups, y, best_first, n_points) for y in targets)
-    return Lessons(fitted, last, _openers(features, best_first))
+    return Lessons(fitted, last, best_first)
 
 
 def ranks(y: Array) -> Array:
@@ -79,7 +79,8 @@ def _fit(
     return model.mean_function()
 
 
-def _openers(features: Array, best_first: Array) -> Array:
+def choose_openers(features: Array, best_first: Array) -> Array:
+    """Return the rows of good trials that lie far apart, the best first."""
     good = best_first[: max(round(_GOOD * len(best_first)), min(3, len(best_first) // 2), 1)]
     if len(good) == 0:
         return good

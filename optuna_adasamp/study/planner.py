@@ -19,6 +19,7 @@ from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.outcomes.constants import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
+from optuna_adasamp.search.guided_start import needs_even_trial
 from optuna_adasamp.search.suggest import TooLargeError, check_size
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
@@ -102,13 +103,13 @@ class Planner:
             related.check_overlap(history.space.widest())
 
     def opening_number(
-        self, trial: FrozenTrial, name: str, distribution: BaseDistribution
+        self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> float | None:
         """Return the number that related studies propose for a new parameter, if they have one.
 
         Workers that start together cannot see each other yet, so each takes its trial's opener.
         """
-        openers = self._settings.related.openers
+        openers = self._settings.related.openers(given_values(study, trial))
         if trial.number >= len(openers):
             return None
         return nearest_numbers(openers[trial.number], {name: distribution}).get(name)
@@ -124,7 +125,7 @@ class Planner:
         for attempt in range(_MAX_ATTEMPTS):
             domain = snapshot.domain(pinned)
             try:
-                point = self._choose(snapshot, domain, history, rng)
+                point = self._choose(snapshot, domain, history, given_values(study, trial), rng)
             except (RuleError, NothingAllowedError) as error:
                 # This trial has begun and must get its parameters. A later one raises the error.
                 if isinstance(error, RuleError):
@@ -181,7 +182,12 @@ class Planner:
             )
 
     def _choose(
-        self, snapshot: Snapshot, domain: Domain, history: History, rng: np.random.Generator
+        self,
+        snapshot: Snapshot,
+        domain: Domain,
+        history: History,
+        given: dict[str, Any],
+        rng: np.random.Generator,
     ) -> Array:
         settings, signs = self._settings, history.signs
         # Half of the trials believe a flat best value. They go in pairs, since the moves alternate.
@@ -198,9 +204,11 @@ class Planner:
             if len(data.points) >= max(settings.n_startup_trials, 1):
                 guidance = settings.related.guidance(snapshot.space, snapshot.constraint_names)
                 data = dataclasses.replace(data, guidance=guidance)
+                if needs_even_trial(data, domain, settings.n_startup_trials):
+                    return candidates.most_even()
                 return searcher.suggest(data, candidates, settings.strategy, reference)
             searcher.warm_up()
-            for params in settings.related.openers:
+            for params in settings.related.openers(given):
                 partial = snapshot.point(nearest_numbers(params, snapshot.space))
                 if (point := candidates.completed(partial)) is not None:
                     return point

@@ -16,7 +16,7 @@ from optuna.study import Study
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.models.guides import Guidance, Guides, MeanFunctions
-from optuna_adasamp.outcomes.lessons import N_OPENERS, Lessons, learn
+from optuna_adasamp.outcomes.lessons import N_OPENERS, Lessons, choose_openers, learn
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
@@ -100,6 +100,17 @@ class RelatedStudy:
             if not math.isnan(unit)
         }
 
+    def openers(self, lessons: Lessons, given: Mapping[str, Any]) -> Array:
+        """Return the rows to repeat: of trials that had the `given` values, if it has enough."""
+        rows = lessons.best_first
+        for name, number in nearest_numbers(given, self.space).items():
+            j = list(self.space).index(name)
+            is_alike = np.isclose(
+                self.points[rows, j], self.domain.axes[j].to_unit(np.array(number))
+            )
+            rows = rows[is_alike] if is_alike.sum() >= N_OPENERS else rows
+        return choose_openers(self.domain.encode(self.points), rows)
+
     def translation(self, space: Space, lessons: Lessons) -> Translation | None:
         """Return the way from the features of `space` to this study's. None means no change."""
         if self.has_space(space):
@@ -110,7 +121,7 @@ class RelatedStudy:
             if name in space
         ]
         # Whoever stops tuning a parameter tends to leave it at its best value.
-        default = self.points[next(iter(lessons.openers), 0)]
+        default = self.points[next(iter(lessons.best_first), 0)]
         return Translation(Domain([*map(to_axis, space.values())]), self.domain, links, default)
 
 
@@ -122,6 +133,7 @@ class Related:
         for first in self.studies[:1]:
             self.check_objectives(first.values.shape[1], f"the study {first.name!r}")
         self._last: tuple[Any, Guidance] = None, Guidance()
+        self._last_openers: tuple[Any, list[dict[str, Any]]] = None, []
 
     @functools.cached_property
     def _lessons(self) -> list[Lessons]:
@@ -175,12 +187,16 @@ class Related:
         *outputs, success = map(guides, zip(*by_study, strict=True))
         return Guidance(tuple(outputs), success)
 
-    @functools.cached_property
-    def openers(self) -> list[dict[str, Any]]:
-        """The parameters to try first: each study's best trial, then its second, and so on."""
+    def openers(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Return the parameters to try first: each study's best trial, its second, and so on."""
+        if given != self._last_openers[0]:
+            self._last_openers = dict(given), self._new_openers(given)
+        return self._last_openers[1]
+
+    def _new_openers(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
         ranked = []
         for study, lessons in zip(self.studies, self._lessons, strict=True):
-            rows = lessons.openers
+            rows = study.openers(lessons, given)
             features = study.domain.encode(study.points[rows])
             # Where studies disagree, the trial that they all think best comes first.
             outputs = self.guidance(study.space, []).outputs

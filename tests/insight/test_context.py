@@ -189,3 +189,72 @@ def test_a_context_that_was_only_logged_is_refused_with_the_remedy():
 
     with pytest.raises(ValueError, match=r"'day'.*only logged.*enqueue_trial"):
         recommend(random_study(logs_the_day, 10), fixed={"day": 0.5})
+
+
+def slow_machine(trial):
+    machine, (x, y) = trial.suggest_categorical("machine", ["fast", "slow"]), square(trial)
+    if machine == "slow" and x > 0.8:
+        return 1e5 + y
+    return 100 * (machine == "slow") + (x - 0.3) ** 2 + (y - 0.6) ** 2
+
+
+@pytest.mark.parametrize("is_enqueued", [False, True])
+def test_a_machine_that_is_far_slower_throughout_is_no_penalty(is_enqueued):
+    study = new_study()
+    sampler = study.sampler
+    for machine in ["fast"] * 15 + ["slow"] * 20:
+        if is_enqueued:
+            study.enqueue_trial({"machine": machine})
+        else:
+            study.sampler = PartialFixedSampler({"machine": machine}, sampler)
+        study.optimize(slow_machine, n_trials=1)
+    [design] = recommend(study, fixed={"machine": "slow"})
+    assert design.mean[0] == pytest.approx(100, abs=1e-3) and design.trial_number >= 15
+    assert predict(study, design.params).probability > 0.8
+
+
+def test_a_penalty_on_the_slow_machine_is_still_suspected():
+    study = random_study(slow_machine, 80)
+    study.sampler = PartialFixedSampler({"machine": "slow"}, study.sampler)
+    count = sum(trial.value > 1e4 for trial in study.trials)
+    assert f"{count} trials returned 100000" in explain(study)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_crash_region_does_not_hold_a_drifting_search_back(seed):
+    def risky(trial):
+        day, (x, y) = trial.suggest_float("day", 0, 1), square(trial)
+        if x + y > 1.3:
+            raise Crash
+        return (x - 0.2 - 0.3 * day) ** 2 + (y - 0.6) ** 2
+
+    study = run_days(risky, np.arange(40) / 60, seed=seed)
+    assert np.mean([trial.value for trial in study.trials[-10:]]) < 2e-3
+
+
+def test_a_context_that_is_enqueued_and_not_fixed_gets_a_hint(drift, machines):
+    hint = "were enqueued with day"
+    assert hint in explain(drift) and hint in str(recommend(drift))
+    assert "enqueued" not in str(recommend(drift, fixed={})) + explain(machines)
+    whole = new_study()
+    for x in np.linspace(0, 1, 6):
+        whole.enqueue_trial({"x": x, "y": 0.5})
+    whole.optimize(lambda trial: sum(square(trial)), n_trials=6)
+    assert "enqueued" not in explain(whole)
+
+
+def test_only_trials_that_had_the_value_are_counted():
+    def asks_late(trial):
+        if trial.suggest_float("x", 0, 1) > 0.8:
+            raise Crash
+        return trial.suggest_float("t", 0, 1)
+
+    def branching(trial):
+        return trial.suggest_float("t", 0, 1) if trial.suggest_int("on", 0, 1) else 2.0
+
+    figure = viz.plot_progress(random_study(asks_late, 30), fixed={"t": np.float32(0.5)})
+    assert "This is for t = 0.5. No trial has run with that." in figure.to_json()
+    study = random_study(branching, 30)
+    n_off = sum("t" not in trial.params for trial in study.trials)
+    words = f"as in 0 of the 30 trials, and for the {n_off} in a branch without that"
+    assert words in viz.plot_progress(study, fixed={"t": 0.5}).to_json()

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from optuna_adasamp.outcomes.lessons import N_OPENERS, learn, ranks
+from optuna_adasamp.outcomes.lessons import N_OPENERS, choose_openers, learn, ranks
 
 
 def lessons(X, values, success=None, n_studies=1):
@@ -31,7 +31,7 @@ def test_no_scale_offset_or_outlier_changes_a_lesson(seed, scale, offset):
     y = bowl(X)
     plain, other = lessons(X, y), lessons(X, np.where(y == y.max(), 1e30, scale * (y + offset)))
     assert np.array_equal(plain.outputs[0](X), other.outputs[0](X))
-    assert np.array_equal(plain.openers, other.openers)
+    assert np.array_equal(plain.best_first, other.best_first)
 
 
 def test_what_never_varied_teaches_nothing():
@@ -39,13 +39,14 @@ def test_what_never_varied_teaches_nothing():
     flat = lessons(X, np.ones(12))
     assert flat.outputs == [None] and flat.success is None
     failed = lessons(X, bowl(X), np.zeros(12, dtype=bool))
-    assert failed.outputs == [None] and failed.success is None and len(failed.openers) == 0
+    assert failed.outputs == [None] and failed.success is None
+    assert len(choose_openers(X, failed.best_first)) == 0
 
 
 def test_openers_are_good_and_come_from_both_basins():
     X = np.random.default_rng(0).random((200, 1))
     y = np.minimum(np.abs(X[:, 0] - 0.2), 0.01 + np.abs(X[:, 0] - 0.8))
-    openers = lessons(X, y).openers
+    openers = choose_openers(X, lessons(X, y).best_first)
     assert len(set(openers)) == N_OPENERS and y[openers].max() <= np.quantile(y, 0.2)
     assert openers[0] == y.argmin() and X[openers[1], 0] == pytest.approx(0.8, abs=0.05)
 

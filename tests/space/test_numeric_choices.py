@@ -124,3 +124,14 @@ def test_a_number_that_no_trial_had_is_predicted_from_its_neighbours():
         study.enqueue_trial({"n": n, "x": float(x)})
     study.optimize(objective, n_trials=22)
     assert predict(study, {"n": 9, "x": 0.5}).mean[0] == pytest.approx(9.5, abs=0.3)
+
+
+def test_explain_shows_numpys_numbers_plainly_and_asks_for_nothing_beyond_infinity():
+    def objective(trial):
+        if trial.suggest_categorical("size", list(np.array([8, 1, 4, 2]))) >= 4:
+            raise Crash
+        return 1 / trial.suggest_categorical("depth", [np.inf, 1, 2, 4])
+
+    with pytest.warns(UserWarning, match="Choices for a categorical"):
+        text = explain(random_study(objective, 60))
+    assert "size >= 4:" in text and "depth is at" not in text

@@ -32,6 +32,7 @@ from tests.support import (
     finish,
     n_distinct,
     new_study,
+    points,
     run,
     square,
     values,
@@ -74,12 +75,23 @@ def test_a_sibling_on_another_scale_halves_the_gap_after_ten_trials():
 
 
 def test_it_beats_trying_the_three_best_trials_again():
-    old = earlier(sibling)
-    study = new_study()
-    for trial in sorted(old.trials, key=lambda trial: trial.value)[:3]:
-        study.enqueue_trial(trial.params)
-    study.optimize(cone, n_trials=10)
-    assert run(cone, 10, related=[old]).best_value < 0.7 * study.best_value
+    ratios = []
+    for seed in range(6):
+        old, study = earlier(sibling, seed=seed), new_study(seed=seed)
+        for trial in sorted(old.trials, key=lambda trial: trial.value)[:3]:
+            study.enqueue_trial(trial.params)
+        study.optimize(cone, n_trials=10)
+        ratios.append(run(cone, 10, seed=seed, related=[old]).best_value / study.best_value)
+    assert np.mean(ratios) < 0.7
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_start_up_is_spread_evenly_only_if_the_related_study_is_contradicted(seed):
+    guided = run(cone, 10, seed=seed, related=[earlier(sibling, seed=seed)])
+    assert np.sum(values(guided)[3:] > 0.45) <= 2
+    misled = run(cone, 10, seed=seed, related=[earlier(lambda trial: -cone(trial), seed=seed)])
+    # An even start covers every range. A search that crawls away from the worst corner does not.
+    assert np.ptp(points(misled.trials[3:], misled.best_params), axis=0).min() > 0.5
 
 
 @pytest.mark.parametrize(
@@ -128,12 +140,12 @@ def test_an_old_best_trial_that_broke_a_constraint_is_not_repeated():
 
 
 def test_two_objectives_gain_too():
-    old = earlier(lambda trial: [1000 * value - 7 for value in arc(trial)], 100, TWO)
-    shares = [
-        np.mean([arc_share(values(run(arc, 12, TWO, seed=s, related=related))) for s in SEEDS])
-        for related in ([], [old])
-    ]
-    assert shares[1] > shares[0] + 0.15
+    gains = []
+    for seed in range(6):
+        old = earlier(lambda t: [1000 * value - 7 for value in arc(t)], 100, TWO, seed=seed)
+        cold, warm = (run(arc, 12, TWO, seed=seed, related=related) for related in ([], [old]))
+        gains.append(arc_share(values(warm)) - arc_share(values(cold)))
+    assert np.mean(gains) > 0.15
 
 
 def test_the_spaces_need_only_overlap():
@@ -203,6 +215,8 @@ def test_a_first_batch_has_different_good_trials():
     study = new_study(related=[old])
     batch = [study.ask() for _ in range(6)]
     for trial in batch:
+        square(trial)
+    for trial in batch:
         finish(study, trial, bowl)
     assert n_distinct(study.trials) == 6
     assert values(study).max() <= np.quantile(values(old), 0.2)
@@ -210,8 +224,8 @@ def test_a_first_batch_has_different_good_trials():
 
 def test_threads():
     study = new_study(related=[earlier(cliff), earlier(bowl)])
-    study.optimize(cliff, n_trials=24, n_jobs=3, catch=(Crash,))
-    assert n_distinct(study.trials) >= 23 and study.best_value < 0.04
+    study.optimize(cliff, n_trials=48, n_jobs=3, catch=(Crash,))
+    assert n_distinct(study.trials) >= 47 and study.best_value < 0.04
 
 
 def test_a_study_is_read_once_and_a_pickle_needs_no_storage(tmp_path):
@@ -312,3 +326,43 @@ def test_a_common_parameter_in_a_branch_that_is_not_yet_seen_is_no_error():
     study.enqueue_trial({"on": False})
     study.optimize(branching, n_trials=14)
     assert study.best_value < 0.01
+
+
+def test_the_first_trial_repeats_the_old_best_of_the_pinned_machine():
+    def on_a_machine(trial):
+        is_b, x = trial.suggest_categorical("machine", "ab") == "b", trial.suggest_float("x", 0, 1)
+        return 1 + abs(x - 0.8) if is_b else abs(x - 0.1)
+
+    sampler = AdaptiveParetoSampler(seed=0, related=[earlier(on_a_machine)])
+    study = earlier(on_a_machine, 3, sampler=PartialFixedSampler({"machine": "b"}, sampler))
+    assert values(study).max() < 1.15
+
+
+def slope(trial):
+    return trial.suggest_float("w", 1e-4, 1, log=True) + trial.suggest_int("k", 1, 30, log=True)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(("old", "new"), [(slope, slope), (bowl, lambda trial: -bowl(trial))])
+def test_a_start_that_crowds_at_the_best_makes_no_ordinary_value_a_penalty(old, new, seed):
+    study = new_study(seed=seed, related=[earlier(old, 30, sampler=TPESampler(seed=0))])
+    for _ in range(4):
+        study.optimize(new, n_trials=4)
+        # Without its sampler, as after `load_study`.
+        loaded = optuna.create_study()
+        loaded.add_trials(study.trials)
+        assert "like a failure" not in " ".join(explain(loaded).split())
+
+
+def test_a_new_penalty_is_still_recognised():
+    def penalised(trial):
+        return 999.0 if (value := cone(trial)) and trial.params["x1"] > 0.77 else value
+
+    study = run(penalised, 40, related=[earlier(sibling)])
+    assert "returned 999, which the search avoids" in " ".join(explain(study).split())
+    assert study.best_value < 0.1
+
+
+def test_studies_without_a_name_of_their_own_are_told_apart():
+    others = [earlier(bowl, 9), *(earlier(bowl, 9, study_name="twin") for _ in range(2))]
+    assert re.findall(r"related\[(\d)\]: weight", explain(run(bowl, 6, related=others))) == [*"012"]
