@@ -230,9 +230,10 @@ class AdaptiveParetoSampler(BaseSampler):
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
             opening = self._planner.opening_number(study, trial, param_name, param_distribution)
-            if self._warn_independent_sampling and n_finished >= max(
-                self._settings.n_startup_trials, 1
-            ):
+            # The short start-up of related studies has had no time to meet every branch.
+            n_quiet = N_EVEN_TRIALS if self._settings.related.studies else 1
+            is_late = n_finished >= max(self._settings.n_startup_trials, n_quiet)
+            if self._warn_independent_sampling and is_late:
                 logger.warning(
                     f"Parameter {param_name!r} is new in trial {trial.number}, so it is sampled "
                     "independently this once. warn_independent_sampling=False hides this message."

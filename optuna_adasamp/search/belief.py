@@ -91,7 +91,8 @@ def believe(
         mean = surrogate.predict(features)[0]
         log_p = surrogate.log_feasibility(features, mean)
         log_p = log_p + surrogate.log_constraint_probability(features)
-        outcomes = np.vstack([outcomes, mean[log_p >= np.log(0.5)]])
+        counts = (log_p >= np.log(0.5)) & domain.reaches(data.pending[-len(features) :])
+        outcomes = np.vstack([outcomes, mean[counts]])
     return Belief(data, surrogate, outcomes, reference, is_new_context)
 
 

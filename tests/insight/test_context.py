@@ -258,3 +258,17 @@ def test_only_trials_that_had_the_value_are_counted():
     n_off = sum("t" not in trial.params for trial in study.trials)
     words = f"as in 0 of the 30 trials, and for the {n_off} in a branch without that"
     assert words in viz.plot_progress(study, fixed={"t": 0.5}).to_json()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_running_trials_in_other_contexts_set_no_mark(seed):
+    study, days = new_study(seed=seed), np.random.default_rng(seed).random((12, 4))
+    for batch in days:
+        trials = []
+        for day in batch:
+            study.enqueue_trial({"day": day})
+            trials.append(trial := study.ask())
+            drifting(trial)
+        for trial in trials:
+            study.tell(trial, drifting(trial))
+    assert max(gap(t.params, t.params["day"]) for t in study.trials[-16:]) < 0.01
