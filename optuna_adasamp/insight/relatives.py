@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.insight.wording import counted, one_line
-from optuna_adasamp.models.scaling import LINEAR, Scale
+from optuna_adasamp.models.scaling import correlation
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.search.suggest import TooLargeError, check_size
 
@@ -65,6 +63,5 @@ def _weights(view: StudyView, data: Observations) -> list[Array | None]:
 
 def _agreement(predicted: Array, values: Array) -> str:
     """Return the correlation. Ranks would stress the crowd at the optimum, where studies differ."""
-    if values.min() == values.max() or np.ptp(predicted) == 0:
-        return "no correlation yet"
-    return f"correlation {np.corrcoef(predicted, Scale(values, LINEAR).forward(values))[0, 1]:z.2f}"
+    found = correlation(predicted, values)
+    return "no correlation yet" if found is None else f"correlation {found:z.2f}"

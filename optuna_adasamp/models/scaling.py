@@ -33,6 +33,13 @@ def is_skewed(y: Array) -> bool:
     return bool(np.ptp(y) > 0 and np.median(shares[:_N_EARLY]) < (0.02 if has_floor else 0.25))
 
 
+def correlation(predicted: Array, y: Array) -> float | None:
+    """Return Pearson's correlation with `y` of any magnitude, or None if either is constant."""
+    if y.min() == y.max() or np.ptp(predicted) == 0:
+        return None
+    return float(np.corrcoef(predicted, Scale(y).forward(y))[0, 1])
+
+
 class Scale:
     """Fitted to finite values `y`, of any magnitude."""
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.models.scaling import Scale
+from optuna_adasamp.models.scaling import correlation
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.space.domain import Domain
 
@@ -39,7 +39,4 @@ def _correlation(data: Observations, features: Array, objective: int) -> float:
     expected, y = guides(features).mean(axis=1), data.values[:, objective]
     if success:
         expected[success(features).mean(axis=1) < 0] = max(expected.max(), 1.0)
-    y = np.where(np.isnan(y), np.nanmax(y), y)
-    if y.min() == y.max() or np.ptp(expected) == 0:
-        return 0.0
-    return float(np.corrcoef(expected, Scale(y).forward(y))[0, 1])
+    return correlation(expected, np.where(np.isnan(y), np.nanmax(y), y)) or 0.0
