@@ -86,7 +86,7 @@ class Context:
 
 def unfixed_words(trials: Sequence[FrozenTrial], space: Space, context: Context) -> str:
     """Return a hint if the latest trials were all enqueued with a context that is not fixed."""
-    given = [t.system_attrs.get("fixed_params", {}) for t in trials[-_N_TO_SEE_A_HABIT:]]
+    given = [private.enqueued_params(t) for t in trials[-_N_TO_SEE_A_HABIT:]]
     names = [n for n in space if n not in context.values and all(n in each for each in given)]
     if len(given) < _N_TO_SEE_A_HABIT or not names or trials[-1].params.keys() <= given[-1].keys():
         return ""

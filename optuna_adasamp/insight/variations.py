@@ -21,6 +21,7 @@ from optuna_adasamp.insight.tolerance import Tolerance
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.space.domain import Domain
+from optuna_adasamp.study import private
 from optuna_adasamp.study.distributions import to_axis, to_number, to_value
 from optuna_adasamp.study.snapshot import as_numbers
 
@@ -98,7 +99,7 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
     enqueued: dict[int, list[int]] = {}
     for row in np.argsort(numbers).tolist():
         # What was asked for counts, since an error may take a run into another branch.
-        if queued := view.trials[row].system_attrs.get("fixed_params"):
+        if queued := private.enqueued_params(view.trials[row]):
             point = view.snapshot.point(as_numbers(queued, view.space))
             enqueued.setdefault(int(fingerprints(point[None])[0]), []).append(row)
 

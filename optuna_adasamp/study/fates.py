@@ -10,6 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics import causes
 from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.study import private
 
 Feasibility = Callable[[FrozenTrial], bool | None]
 
@@ -52,7 +53,7 @@ class FateReader:
         if history := trial.system_attrs.get("retry_history"):
             # In a study that was copied without its crashes, the doubt is in the trial's favour.
             return self._crashes.get(history[-1], trial.user_attrs[causes.KEY])
-        queued = trial.system_attrs.get("fixed_params")
+        queued = private.enqueued_params(trial)
         return self._crashes.get(_key(queued)) if queued else None
 
 

@@ -22,6 +22,11 @@ def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> N
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
+    """Return what `enqueue_trial` was given for the trial. It is empty for any other trial."""
+    return trial.system_attrs.get("fixed_params") or {}
+
+
 def is_shared(study: Study) -> bool:
     """Whether the study's storage can outlive this process."""
     return not isinstance(study._storage, InMemoryStorage)

@@ -227,7 +227,7 @@ def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:
 
 def given_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
     """Return what a `PartialFixedSampler` or `enqueue_trial` has decided for the trial."""
-    return {**private.unwrap(study.sampler)[1], **trial.system_attrs.get("fixed_params", {})}
+    return {**private.unwrap(study.sampler)[1], **private.enqueued_params(trial)}
 
 
 def given_names(study: Study, history: History) -> set[str]:
@@ -241,4 +241,4 @@ def given_names(study: Study, history: History) -> set[str]:
 
 def intended(trial: FrozenTrial, space: Space) -> dict[str, float]:
     """The numbers that the trial is going to get."""
-    return {**plans.read(trial), **as_numbers(trial.system_attrs.get("fixed_params", {}), space)}
+    return {**plans.read(trial), **as_numbers(private.enqueued_params(trial), space)}
