@@ -17,6 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.outcomes.constants import signs_of_a_code
+from optuna_adasamp.outcomes.lessons import N_OPENERS
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.guided_start import needs_even_trial
@@ -109,6 +110,9 @@ class Planner:
 
         Workers that start together cannot see each other yet, so each takes its trial's opener.
         """
+        # A logged parameter comes here in every trial, and a new context would renew the openers.
+        if trial.number >= N_OPENERS:
+            return None
         openers = self._settings.related.openers(given_values(study, trial))
         if trial.number >= len(openers):
             return None
