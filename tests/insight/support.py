@@ -7,8 +7,8 @@ from tests.support import Crash
 
 
 def random_study(objective, n_trials, directions=("minimize",), *, seed=0, **arguments):
-    sampler = optuna.samplers.RandomSampler(seed)
-    study = optuna.create_study(directions=list(directions), sampler=sampler, **arguments)
+    arguments.setdefault("sampler", optuna.samplers.RandomSampler(seed))
+    study = optuna.create_study(directions=list(directions), **arguments)
     study.optimize(objective, n_trials, catch=(Crash,))
     return study
 

@@ -21,6 +21,7 @@ from optuna_adasamp import (
     recommend,
 )
 from optuna_adasamp.study import related as related_module
+from tests.insight.support import random_study
 from tests.support import (
     TWO,
     Crash,
@@ -43,10 +44,7 @@ SEEDS = range(3)
 
 
 def earlier(objective, n_trials=60, directions=("minimize",), *, seed=0, **arguments):
-    arguments.setdefault("sampler", RandomSampler(seed + 100))
-    study = optuna.create_study(directions=list(directions), **arguments)
-    study.optimize(objective, n_trials=n_trials, catch=(Crash,))
-    return study
+    return random_study(objective, n_trials, directions, seed=seed + 100, **arguments)
 
 
 def cone(trial, centre=CENTRE):
