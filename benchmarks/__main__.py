@@ -1,71 +1,89 @@
-"""Run what is missing of our own runs, and print the tables. Ctrl-C loses one run at most.
-
-Peers are read from `benchmarks/kept`, and run only if `--methods` names them. Several processes
-on one results folder share the work.
-"""
+"""Measure the sampler. Finished runs are stored, so a command that is interrupted can resume."""
 
 from __future__ import annotations
 
 import argparse
+import importlib
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
-from benchmarks import report, runner
-from benchmarks.methods import METHODS
-from benchmarks.problems import GROUPS
-from benchmarks.store import DEFAULT_FOLDER, FIRST_REPORT_SEED, Store
+from benchmarks.commands import Benchmark
+from benchmarks.measures.standings import FEWEST_SEEDS
+from benchmarks.measures.table import Table
+from benchmarks.methods.peers import PEERS
+from benchmarks.problems.families import FAMILIES
+from benchmarks.reports import pages
+from benchmarks.running.runner import be_quiet_and_strict
+from benchmarks.running.store import RESULTS, Store
+
+# Modules of `measures` that run studies of their own, and have a function `tables`.
+MEASURES = (
+    *("band", "choices", "components", "context", "false_alarms", "insight", "isolation"),
+    *("margin", "recommend", "related", "scaling", "speed", "threads", "workers"),
+)
+
+
+def _n_seeds(text: str) -> int:
+    if int(text) < FEWEST_SEEDS:
+        raise argparse.ArgumentTypeError(f"a standard error needs at least {FEWEST_SEEDS} seeds")
+    return int(text)
 
 
 def _parser() -> argparse.ArgumentParser:
+    writes, runs = argparse.ArgumentParser(add_help=False), argparse.ArgumentParser(add_help=False)
+    writes.add_argument("--write", action="store_true", help="renew the published figures")
+    runs.add_argument("--families", nargs="+", choices=FAMILIES, help="only these")
+    runs.add_argument(
+        "--seeds", type=_n_seeds, help="how many; by default it depends on the family"
+    )
+    runs.add_argument("--results", type=Path, default=RESULTS, help="the folder for finished runs")
+
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    add, problems = parser.add_argument, [*GROUPS, *runner.ALL]
-    add("--quick", action="store_true", help="a few short runs, in a temporary folder")
-    add("--problems", nargs="+", choices=problems, metavar="NAME", help="%(choices)s")
-    add("--methods", nargs="+", choices=METHODS, metavar="NAME", help="%(choices)s")
-    add("--seeds", type=int, help="how many; by default it depends on the problem and method")
-    add("--first-seed", type=int, default=FIRST_REPORT_SEED, help="tune on seeds below the default")
-    add("--results", type=Path, default=DEFAULT_FOLDER, help="the folder for finished runs")
-    add("--report-only", action="store_true", help="run nothing, and report what is stored")
-    add("--keep", action="store_true", help="add the peers' new runs to benchmarks/kept")
-    add("--n-sim", type=int, default=5, help="simulations at a time, for the effective runtime")
-    add("--t-sim", type=float, default=60.0, help="seconds per simulation, for the same")
-    add("--write-docs", action="store_true", help="also renew the tables and plots in the docs")
+    parser.set_defaults(write=False, families=None, seeds=None, results=RESULTS)
+    add = parser.add_subparsers(dest="command", required=True, metavar="COMMAND").add_parser
+    for name in ("report", "ablation", "options"):
+        add(name, parents=[runs, writes], help=getattr(Benchmark, name).__doc__)
+    add("compare", parents=[runs], help=Benchmark.compare.__doc__).add_argument("commit")
+    peers = add("peers", parents=[runs], help=Benchmark.run_peers.__doc__)
+    peers.add_argument("names", nargs="+", choices=PEERS)
+    add("quick", help="A few short runs, in a temporary folder.")
+    for name in MEASURES:
+        add(name, parents=[writes], help=f"See benchmarks/measures/{name}.py.")
     return parser
 
 
-def _plan(args: argparse.Namespace, problems: list[str]) -> runner.Plan:
-    """The part of the benchmark that was asked for, or any runs that are spelled out in full."""
-    if args.problems and args.methods and args.seeds:
-        return [(problems, args.methods, args.seeds)]
-    rows = runner.QUICK if args.quick else runner.OURS + (runner.OTHERS if args.methods else [])
-    return [
-        (
-            [name for name in names if name in problems],
-            [method for method in methods if method in (args.methods or METHODS)],
-            args.seeds or n_seeds,
-        )
-        for names, methods, n_seeds in rows
-    ]
+def _show(tables: Iterable[Table]) -> list[Table]:
+    shown = []
+    for table in tables:
+        print(pages.section(table), flush=True)
+        shown.append(table)
+    return shown
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = _parser()
     args = parser.parse_args(arguments)
-    asked = {name for each in args.problems or runner.ALL for name in GROUPS.get(each, [each])}
-    problems = [name for name in runner.ALL if name in asked]
-    runner.be_quiet_and_strict()
-    with tempfile.TemporaryDirectory() as scratch:
-        store = Store(Path(scratch), Path(scratch)) if args.quick else Store(args.results)
-        if not args.report_only:
-            jobs = runner.jobs_for(_plan(args, problems), args.first_seed)
-            if not jobs:
-                parser.error("the benchmark runs none of these methods on these problems")
-            runner.run_missing(jobs, store)
-        if args.keep:
-            store.keep(problems, runner.KEPT_METHODS)
-        seeds = range(args.first_seed, args.first_seed + (args.seeds or runner.MOST_SEEDS))
-        results = store.collect(problems, seeds)
-        report.publish(results, args.n_sim, args.t_sim, write_docs=args.write_docs)
+    if args.write and (args.families or args.seeds):
+        parser.error("--write renews whole tables, so it takes neither --families nor --seeds")
+    be_quiet_and_strict()
+    benchmark = Benchmark(Store(args.results), tuple(args.families or FAMILIES), args.seeds)
+    if args.command == "quick":
+        with tempfile.TemporaryDirectory() as scratch:
+            _show(Benchmark(Store(Path(scratch)), ("disguised",), FEWEST_SEEDS).report())
+    elif args.command == "peers":
+        benchmark.run_peers(args.names)
+    elif args.command == "compare":
+        _show(benchmark.compare(args.commit))
+    else:
+        if args.command in MEASURES:
+            tables = _show(importlib.import_module(f"benchmarks.measures.{args.command}").tables())
+        else:
+            tables = _show(getattr(benchmark, args.command)())
+        if args.write:
+            pages.write(args.command, tables)
+        if args.write and args.command == "report":
+            pages.write_data("problems.csv", benchmark.problem_rows())
 
 
 if __name__ == "__main__":

@@ -1,29 +1,49 @@
-"""The benchmark problems, by name."""
+"""What is optimised. `families.py` groups the problems, and gives them budgets and goals."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
-from benchmarks.problems import limits
+from benchmarks.problems import (
+    constrained,
+    disguised,
+    edges,
+    limits,
+    measured,
+    real,
+    rough,
+    smooth,
+    wide,
+)
 from benchmarks.problems.base import Params, Problem
-from benchmarks.problems.paper import PAPER, PUBLISHED
-from benchmarks.problems.wide import HELD_OUT, TUNING
+from benchmarks.problems.paper import PAPER
 
-__all__ = ["GROUPS", "HELD_OUT", "PAPER", "PUBLISHED", "TUNING", "Params", "Problem", "get_problem"]
+__all__ = ["Params", "Problem", "get_problem"]
 
-_WIDE = [*TUNING, *HELD_OUT]
-GROUPS = {
-    "paper": list(PAPER),
-    "paper-2d": [name for name in PAPER if name != "OSY"],
-    "tuning": list(TUNING),
-    "held-out": list(HELD_OUT),
-    # These two cut across the tuning and held-out groups.
-    "rough": [name for name in _WIDE if name.startswith(("rastrigin", "schaffer", "griewank"))],
-    "real": [name for name in _WIDE if name.startswith(("lightgbm", "mlp", "boosting"))],
+_MAKERS: dict[str, Callable[[str], Problem]] = {
+    **dict.fromkeys(PAPER, PAPER.__getitem__),
+    **constrained.PROBLEMS,
+    **disguised.PROBLEMS,
+    **edges.PROBLEMS,
+    **limits.PROBLEMS,
+    **real.PROBLEMS,
+    **rough.PROBLEMS,
+    **smooth.PROBLEMS,
+    **wide.PROBLEMS,
 }
 
 
+def get_problem(name: str, seed: int = 0) -> Problem:
+    """Return the problem of that name. A table has several tasks, which the seeds take in turn."""
+    if name in measured.TABLES:
+        return _make_table(name, seed % len(measured.tasks_of(name)))
+    return _make(name)
+
+
+_make_table = functools.cache(measured.problem)
+
+
 @functools.cache
-def get_problem(name: str) -> Problem:
-    makers = {**TUNING, **HELD_OUT, **limits.TUNING, **limits.HELD_OUT}
-    return PAPER[name] if name in PAPER else makers[name](name)
+def _make(name: str) -> Problem:
+    return _MAKERS[name](name)

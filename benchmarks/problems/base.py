@@ -12,6 +12,7 @@ import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
 
 Params = dict[str, Any]
+Objective = Callable[[optuna.Trial], Any]
 Bounds = Sequence[tuple[float, float]]
 # The objectives, and the constraints by name.
 Measurement = tuple[list[float], dict[str, float]]
@@ -26,17 +27,22 @@ class Problem:
     space: Mapping[str, BaseDistribution]
     evaluate: Callable[[Params], Sequence[float] | None]
     reference: tuple[float, ...]
+    # With several objectives, the largest hypervolume known.
     true_volume: Callable[[], float] | None = None
     start_space: Mapping[str, BaseDistribution] | None = None
+    # Every method gets the same starting points. With none, each uses its own start-up.
     n_start: int = 10
-    budget: int = 100
     noise: float = 0.0
     crashes: bool = True
+    # The share of trials that crash whatever their parameters.
+    bad_luck: float = 0.0
+    # What a trial returns in place of its true result, or None if it returns that.
+    junk: Callable[[Params, np.random.Generator], Any] | None = None
+    # Whether the sampler is to maximise the negated objectives.
+    is_maximised: bool = False
     # Parameter -> (parent, the parent's value for which the parameter exists).
     conditions: Mapping[str, tuple[str, Any]] | None = None
-    # The numbers of evaluations at which methods are compared.
-    checkpoints: tuple[int, ...] = (50, 100)
-    # With one objective, the lowest value known from the formula or the literature.
+    # With one objective, the lowest value known.
     optimum: float | None = None
     # Where to look for a working design, if uniform points almost never succeed.
     working_space: Mapping[str, BaseDistribution] | None = None
@@ -44,6 +50,14 @@ class Problem:
     learning_curve: Callable[[Params], Iterable[float]] | None = None
     # What the sampler is told, if it sees the constraints as numbers. None is then a crash.
     measure: Measure | None = None
+
+    @property
+    def best_volume(self) -> float:
+        """The largest volume known. With one objective it is a length: reference less optimum."""
+        if self.optimum is not None:
+            return self.reference[0] - self.optimum
+        assert self.true_volume is not None
+        return self.true_volume()
 
     def is_active(self, name: str, params: Params) -> bool:
         if not self.conditions or name not in self.conditions:
@@ -82,7 +96,7 @@ class Problem:
         """
         points = self.random_points(self.n_start, seed, start=True)
         run = self.measure or self.evaluate
-        if self.start_space is not None or any(run(p) is not None for p in points):
+        if not points or self.start_space is not None or any(run(p) is not None for p in points):
             return points
         spare = itertools.islice(self._draw(self.working_space, seed + 2**20), 10_000)
         return [*points[:-1], next(p for p in spare if run(p) is not None)]

@@ -21,7 +21,7 @@ def branin_currin(name: str) -> Problem:
         ratio = np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
         return [branin, damping * ratio], (u - 2.5) ** 2 + (v - 7.5) ** 2 - 50
 
-    return Problem(name, box([(0, 1)] * 2), OnVector(function), (80, 12))
+    return Problem(name, box([(0, 1)] * 2), OnVector(function), (80, 12), lambda: 605.84)
 
 
 def speed_reducer(name: str) -> Problem:
@@ -45,7 +45,7 @@ def speed_reducer(name: str) -> Problem:
         ]
 
     bounds = [(2.6, 3.6), (0.7, 0.8), (17, 28), (7.3, 8.3), (7.8, 8.3), (2.9, 3.9), (5, 5.5)]
-    return Problem(name, box(bounds), OnVector(function), (6000, 1100))
+    return Problem(name, box(bounds), OnVector(function), (6000, 1100), lambda: 1.177e6)
 
 
 def disc_brake(name: str) -> Problem:
@@ -63,7 +63,7 @@ def disc_brake(name: str) -> Problem:
         ]
 
     bounds = [(55, 80), (75, 110), (1000, 3000), (11, 20)]
-    return Problem(name, box(bounds), OnVector(function), (5.7771, 3.9651))
+    return Problem(name, box(bounds), OnVector(function), (5.7771, 3.9651), lambda: 11.102)
 
 
 def lsq(name: str) -> Problem:
@@ -144,3 +144,16 @@ def ackley(name: str) -> Problem:
 
     space, around_ball = box([(-5, 10)] * 10), box([(-3, 3)] * 10)
     return Problem(name, space, OnVector(function), (20,), optimum=0, working_space=around_ball)
+
+
+PROBLEMS = {
+    "branin-currin": branin_currin,
+    "speed-reducer": speed_reducer,
+    "disc-brake": disc_brake,
+    "lsq": lsq,
+    "townsend": townsend,
+    "pressure-vessel": pressure_vessel,
+    "tension-spring": tension_spring,
+    "keane-10": keane,
+    "ackley-10": ackley,
+}

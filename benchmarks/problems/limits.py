@@ -14,8 +14,6 @@ from optuna.distributions import BaseDistribution, FloatDistribution, IntDistrib
 from benchmarks.problems import constrained
 from benchmarks.problems.base import Measure, Measurement, OnVector, Params, Problem, box
 
-CHECKPOINTS = (30, 50, 80)
-
 
 def _problem(
     name: str,
@@ -38,10 +36,8 @@ def _problem(
         space,
         evaluate,
         reference,
-        true_volume=lambda: reference[0] - best if is_single else best,
+        true_volume=None if is_single else lambda: best,
         optimum=best if is_single else None,
-        budget=CHECKPOINTS[-1],
-        checkpoints=CHECKPOINTS,
         crashes=crashes,
         measure=measure,
     )
@@ -171,7 +167,7 @@ def _airfoil(name: str) -> Problem:
 
 
 _with = functools.partial
-TUNING: dict[str, Callable[[str], Problem]] = {
+PROBLEMS: dict[str, Callable[[str], Problem]] = {
     "lsq-numeric": _with(_reported, source=constrained.lsq, reference=(1.2,)),
     "g6": _with(_g, reference=-3000),
     "pressure-vessel-numeric": _with(
@@ -188,9 +184,6 @@ TUNING: dict[str, Callable[[str], Problem]] = {
     "amplifier": _amplifier,
     "g7": _with(_g, reference=2000),
     "beam-20": _beam,
-}
-# No default was chosen by looking at these.
-HELD_OUT: dict[str, Callable[[str], Problem]] = {
     "g24": _with(_g, reference=-2.5),
     "tension-spring-numeric": _with(
         _reported, source=constrained.tension_spring, reference=(0.06,), crashes=True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import functools
 import gzip
@@ -13,6 +14,9 @@ from typing import Literal
 
 import numpy as np
 import optuna
+from optuna.trial import BaseTrial
+
+from benchmarks.problems.base import Params, Problem
 
 _FOLDER = Path(__file__).parent.parent / "data"
 _RESULTS = {"yield", "cost", "ms", "seconds", "pic50", "throughput", "latency"}
@@ -66,7 +70,7 @@ class MeasuredTable:
         names = [name for name in rows[0] if name not in _NO_PARAMETERS]
         return {name: sorted({row[name] for row in rows}) for name in names}
 
-    def _suggest(self, trial: optuna.Trial, name: str) -> str:
+    def _suggest(self, trial: BaseTrial, name: str) -> str:
         levels = self._levels[name]
         is_numeric = all(re.fullmatch(r"[\d.]+(e\+\d+)?", level) for level in levels)
         if is_numeric and self.form == "integers":
@@ -79,7 +83,7 @@ class MeasuredTable:
         numbers = [float(level) if self.form == "choices" else i for i, level in enumerate(levels)]
         return levels[numbers.index(trial.suggest_categorical(name, numbers))]
 
-    def __call__(self, trial: optuna.Trial) -> list[float]:
+    def __call__(self, trial: BaseTrial) -> list[float]:
         key = tuple(self._suggest(trial, name) for name in self._levels)
         row = _read(self.name)[self.task].get(key)
         if row is None or row.get("failure"):
@@ -96,6 +100,7 @@ _OBJECTIVES = {
     "kinase": "pic50",
 }
 TABLES = list(_OBJECTIVES)
+_WITH_FAILURES = ("conv", "gemm", "kinase")
 # Those with columns of numbers.
 NUMERIC_TABLES = ["conv", "gemm", "rollingsort", "arylation"]
 
@@ -108,3 +113,29 @@ def table_for(name: str, seed: int, form: Form = "integers") -> MeasuredTable:
     """Return the objective of one run. Seeds take the table's tasks in turn."""
     tasks = tasks_of(name)
     return MeasuredTable(name, (_OBJECTIVES[name],), tasks[seed % len(tasks)], form, seed)
+
+
+def problem(name: str, seed: int) -> Problem:
+    """Return the table as a problem. Its reference is the median value."""
+    table = table_for(name, seed)
+    sign = -1 if table.direction == "maximize" else 1
+
+    def evaluate(params: Params) -> list[float] | None:
+        try:
+            return [sign * value for value in table(optuna.trial.FixedTrial(params))]
+        except NoResultError:
+            return None
+
+    with contextlib.suppress(NoResultError):
+        table(trial := optuna.create_study().ask())
+    values = sign * np.array(table.values())
+    return Problem(
+        name,
+        trial.distributions,
+        evaluate,
+        (float(np.median(values)),),
+        n_start=0,
+        crashes=name in _WITH_FAILURES,
+        optimum=float(values.min()),
+        is_maximised=sign < 0,
+    )

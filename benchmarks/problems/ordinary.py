@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 import optuna
 
+from benchmarks.problems.base import Objective
 from benchmarks.problems.measured import Form, MeasuredTable, NoResultError
-
-Objective = Callable[[optuna.Trial], Any]
 
 
 @dataclass(frozen=True)

@@ -84,8 +84,6 @@ def _problem(
     reference: tuple[float, float],
     *,
     n_start: int = 10,
-    budget: int = 250,
-    checkpoints: tuple[int, ...] = (50, 100),
     dense_points: Callable[[Bounds], np.ndarray] = _grid,
 ) -> Problem:
     return Problem(
@@ -96,8 +94,6 @@ def _problem(
         true_volume=functools.cache(lambda: _volume(function, dense_points(bounds), reference)),
         start_space=box(start),
         n_start=n_start,
-        budget=budget,
-        checkpoints=checkpoints,
     )
 
 
@@ -115,8 +111,6 @@ PAPER = {
             [(2, 4), (0, 3), (2, 4), (0, 2), (1, 2), (0, 10)],
             (0, 80),
             n_start=100,
-            budget=750,
-            checkpoints=(150, 200),
             dense_points=_osy_pareto_set,
         ),
     )

@@ -1,7 +1,8 @@
-"""Tuning real models on scikit-learn's bundled data, for 50 trials, with or without a pruner."""
+"""Tuning real models on scikit-learn's bundled data, with or without a pruner."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -20,6 +21,7 @@ def _problem(
     space: Mapping[str, BaseDistribution],
     learning_curve: Callable[[Params], Iterator[float]],
     bad_loss: float,
+    best_loss: float,
     pruned: bool,
 ) -> Problem:
     return Problem(
@@ -27,9 +29,8 @@ def _problem(
         space,
         lambda params: list(learning_curve(params))[-1:],
         (bad_loss,),
-        budget=50,
         crashes=False,
-        checkpoints=(50,),
+        optimum=best_loss,
         learning_curve=learning_curve if pruned else None,
     )
 
@@ -59,7 +60,7 @@ def lightgbm_cancer(name: str, *, pruned: bool = False) -> Problem:
         "feature_fraction": FloatDistribution(0.1, 1),
         "lambda_l2": FloatDistribution(1e-4, 100, log=True),
     }
-    return _problem(name, space, learning_curve, 1.0, pruned)
+    return _problem(name, space, learning_curve, 1.0, 0.070132, pruned)
 
 
 def mlp_digits(name: str, *, pruned: bool = False) -> Problem:
@@ -85,7 +86,7 @@ def mlp_digits(name: str, *, pruned: bool = False) -> Problem:
         "beta_1": FloatDistribution(0, 0.99),
         "activation": CategoricalDistribution(["relu", "tanh", "logistic"]),
     }
-    return _problem(name, space, learning_curve, 3.0, pruned)
+    return _problem(name, space, learning_curve, 3.0, 0.12485, pruned)
 
 
 def boosting_diabetes(name: str, *, pruned: bool = False) -> Problem:
@@ -109,4 +110,15 @@ def boosting_diabetes(name: str, *, pruned: bool = False) -> Problem:
         "subsample": FloatDistribution(0.2, 1),
         "max_features": FloatDistribution(0.1, 1),
     }
-    return _problem(name, space, learning_curve, 2.0, pruned)
+    return _problem(name, space, learning_curve, 2.0, 0.49303, pruned)
+
+
+PROBLEMS = {
+    name + suffix: functools.partial(make, pruned=bool(suffix))
+    for name, make in (
+        ("lightgbm-cancer", lightgbm_cancer),
+        ("mlp-digits", mlp_digits),
+        ("boosting-diabetes", boosting_diabetes),
+    )
+    for suffix in ("", "-pruned")
+}

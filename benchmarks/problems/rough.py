@@ -51,13 +51,29 @@ def _problem(
         box([(-half_width, half_width)] * n_parameters),
         OnVector(function),
         reference=(float(np.ceil(max(function(x)[0] for x in uniform))),),
-        budget=500,
         crashes=crashes,
-        checkpoints=(50, 100, 500),
         optimum=0.0,
     )
 
 
-rastrigin = functools.partial(_problem, _rastrigin, 5.12, 100)
-schaffer = functools.partial(_problem, _schaffer, 100.0, 200)
-griewank = functools.partial(_problem, _griewank, 100.0, 300)
+def _two_basins(name: str) -> Problem:
+    """A broad slope into a corner, and a narrow well that goes deeper."""
+
+    def function(x: np.ndarray) -> tuple[Any, Any]:
+        return min(0.3 * x.sum(), 24 * np.sum((x - (0.8, 0.7, 0.75)) ** 2) - 0.3), []
+
+    return Problem(name, box([(0, 1)] * 3), OnVector(function), (1,), crashes=False, optimum=-0.3)
+
+
+_SHAPES = {
+    "rastrigin": (_rastrigin, 5.12, 100),
+    "schaffer": (_schaffer, 100.0, 200),
+    "griewank": (_griewank, 100.0, 300),
+}
+PROBLEMS: dict[str, Callable[[str], Problem]] = {
+    f"{name}-{n}{suffix}": functools.partial(_problem, *shape, n_parameters=n, crashes=bool(suffix))
+    for name, shape in _SHAPES.items()
+    for n in (5, 20)
+    for suffix in ("", "-crash")
+}
+PROBLEMS["two-basins"] = _two_basins

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import optuna
 
+from benchmarks.problems.base import Objective
 from benchmarks.problems.measured import MeasuredTable, tasks_of
-from benchmarks.regret import Objective
 
 _DATA_SETS = ["cancer", "diabetes", "odd digits", "high digits", "round digits"]
 

@@ -1,4 +1,4 @@
-"""Problems beyond the paper's. Libraries load on first use, so a quick run needs none of them."""
+"""Problems with several objectives. Libraries load on first use, so a quick run needs none."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
-from benchmarks.problems import constrained, real, rough
 from benchmarks.problems.base import OnVector, Params, Problem, box
 
 
@@ -18,6 +17,7 @@ def _pymoo(
     name: str,
     source_name: str,
     reference: tuple[float, ...],
+    best: float,
     *,
     crash: Callable[[np.ndarray], float] | None = None,
     noise: float = 0.0,
@@ -33,7 +33,9 @@ def _pymoo(
 
     space = box(list(zip(source.xl, source.xu, strict=True)))
     crashes = crash is not None or source.n_ieq_constr > 0
-    return Problem(name, space, OnVector(function), reference, noise=noise, crashes=crashes)
+    return Problem(
+        name, space, OnVector(function), reference, lambda: best, noise=noise, crashes=crashes
+    )
 
 
 def _wedge(x: np.ndarray) -> float:
@@ -71,7 +73,7 @@ def _conditional(name: str) -> Problem:
     }
     owners = {"damping": "explicit", "relaxation": "implicit", "sweeps": "implicit"}
     conditions = {key: ("scheme", value) for key, value in {**owners, "order": "spectral"}.items()}
-    return Problem(name, space, evaluate, (1.2, 1.2), conditions=conditions)
+    return Problem(name, space, evaluate, (1.2, 1.2), lambda: 1.0683, conditions=conditions)
 
 
 def _combustor(name: str) -> Problem:
@@ -88,7 +90,7 @@ def _combustor(name: str) -> Problem:
         "residence_time_ms": FloatDistribution(0.1, 20, log=True),
         "inlet_temperature": FloatDistribution(400, 750),
     }
-    return Problem(name, space, evaluate, (2.0, 1000.0))
+    return Problem(name, space, evaluate, (2.0, 1000.0), lambda: 735.07)
 
 
 def _model_size(name: str) -> Problem:
@@ -110,7 +112,7 @@ def _model_size(name: str) -> Problem:
         "max_features": FloatDistribution(0.03, 1, log=True),
         "criterion": CategoricalDistribution(["gini", "entropy"]),
     }
-    return Problem(name, space, evaluate, (0.3, 3000.0))
+    return Problem(name, space, evaluate, (0.3, 3000.0), lambda: 693.71)
 
 
 def _dtlz2_off_centre(name: str) -> Problem:
@@ -121,49 +123,34 @@ def _dtlz2_off_centre(name: str) -> Problem:
         cos, sin = np.cos(np.pi / 2 * x[:2]), np.sin(np.pi / 2 * x[:2])
         return radius * np.array([cos[0] * cos[1], cos[0] * sin[1], sin[0]]), []
 
-    return Problem(name, box([(0, 1)] * 6), OnVector(function), (1.2,) * 3, crashes=False)
+    return Problem(
+        name, box([(0, 1)] * 6), OnVector(function), (1.2,) * 3, lambda: 1.087, crashes=False
+    )
 
 
 _with = functools.partial
-TUNING: dict[str, Callable[[str], Problem]] = {
-    "branin-currin": constrained.branin_currin,
-    "speed-reducer": constrained.speed_reducer,
-    "mw7": _with(_pymoo, source_name="mw7", reference=(1.2, 1.2), n_var=4),
-    "zdt1-10-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=10),
-    "c2dtlz2-4obj": _with(_pymoo, source_name="c2dtlz2", reference=(1.2,) * 4, n_var=6, n_obj=4),
+_zdt1 = _with(_pymoo, source_name="zdt1")
+PROBLEMS: dict[str, Callable[[str], Problem]] = {
+    "mw7": _with(_pymoo, source_name="mw7", reference=(1.2, 1.2), best=0.45255, n_var=4),
+    "zdt1": _with(_zdt1, reference=(1.1, 2), best=1.8606, n_var=6),
+    "zdt1-10-crash": _with(_zdt1, reference=(1.1, 4), best=4.0414, crash=_wedge, n_var=10),
+    "zdt1-20-crash": _with(_zdt1, reference=(1.1, 4), best=4.0414, crash=_wedge, n_var=20),
     "zdt2-noisy": _with(
-        _pymoo, source_name="zdt2", reference=(1.1, 2), crash=_wedge, noise=0.05, n_var=4
+        _pymoo,
+        source_name="zdt2",
+        reference=(1.1, 2),
+        best=1.5073,
+        crash=_wedge,
+        noise=0.05,
+        n_var=4,
     ),
-    "conditional": _conditional,
-    "lsq": constrained.lsq,
-    "combustor": _combustor,
-    "zdt1": _with(_pymoo, source_name="zdt1", reference=(1.1, 2), n_var=6),
-    "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, n_var=6, n_obj=3),
+    "zdt3": _with(_pymoo, source_name="zdt3", reference=(1.1, 2), best=2.3182, n_var=6),
+    "dtlz2": _with(_pymoo, source_name="dtlz2", reference=(1.2,) * 3, best=1.087, n_var=6, n_obj=3),
+    "c2dtlz2-4obj": _with(
+        _pymoo, source_name="c2dtlz2", reference=(1.2,) * 4, best=1.2672, n_var=6, n_obj=4
+    ),
     "dtlz2-off-centre": _dtlz2_off_centre,
-    "townsend": constrained.townsend,
-    "pressure-vessel": constrained.pressure_vessel,
-    "keane-10": constrained.keane,
-    "ackley-10": constrained.ackley,
-    "rastrigin-5": _with(rough.rastrigin, n_parameters=5),
-    "rastrigin-5-crash": _with(rough.rastrigin, n_parameters=5, crashes=True),
-    "rastrigin-20": _with(rough.rastrigin, n_parameters=20),
-    "schaffer-5": _with(rough.schaffer, n_parameters=5),
-    "griewank-20": _with(rough.griewank, n_parameters=20),
-    "lightgbm-cancer": real.lightgbm_cancer,
-    "lightgbm-cancer-pruned": _with(real.lightgbm_cancer, pruned=True),
-    "mlp-digits": real.mlp_digits,
-    "mlp-digits-pruned": _with(real.mlp_digits, pruned=True),
-}
-# No default was chosen by looking at these.
-HELD_OUT: dict[str, Callable[[str], Problem]] = {
-    "disc-brake": constrained.disc_brake,
-    "zdt1-20-crash": _with(_pymoo, source_name="zdt1", reference=(1.1, 4), crash=_wedge, n_var=20),
+    "conditional": _conditional,
+    "combustor": _combustor,
     "model-size": _model_size,
-    "zdt3": _with(_pymoo, source_name="zdt3", reference=(1.1, 2), n_var=6),
-    "tension-spring": constrained.tension_spring,
-    "griewank-5": _with(rough.griewank, n_parameters=5),
-    "schaffer-20": _with(rough.schaffer, n_parameters=20),
-    "griewank-20-crash": _with(rough.griewank, n_parameters=20, crashes=True),
-    "boosting-diabetes": real.boosting_diabetes,
-    "boosting-diabetes-pruned": _with(real.boosting_diabetes, pruned=True),
 }

@@ -35,9 +35,20 @@ def squared_distances(A: Array, B: Array) -> Array:
 
 
 def nearest_distance(A: Array, B: Array) -> Array:
-    """The distance from each row of `A` to the nearest row of `B`."""
-    squares = in_blocks(lambda rows: squared_distances(rows, B).min(axis=1), A, row_cost=len(B))
-    return np.sqrt(squares)
+    """The distance from each row of `A` to the nearest row of `B`, or infinity if it has none."""
+
+    def squares(rows: Array) -> Array:
+        return squared_distances(rows, B).min(axis=1, initial=np.inf)
+
+    return np.sqrt(in_blocks(squares, A, row_cost=len(B)))
+
+
+def quantile(values: Array, share: float) -> float:
+    """Return NumPy's quantile of a short vector without NaN, in a tenth of its time."""
+    ordered = np.sort(values)
+    index, rest = divmod(share * (len(ordered) - 1), 1)
+    below = ordered[int(index)]
+    return float(below + rest * (ordered[int(index) + 1] - below) if rest else below)
 
 
 def fingerprints(points: Array) -> Array:

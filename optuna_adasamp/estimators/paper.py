@@ -103,7 +103,7 @@ class PlattModel(Classifier):
     def __init__(self, groups: Array) -> None:
         self._setting = (_PENALTIES[1], _GAMMAS[1] / len(groups))
 
-    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
         n_minority = min(success.sum(), (~success).sum())
         self._base_rate = (success.sum() + 1) / (len(success) + 2) if n_minority == 0 else None
         if n_minority == 0:

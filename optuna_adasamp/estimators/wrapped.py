@@ -41,7 +41,7 @@ class WrappedClassifier(Classifier):
     def __init__(self, prototype: Any, seed: int) -> None:
         self._prototype, self._seed = prototype, seed
 
-    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
         self._estimator = _fitted_clone(self._prototype, self._seed, X, success.astype(int))
 
     def probability(self, X: Array) -> Array:

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.insight.calibration import CalibratedOutputs
 from optuna_adasamp.insight.compliance import Compliance
 from optuna_adasamp.insight.jumps import Trend, take_out_jumps
@@ -25,9 +25,6 @@ from optuna_adasamp.space.domain import Domain
 _SUREST = 1 - 1e-12
 # A value within this share of the range beyond those seen is only the next step.
 _SMALL_EXCESS = 0.1
-_BEYOND_SUSPICION = 0.9
-# The classifier's own rate of chance failures weighs as much as this many counted trials.
-_PRIOR_TRIALS = 10
 
 
 class Forecaster:
@@ -53,11 +50,7 @@ class Forecaster:
             plain = copy.deepcopy(trainer).fit(modelled, domain, hints=False, thoroughly=True)
             if plain.chance_failure_rate == 0:
                 self.surrogate = plain
-        self.chance_failure_rate = self._count_chance_failures()
-        if self.chance_failure_rate > self.surrogate.chance_failure_rate:
-            # The classifier took some of them for bends in a boundary, so it is told the count.
-            doubted = dataclasses.replace(modelled, chance_rate=self.chance_failure_rate)
-            self.surrogate = trainer.fit(doubted, domain, thoroughly=True)
+        self.chance_failure_rate = self.surrogate.chance_failure_rate
 
     def _kept(self, is_eligible: Array) -> Array:
         failed = np.flatnonzero(~self.data.success)
@@ -93,26 +86,6 @@ class Forecaster:
             return np.full(len(features), (success.sum() + 1) / (len(success) + 2))
         mean = self.surrogate.predict(features)[0] if mean is None else mean
         return np.exp(self.surrogate.log_feasibility(features, mean))
-
-    def _count_chance_failures(self) -> float:
-        """Return the share of trials that fail whatever their parameters.
-
-        The classifier knows no rate between none and a tenth. For a search that is the same, and
-        for a design it is not, so the failures are counted where the place is beyond suspicion.
-        """
-        rate = self.surrogate.chance_failure_rate
-        if rate == 0:
-            return rate
-        rows = self._kept(np.ones(len(self._features), dtype=bool))
-        features, success = self._features[rows], self.data.success[rows]
-        is_clear = self.feasibility(features) > _BEYOND_SUSPICION
-        # A failure casts suspicion on its own place, so its neighbours may clear it too. Along an
-        # edge they would clear real crashes, so chance must first have shown itself without them.
-        if np.sum(is_clear & ~success) > 1:
-            neighbours = np.argsort(squared_distances(features, features), axis=1)[:, 1:5]
-            is_clear |= success[neighbours].mean(axis=1) >= 0.75
-        success = success[is_clear]
-        return float((np.sum(~success) + _PRIOR_TRIALS * rate) / (len(success) + _PRIOR_TRIALS))
 
     def success_probability(self, features: Array) -> Array:
         """Return the probability of success. Far from every success it is at best a toss-up."""

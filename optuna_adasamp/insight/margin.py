@@ -216,7 +216,8 @@ class MarginSearch:
             originals = np.repeat(domain.features(points), len(offsets), axis=0)
             trials = np.repeat(rows, len(offsets))
             is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
-            success[is_repeat & ~repeats.has_failed[trials]] = 1.0
+            counted = np.minimum(success, repeats.success_share[trials])
+            success[is_repeat] = np.where(repeats.has_failed[trials], counted, 1.0)[is_repeat]
             satisfied[is_repeat & repeats.holds[trials]] = 1.0
             each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
             # Where the edge is misjudged, all copies near it fail together. Counting the doubtful

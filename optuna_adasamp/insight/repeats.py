@@ -29,6 +29,7 @@ class Repeats:
         rows: The trials that succeeded, met the constraints, and could be run again today.
         holds: For each row, whether a repeat is sure to meet the constraints again.
         has_failed: For each row, whether its parameters have failed more often than chance would.
+        success_share: For each row, the share of the trials with its parameters that did not fail.
         chance_rate: The share of trials that seem to have failed whatever their parameters.
         are_exact: Whether no repeat has shown noise that matters.
     """
@@ -56,6 +57,7 @@ class Repeats:
         self.chance_rate = float(forecaster.chance_failure_rate * known_share or unexplained)
         n_failed, n_runs = np.bincount(places, failed)[places], np.bincount(places)[places]
         self.has_failed = special.bdtrc(n_failed - 1, n_runs, self.chance_rate) < _BAD_LUCK
+        self.success_share = 1 - n_failed / n_runs
 
     def anchored(self, estimates: Array, rows: Array) -> Array:
         """Return estimated values, moved to within the noise of those measured. Row -1 has none."""

@@ -3,7 +3,7 @@
 f          the latent function, less its prior mean. Its covariance is K = matern + OFFSET + G G'.
 G          the guides (see `guides.py`), scaled so that their weights' sum has a deviation of 1
 rate       the share of trials that fail whatever their parameters
-           P(success | f) = (1 - rate) Phi(f / sqrt(BLUR))
+           P(success | f) = (1 - rate) Phi(f / sqrt(blur))
 tau, nu    the natural parameters of the Gaussian site that stands in for each label
 cavity     the posterior of f at a point without that point's own site
 B          I + S K S, with S = diag(sqrt(tau)); see Rasmussen and Williams (2006), section 3.6
@@ -22,16 +22,21 @@ from optuna_adasamp.models.guides import GUIDE
 from optuna_adasamp.pareto.normal import LOG_SQRT_2PI
 
 OFFSET = 1.0
-# Nearly a step: beside a known crash no chance is left for a large predicted gain to multiply.
-BLUR = 1e-4
+# The variance that blurs the boundary. Without chance failures it is nearly a step, so an edge can
+# be placed closely. With them, trials that crowd at one place must be pooled, or a run of bad luck
+# there would pass for an edge.
+BLUR, BLUR_WITH_CHANCE = 1e-7, 1e-4
 _MIN_TAU = 1e-6
 _DAMPING = 0.7
 _TOLERANCE = 0.03
 _TUNING_STEPS = 10
-# Below this the hypothesis of random failures would be a mere copy of the other one.
-_MIN_RATE = 0.1
+# The fit's rate starts as if so many trials had shown this one. A fit with a rate near 0 would bend
+# the boundary around each chance failure, and then find none left to raise the rate.
+_PRIOR_RATE, _PRIOR_TRIALS = 0.3, 30
 _SUCCESSES_FOR_EVEN_ODDS = 5
-_PRIOR_DEVIATION = 1.0
+# The prior deviations of each log lengthscale, and of a rise that they share, as for a flat wall.
+# They share no fall, or a boundary around every single failure could pass for chance failures.
+_OWN_DEVIATION, _SHARED_DEVIATION = 1.0, 1.5
 _PRIOR_LENGTHSCALE = 0.3
 _HINT_LENGTHSCALE = 0.5
 # Where a related study's trials all failed, ours are expected to fail three times in four.
@@ -39,16 +44,15 @@ _GUIDE_STRENGTH = 1.5
 
 
 def tilted_moments(
-    success: Array, mean: Array, variance: Array, rate: Array | float
+    success: Array, mean: Array, variance: Array, rate: float, blur: float
 ) -> tuple[Array, Array, Array]:
     """The log mass, mean and variance of a normal distribution times a label's likelihood."""
     sign = np.where(success, 1.0, -1.0)
-    width = np.sqrt(variance + BLUR)
+    width = np.sqrt(variance + blur)
     z = sign * mean / width
     log_mass = special.log_ndtr(z) + np.log1p(-rate)
-    if np.any(rate):
-        log_rate = np.log(rate, out=np.full(np.shape(rate), -np.inf), where=np.greater(rate, 0))
-        log_mass = np.where(success, log_mass, np.logaddexp(log_mass, log_rate))
+    if rate > 0:
+        log_mass = np.where(success, log_mass, np.logaddexp(log_mass, math.log(rate)))
     ratio = (1 - rate) * np.exp(-0.5 * z * z - LOG_SQRT_2PI - log_mass)
     step = variance / width
     return log_mass, mean + sign * step * ratio, variance - step**2 * ratio * (z + ratio)
@@ -60,8 +64,9 @@ class Posterior:
     X may end in `n_hints` columns beyond those of `groups`, which can change from fit to fit.
     """
 
-    # Also serves pickles from before there were guides.
-    _n_guides = 0
+    # These serve earlier releases' pickles.
+    _n_guides, _blur = 0, 1e-4
+    _n_unlucky: float | None = None
 
     def __init__(self, groups: Array, n_hints: int = 0, *, random_failures: bool) -> None:
         self._n_guides, groups = int(np.sum(groups == GUIDE)), groups[groups != GUIDE]
@@ -71,13 +76,13 @@ class Posterior:
         medians = [_PRIOR_LENGTHSCALE] * n_groups + [_HINT_LENGTHSCALE] * n_hints
         self._prior_mean = np.log(math.sqrt(n_groups + n_hints) * np.array(medians))
         self.log_lengthscales = self._prior_mean
-        self.rate = 0.2 if random_failures else 0.0
+        self.rate, self._blur = (_PRIOR_RATE, BLUR_WITH_CHANCE) if random_failures else (0.0, BLUR)
         self.log_evidence = 0.0
         self._sites: dict[bytes, tuple[float, float]] = {}
 
-    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
         keys = [row.tobytes() for row in np.column_stack([X[:, : self._n_steady], success])]
-        self._success, self._doubt = success, doubt
+        self._success = success
         X, self._guides, self._expected = self._split(X)
         self._tau, self._nu = np.array([self._sites.get(key, (_MIN_TAU, 0.0)) for key in keys]).T
         if tune:
@@ -105,13 +110,32 @@ class Posterior:
             cross += OFFSET + G @ self._guides.T if self._n_guides else OFFSET
             mean, variance = cross @ self._alpha + expected, 1 + OFFSET + np.sum(G**2, axis=1)
             variance -= kernel.explained_variance(self._scaled_inverse, cross)
-            return np.asarray(mean / np.sqrt(np.maximum(variance, 0.0) + BLUR))
+            return np.asarray(mean / np.sqrt(np.maximum(variance, 0.0) + self._blur))
 
         return in_blocks(block, X, row_cost=len(self._points))
 
     def log_posterior(self) -> float:
-        z = (self.log_lengthscales - self._prior_mean) / _PRIOR_DEVIATION
-        return self.log_evidence - 0.5 * float(z @ z)
+        offsets = self.log_lengthscales - self._prior_mean
+        return self.log_evidence + 0.5 * float(offsets @ self._prior_gradient())
+
+    def _prior_gradient(self) -> Array:
+        """Return the gradient of the log prior by the log lengthscales."""
+        offsets = self.log_lengthscales - self._prior_mean
+        shift = offsets.sum() / (len(offsets) + (_OWN_DEVIATION / _SHARED_DEVIATION) ** 2)
+        return (max(shift, 0.0) - offsets) / _OWN_DEVIATION**2
+
+    @property
+    def estimated_rate(self) -> float:
+        """The rate that the trials alone show, without the prior that steadies the fit."""
+        if self._n_unlucky is None:
+            return self.rate
+        return min(self._n_unlucky / (self._n_unlucky + self._success.sum()), self._max_rate)
+
+    @property
+    def _max_rate(self) -> float:
+        # A lone success is a small island. Calling it luck would leave nothing to steer by.
+        n_successes = int(self._success.sum())
+        return n_successes / (n_successes + _SUCCESSES_FOR_EVEN_ODDS)
 
     def _converge(self, correlation: Array, max_sweeps: int) -> None:
         """Update all sites at once until no marginal is far from the moments that it must match."""
@@ -125,27 +149,26 @@ class Posterior:
             self._alpha = nu - root * ((inverse @ (root * (K @ nu))) @ inverse)
             mean = K @ self._alpha
             shrinkage = np.einsum("ij,ij->j", inverse, inverse)
-            cavity_variance = np.maximum((1 / shrinkage - 1) / tau, 1e-9)
+            cavity_variance = np.maximum((1 / shrinkage - 1) / tau, 1e-12)
             cavity_mean = mean - cavity_variance * self._alpha
 
-            rates = np.maximum(self.rate, self._doubt)
             log_mass, new_mean, new_variance = tilted_moments(
-                self._success, cavity_mean + expected, cavity_variance, rates
+                self._success, cavity_mean + expected, cavity_variance, self.rate, self._blur
             )
             new_mean = new_mean - expected
             # A failure that may be random can widen the posterior. Its site then only moves it.
             new_tau = np.maximum(
-                1 / np.maximum(new_variance, 1e-10) - 1 / cavity_variance, _MIN_TAU
+                1 / np.maximum(new_variance, 1e-13) - 1 / cavity_variance, _MIN_TAU
             )
             new_nu = new_mean * new_tau + (new_mean - cavity_mean) / cavity_variance
             variance = cavity_variance * shrinkage
             error = np.abs(new_mean - mean) / np.sqrt(variance) + np.abs(new_tau - tau) * variance
+            if self.rate > 0:
+                self._update_rate((cavity_mean + expected) / np.sqrt(cavity_variance + self._blur))
             if sweep == max_sweeps or error.max() < _TOLERANCE:
                 break
             damping = _DAMPING / 2 if self.rate > 0 and sweep > 4 else _DAMPING
             self._tau, self._nu = tau + damping * (new_tau - tau), nu + damping * (new_nu - nu)
-            if self.rate > 0:
-                self._update_rate((cavity_mean + expected) / np.sqrt(cavity_variance + BLUR))
 
         # The site terms, simplified with cavity_mean = mean - cavity_variance * alpha.
         sites = log_mass - 0.5 * np.log(shrinkage) - 0.5 * self._alpha * cavity_mean
@@ -155,10 +178,9 @@ class Posterior:
         """Set the rate to the expected share of the feasible points that failed."""
         feasible = special.ndtr(z[~self._success])
         unlucky = float(np.sum(self.rate * feasible / (1 - (1 - self.rate) * feasible)))
-        n_successes = self._success.sum()
-        # A lone success is a small island. Calling it luck would leave nothing to steer by.
-        limit = n_successes / (n_successes + _SUCCESSES_FOR_EVEN_ODDS)
-        self.rate = min(max((unlucky + 0.1) / (unlucky + n_successes + 1), _MIN_RATE), limit)
+        n_feasible = unlucky + self._success.sum()
+        rate = (unlucky + _PRIOR_RATE * _PRIOR_TRIALS) / (n_feasible + _PRIOR_TRIALS)
+        self.rate, self._n_unlucky = min(rate, self._max_rate), unlucky
 
     def evidence_gradient(self, points: Array, slope: Array) -> Array:
         """Return the gradient by the log lengthscales. It is exact once the sites converge."""
@@ -174,8 +196,7 @@ class Posterior:
             points = kernel.rescale(X, self.log_lengthscales, self._groups)
             correlation, slope = kernel.matern_with_slope(points)
             self._converge(correlation, max_sweeps=1 if iteration else 8)
-            pull = (self._prior_mean - self.log_lengthscales) / _PRIOR_DEVIATION**2
-            gradient = self.evidence_gradient(points, slope) + pull
+            gradient = self.evidence_gradient(points, slope) + self._prior_gradient()
             if np.abs(gradient).max() < 0.3:
                 return
             steps *= np.where(gradient * previous < 0, 0.5, 1.2)

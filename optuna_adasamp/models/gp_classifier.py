@@ -12,8 +12,9 @@ from optuna_adasamp.models.ep import Posterior
 from optuna_adasamp.models.guides import GUIDE
 from optuna_adasamp.models.interfaces import Classifier
 
-# Without hints: the log odds that the evidence must overcome to put failures down to chance.
-_RANDOM_FAILURE_HURDLE = 3.0
+# Both are log odds of the hypothesis that some trials fail by chance. Above the first it is
+# believed, and above the second it is worth a trial when nothing else is.
+_BELIEVED, _PLAUSIBLE = 1.0, -4.0
 
 
 class GaussianProcessClassifier(Classifier):
@@ -27,32 +28,43 @@ class GaussianProcessClassifier(Classifier):
         self.n_hints, self.follows_guides = n_hints, GUIDE in groups
         self._posteriors = [Posterior(groups, n_hints, random_failures=f) for f in (False, True)]
         # A boundary that is simple only in the hints looks like chance without them.
-        self._hurdle = 0.0 if n_hints else _RANDOM_FAILURE_HURDLE
+        self._hurdle = 0.0 if n_hints else _BELIEVED
         self._chosen = self._posteriors[0]
 
-    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
         sharp, noisy = self._posteriors
         blamed_chance = self._chosen is noisy
-        sharp.fit(X, success, tune=tune, doubt=doubt)
+        sharp.fit(X, success, tune=tune)
         self._chosen = sharp
         # Wrongly blaming chance sends trial after trial into a crash, so that is checked each time.
         if (tune or blamed_chance) and success.any() and not success.all():
-            noisy.fit(X, success, tune=tune, doubt=doubt)
+            noisy.fit(X, success, tune=tune)
             if noisy.log_posterior() - self._hurdle > sharp.log_posterior():
                 self._chosen = noisy
 
-    def refitted(self, X: Array, success: Array, doubt: Array) -> Self:
+    def assuming_chance(self, X: Array, success: Array) -> Self | None:
+        sharp, noisy = self._posteriors
+        if self._chosen.rate > 0:
+            return self
+        if success.all():
+            return None
+        other = copy.copy(self)
+        other._chosen = copy.copy(noisy)
+        other._chosen.fit(X, success, tune=False)
+        return other if other._chosen.log_posterior() - sharp.log_posterior() > _PLAUSIBLE else None
+
+    def refitted(self, X: Array, success: Array) -> Self:
         other = copy.copy(self)
         other._chosen = copy.copy(self._chosen)
-        other._chosen.fit(X, success, tune=False, doubt=doubt)
+        other._chosen.fit(X, success, tune=False)
         return other
 
     @property
     def chance_failure_rate(self) -> float:
-        return self._chosen.rate
+        return self._chosen.estimated_rate
 
     def log_feasibility(self, X: Array) -> Array:
         return special.log_ndtr(self._chosen.margin(X))
 
     def probability(self, X: Array) -> Array:
-        return (1 - self._chosen.rate) * special.ndtr(self._chosen.margin(X))
+        return (1 - self.chance_failure_rate) * special.ndtr(self._chosen.margin(X))

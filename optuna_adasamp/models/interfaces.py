@@ -62,8 +62,8 @@ class Classifier(abc.ABC):
     follows_guides = False
 
     @abc.abstractmethod
-    def fit(self, X: Array, success: Array, *, tune: bool, doubt: Array | float = 0.0) -> None:
-        """Fit to booleans. `doubt` is the chance that each failure is none, and may be ignored."""
+    def fit(self, X: Array, success: Array, *, tune: bool) -> None:
+        """Fit to booleans."""
 
     @abc.abstractmethod
     def probability(self, X: Array) -> Array:
@@ -78,10 +78,14 @@ class Classifier(abc.ABC):
         """Return the log probability that each point succeeds, chance failures aside."""
         return np.log(np.clip(self.probability(X), _MIN_PROBABILITY, 1.0))
 
-    def refitted(self, X: Array, success: Array, doubt: Array) -> Self:
+    def assuming_chance(self, X: Array, success: Array) -> Self | None:
+        """Return a copy that puts some failures down to chance, if that is plausible."""
+        return None
+
+    def refitted(self, X: Array, success: Array) -> Self:
         """Return a copy that is fitted to other data with the same hyperparameters."""
         other = copy.copy(self)
-        other.fit(X, success, tune=False, doubt=doubt)
+        other.fit(X, success, tune=False)
         return other
 
 

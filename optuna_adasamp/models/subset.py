@@ -23,13 +23,18 @@ def choose_rows(features: Array, eligible: Array, front: Array, failed: Array) -
         # A row's key never changes, so the choice, and with it the warm start, mostly stays.
         return rows[np.argsort(rows * _GOLDEN % 1)]
 
-    front = scattered(np.intersect1d(front, eligible))[: MAX_POINTS * 2 // 5]
+    def mask(*parts: Array) -> Array:
+        is_member = np.zeros(len(features), dtype=bool)
+        is_member[np.concatenate(parts)] = True
+        return is_member
+
+    front = scattered(front[mask(eligible)[front]])[: MAX_POINTS * 2 // 5]
     chosen = [front, eligible[-MAX_POINTS // 5 :]]
     if len(front):
-        others = np.setdiff1d(eligible, front)
+        others = eligible[~mask(front)[eligible]]
         others = others[np.argsort(nearest_distance(features[others], features[front]))]
-        is_failure = np.isin(others, failed)
+        is_failure = mask(failed)[others]
         chosen += [others[is_failure][: MAX_POINTS // 5], others[~is_failure][: MAX_POINTS // 10]]
-    kept = np.unique(np.concatenate(chosen))
-    rest = scattered(np.setdiff1d(eligible, kept))[: MAX_POINTS - len(kept)]
-    return np.union1d(kept, rest)
+    is_kept = mask(*chosen)
+    is_kept[scattered(eligible[~is_kept[eligible]])[: MAX_POINTS - is_kept.sum()]] = True
+    return np.flatnonzero(is_kept)

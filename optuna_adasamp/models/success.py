@@ -24,12 +24,12 @@ class SuccessModel:
         self.classifier, self.schedule = classifier, TuningSchedule()
         self.guides = Guides()
 
-    def fit(self, X: Array, means: Array, success: Array, n_seen: int, doubt: Array) -> None:
+    def fit(self, X: Array, means: Array, success: Array, n_seen: int) -> None:
         if self.classifier.n_hints:
             low, high = means[success].min(axis=0), means[success].max(axis=0)
             self._middle, self._width = (low + high) / 2, np.maximum(high - low, 1.0)
-        self._X, self._success, self._doubt = self._inputs(X, means), success, doubt
-        self.classifier.fit(self._X, success, tune=self.schedule.take_turn(n_seen), doubt=doubt)
+        self._X, self._success = self._inputs(X, means), success
+        self.classifier.fit(self._X, success, tune=self.schedule.take_turn(n_seen))
 
     def _inputs(self, X: Array, means: Array) -> Array:
         X = self.guides.appended_to(X)
@@ -45,14 +45,21 @@ class SuccessModel:
         """Return the log probability that each point succeeds, chance failures aside."""
         return _checked(self.classifier.log_feasibility(self._inputs(X, means)))
 
+    def assuming_chance(self) -> SuccessModel | None:
+        """Return a copy in which some trials fail by chance, if that is plausible."""
+        classifier = self.classifier.assuming_chance(self._X, self._success)
+        if classifier is None:
+            return None
+        other = copy.copy(self)
+        other.classifier = classifier
+        return other
+
     def with_failures_at(self, X: Array, means: Array) -> SuccessModel:
         """Return a copy, fitted as if trials at `X` had failed."""
         other = copy.copy(self)
-        other.classifier = self.classifier.refitted(
-            np.vstack([self._X, self._inputs(X, means)]),
-            np.append(self._success, np.zeros(len(X), dtype=bool)),
-            np.append(self._doubt, np.zeros(len(X))),
-        )
+        other._X = np.vstack([self._X, self._inputs(X, means)])
+        other._success = np.append(self._success, np.zeros(len(X), dtype=bool))
+        other.classifier = self.classifier.refitted(other._X, other._success)
         return other
 
 

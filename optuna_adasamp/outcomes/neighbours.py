@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.basics.arrays import Array, quantile, squared_distances
 from optuna_adasamp.outcomes.verdicts import Suspicion
 
 # As a share of the cube's diagonal: a trial this near may contradict another.
@@ -30,15 +30,17 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     if len(valued) <= _N_NEIGHBOURS or len(landmarks) < 2 or is_coarse(y[valued]):
         return suspicions
     best = valued[np.argsort(y[valued], kind="stable")[: 2 * _N_NEIGHBOURS]]
-    rows = np.union1d(best, valued[-N_LATEST:])
+    ranks = np.full(len(y), len(y))
+    ranks[best] = np.arange(len(best))
+    rows = valued[(ranks[valued] < len(best)) | (valued >= valued[-N_LATEST:][0])]
     unit = np.abs(y[rows]).max() or 1.0
     values = y[rows] / unit
-    spread = max(np.ptp(landmarks / unit), np.ptp(np.quantile(values, [0.2, 0.8])))
+    spread = max(np.ptp(landmarks / unit), quantile(values, 0.8) - quantile(values, 0.2))
 
     distances = np.sqrt(squared_distances(features[rows], features[rows]) / features.shape[1])
     is_equal = values == values[:, None]
     # A repeat that is among the best too may be the same mistake again, so it is no witness.
-    is_top = np.isin(rows, best[:_N_NEIGHBOURS])
+    is_top = ranks[rows] < _N_NEIGHBOURS
     distances[is_equal | ((distances < 1e-6) & is_top & is_top[:, None])] = np.inf
     nearest = np.argsort(distances, axis=1)[:, :_N_NEIGHBOURS]
     # With few other values, the nearest of them stands in for those that are missing.
@@ -47,7 +49,7 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     low, middle = around[:, 0], around[:, _N_NEIGHBOURS // 2]
     # Noise sets nearest neighbours apart everywhere. Their lower quartile is half a deviation.
     steps = np.abs(values - values[nearest[:, 0]])
-    noise = 8 * np.quantile(steps, 0.25)
+    noise = 8 * quantile(steps, 0.25)
 
     lead, lag = low - values, values - around[:, -2]
     least = np.maximum(_TIMES_SCATTER * (middle - low), SHARE_OF_SPREAD * spread)
@@ -55,8 +57,8 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     leads = (lead > least) & (is_equal.sum(axis=1) == 1)
     lags = (lag > least) & (values[nearest[:, 0]] < values - lag / 2) & is_poor(y[rows], landmarks)
     is_sharp = (np.maximum(lead, lag) > np.maximum(noise, STEEP * spread * gap)) & (gap < _CLOSE)
-    is_abrupt = lead > _TIMES_SCATTER * np.median(steps / gap) * gap
-    suspicions[rows[leads & is_abrupt & np.isin(rows, best[:3])]] = Suspicion.UNCHECKED
+    is_abrupt = lead > _TIMES_SCATTER * quantile(steps / gap, 0.5) * gap
+    suspicions[rows[leads & is_abrupt & (ranks[rows] < 3)]] = Suspicion.UNCHECKED
     suspicions[rows[leads & is_sharp]] = Suspicion.TOO_GOOD
     suspicions[rows[lags & is_sharp]] = Suspicion.PENALTY
     return suspicions

@@ -28,7 +28,6 @@ class Observations:
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
     n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
-    chance_rate: float = 0.0  # the least share of trials that fail whatever their parameters
     guidance: Guidance = field(default_factory=Guidance)  # from related studies
 
     @functools.cached_property
@@ -68,3 +67,8 @@ class Observations:
     def known(self) -> Array:
         """Every point that should not be proposed again."""
         return np.vstack([self.ignored, self.points, self.pending])
+
+    @property
+    def is_odd_turn(self) -> bool:
+        """Whether the next trial is an odd one, counted from 0. Some moves alternate."""
+        return len(self.known) % 2 == 1

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.basics.arrays import Array, quantile, squared_distances
 
 N_LANDMARKS = 10
 _MIN_LANDMARK_VALUES = 3
@@ -29,13 +29,18 @@ FAR = 10.0
 _ABSURD = 1e12
 
 
-def find_landmarks(features: Array, y: Array) -> Array:
-    """Return a mask of the landmarks that have values."""
-    early, has_value = features[:_MAX_SEARCHED], ~np.isnan(y)
+def find_spread_rows(features: Array) -> Array:
+    """Return the indices of the early trials that are no close variant of an earlier one."""
+    early = features[:_MAX_SEARCHED]
     is_close = squared_distances(early, early) < _LANDMARK_DISTANCE**2 * features.shape[1]
-    rows = np.flatnonzero(~np.tril(is_close, -1).any(axis=1))
+    return np.flatnonzero(~np.tril(is_close, -1).any(axis=1))
+
+
+def find_landmarks(rows: Array, y: Array) -> Array:
+    """Return a mask of the landmarks that have values. `rows` come from `find_spread_rows`."""
+    has_value = ~np.isnan(y)
     n_values = max(has_value[rows[:N_LANDMARKS]].sum(), _MIN_LANDMARK_VALUES)
-    is_landmark = np.zeros(len(features), dtype=bool)
+    is_landmark = np.zeros(len(y), dtype=bool)
     is_landmark[rows[has_value[rows]][:n_values]] = True
     return is_landmark
 
@@ -80,7 +85,7 @@ def _explosion(values: Array, landmarks: Array) -> float:
     """Return where a tail begins that runs away even on a logarithmic scale. It needs no gap."""
     if len(landmarks) < 6:
         return np.inf
-    best, low, middle, worst = values[0], landmarks[0], np.median(landmarks), values[-1]
+    best, low, middle, worst = values[0], landmarks[0], quantile(landmarks, 0.5), values[-1]
     if low > 0:
         explodes = np.log(worst / middle) > max(FAR * np.log(middle / low), np.log(FAR**2))
     else:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.penalties import find_spread_rows
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Records:
     steps_are_instances: bool = False  # of a problem set, and no learning curve
     has_guided_start: bool = False  # the first trials sought good values, and are not spread out
     given: tuple[int, ...] = ()  # the columns of `points` that are given and not chosen
+
+    @functools.cached_property
+    def spread_rows(self) -> Array:
+        return find_spread_rows(self.features)
 
     @functools.cached_property
     def meets_constraints(self) -> Array:

@@ -9,7 +9,9 @@ radius   of the trust region: the distance to the anchor's (n_parameters + 1)-th
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,46 +21,49 @@ from optuna_adasamp.pareto import normal
 from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief, pending_features
 from optuna_adasamp.search.candidates import RESOLUTION, Candidates
-from optuna_adasamp.search.caution import Caution
+from optuna_adasamp.search.caution import log_weight
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 
 _N_POINTS = 512
 # A basin is solved when a trial is expected to gain less than this share of all values' deviation.
 _SOLVED = 1e-4
-# Another basin may go this many times as far down as its anchor lies below its neighbours.
+# The guess at another basin's bottom: its anchor's value, less this many times the anchor's lead
+# over its neighbours.
 _DEPTH = 3.0
 _MAX_ANCHORS = 200
 
 
 def descend(
-    belief: Belief, candidates: Candidates, trainer: Trainer, caution: Caution
+    belief: Belief, candidates: Candidates, trainer: Trainer, least_log_odds: float, n_basins: int
 ) -> Array | None:
-    """Return a point in the best basin or, once that is solved, in the next. None if both are."""
+    """Return a point in the first of `n_basins` that is not solved yet, or else None."""
     data, domain = belief.data, candidates.domain
     if data.values.shape[1] > 1 or not len(data.front) or len(data.valued) <= _n_rows(domain):
         return None
     # The anchors' values belong to other contexts, and may be out of reach in this one.
     if belief.is_new_context:
         return None
-    point = _refine(int(data.front[0]), belief, candidates, trainer, caution)
-    if point is None and (anchor := next_anchor(data, domain)) is not None:
-        point = _refine(anchor, belief, candidates, trainer, caution)
-    return point
+    for anchor in itertools.islice(_anchors(data, domain), n_basins):
+        if (point := _refine(anchor, belief, candidates, trainer, least_log_odds)) is not None:
+            return point
+    return None
 
 
-def next_anchor(data: Observations, domain: Domain) -> int | None:
-    """Return the local minimum whose basin may reach lowest, if that is below the best value."""
+def _anchors(data: Observations, domain: Domain) -> Iterator[int]:
+    """Yield the best trial, then the local minima whose basins may go below it, lowest first."""
+    yield int(data.front[0])
     rows, n_near = data.front_candidates[-_MAX_ANCHORS:], len(domain.axes) + 1
     if len(rows) <= 2 * n_near:
-        return None
+        return
     features, y = domain.encode(data.points[rows]), data.values[rows, 0]
     squares = squared_distances(features, features)
     near = np.argsort(squares, axis=1)[:, 1 : n_near + 1]
     best, bottom = data.values[data.front[0], 0], y - _DEPTH * (np.median(y[near], axis=1) - y)
+    # A basin whose trials already crowd together has been searched.
     is_open = squares[np.arange(len(y)), near[:, -1]] > (10 * RESOLUTION) ** 2 * len(domain.axes)
     is_anchor = is_open & (y < y[near].min(axis=1)) & (bottom < best) & (best < y)
-    return int(rows[is_anchor][bottom[is_anchor].argmin()]) if is_anchor.any() else None
+    yield from rows[is_anchor][np.argsort(bottom[is_anchor])].tolist()
 
 
 def _n_rows(domain: Domain) -> int:
@@ -67,7 +72,7 @@ def _n_rows(domain: Domain) -> int:
 
 
 def _refine(
-    anchor: int, belief: Belief, candidates: Candidates, trainer: Trainer, caution: Caution
+    anchor: int, belief: Belief, candidates: Candidates, trainer: Trainer, least_log_odds: float
 ) -> Array | None:
     """Return the point in the trust region that is expected to beat the anchor by most."""
     data, domain, surrogate = belief.data, candidates.domain, belief.surrogate
@@ -109,7 +114,7 @@ def _refine(
         scores += local.log_constraint_probability(zoomed(tried))
         if surrogate.classifier is not None:
             log_p = surrogate.log_feasibility(tried, surrogate.predict(tried)[0])
-            scores += caution.log_weight(tried, log_p)
+            scores += log_weight(log_p, least_log_odds)
         return scores
 
     points = points[is_kept]
@@ -118,7 +123,7 @@ def _refine(
             centres[0],
             domain,
             surrogate,
-            caution,
+            least_log_odds,
             local=lambda features: ridge.estimate(local, zoomed(features)),
             radius=radius / diagonal,
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, fingerprints, nearest_distance
@@ -47,9 +49,17 @@ class Candidates:
         new[new] = self.domain.allows(points[new])
         return new
 
+    @functools.cached_property
+    def known_features(self) -> Array:
+        return self.domain.encode(self._known)
+
+    def distances(self, points: Array) -> Array:
+        """Return each point's distance to the nearest trial."""
+        return nearest_distance(self.domain.features(points), self.known_features)
+
     def nearly_repeats(self, point: Array) -> bool:
         """Whether a trial lies within `RESOLUTION` of `point` in every parameter."""
-        offsets = self.domain.encode(self._known) - self.domain.features(point[None])
+        offsets = self.known_features - self.domain.features(point[None])
         return bool(np.abs(offsets).max(axis=1).min() < RESOLUTION)
 
     def uniform(self, n_points: int) -> Array:
@@ -138,7 +148,7 @@ class Candidates:
     def clearance(self, points: Array) -> Array:
         """The radius of the empty ball around each point."""
         domain = self.domain
-        radius = nearest_distance(domain.features(points), domain.encode(self._known))
+        radius = self.distances(points)
         walled = domain.free & np.isinf(domain.n_levels)
         if not walled.any():
             return radius

@@ -1,4 +1,4 @@
-"""The moves that go back to a trial, whose result may have been a mistake, noise or bad luck."""
+"""The moves that go back to a trial, whose result may have been a mistake or noise."""
 
 from __future__ import annotations
 
@@ -10,13 +10,10 @@ from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.space.domain import Domain
 
-# As a share of each range.
+# As shares of each range: how far a check lies from its trial, and how near a proposal must be to a
+# trial to be replaced by its repeat.
 _CHECK_DISTANCE, _NEARLY = 0.003, 0.02
 _N_TRIES = 16
-_MAX_FAILURES = 300
-# As a share of the cube's diagonal: a failure further from every success is no small pocket.
-_POCKET = 0.03
-_MAX_BAD_LUCK = 6
 
 
 def check_point(data: Observations, candidates: Candidates) -> Array | None:
@@ -56,41 +53,6 @@ def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Arr
     # Today's ranges or pins may rule it out.
     is_same = np.array_equal(domain.features(point), domain.encode(trials[:1]))
     return point[0] if is_same and domain.allows(point)[0] else None
-
-
-def retry_point(belief: Belief, candidates: Candidates) -> Array | None:
-    """Return a point beside the failure that should have been the best trial, if luck is suspect.
-
-    It is if the failure lies in a small pocket among successes, at the bottom of a bowl. A few
-    chance failures would otherwise wall an optimum off.
-    """
-    data, domain = belief.data, candidates.domain
-    failed = np.flatnonzero(~data.success)[-_MAX_FAILURES:]
-    if data.values.shape[1] > 1 or len(failed) == 0 or len(belief.front) == 0:
-        return None
-    features = domain.encode(data.points)
-    mean = belief.surrogate.predict(features[failed])[0][:, 0]
-    best = failed[mean.argmin()]
-    distances = np.linalg.norm(features - features[best], axis=1)
-    nearest = distances[data.success].min()
-    # Inside a real crash region, the failures outnumber any run of bad luck.
-    n_inside = np.sum(distances < nearest)
-    if (
-        mean.min() >= belief.front[0, 0]
-        or nearest > _POCKET * np.sqrt(len(domain.axes))
-        or n_inside > _MAX_BAD_LUCK
-    ):
-        return None
-    # Beyond a real edge the values go on falling, and at the bottom of a bowl they rise again.
-    across = 2 * features[best] - features[data.front[0]]
-    rise, depth = (
-        belief.surrogate.predict(across[None])[0][0, 0] - mean.min(),
-        belief.front[0, 0] - mean.min(),
-    )
-    if rise < depth / 2:
-        return None
-    satisfied = belief.surrogate.log_constraint_probability(features[[best]])[0] > np.log(0.5)
-    return _beside(data.points[[best]], candidates) if satisfied else None
 
 
 def _reach(domain: Domain) -> float:

@@ -1,4 +1,4 @@
-"""The default strategy: its moves, the one place that chooses among them, and its settings.
+"""The default strategy: the one place that chooses among the moves, and its settings.
 
 gain   a point's expected hypervolume improvement, as a share of the box that the front spans
 """
@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
@@ -15,8 +14,8 @@ from optuna_adasamp.pareto.front import WORST_MARGIN
 from optuna_adasamp.search.basins import descend
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
-from optuna_adasamp.search.caution import Caution, assess
-from optuna_adasamp.search.checking import check_point, repeat_point, retry_point
+from optuna_adasamp.search.caution import least_log_odds
+from optuna_adasamp.search.checking import check_point, repeat_point
 from optuna_adasamp.search.front import extend_front
 from optuna_adasamp.search.gaps import promising_gap, safe_gap
 from optuna_adasamp.search.strategy import Strategy
@@ -24,50 +23,35 @@ from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 
 
-@dataclass(frozen=True)
-class Turn:
-    """What one suggestion may do besides extending the front."""
-
-    # Hints also mislead: "nothing better than this succeeds" hides a better island.
-    hints: bool = False
-    descends: bool = False
-    gap: Literal["anywhere", "in a plane"] | None = None
-    # Whether a constant objective may be a plateau, and noise may be a basin that is yet unknown.
-    doubts: bool = False
-    # Whether it may go on refining what is already solved, or try a failure again.
-    polishes: bool = False
-
-
-_CYCLE = (
-    Turn(gap="in a plane", doubts=True),
-    Turn(hints=True, descends=True),
-    Turn(gap="anywhere"),
-    Turn(hints=True, descends=True),
-)
-
-
 @dataclass(frozen=True, kw_only=True)
 class DefaultStrategy(Strategy):
-    """Takes the turns of `timetable` in order.
+    """Extends the front. Odd trials may descend into a basin instead, and even ones try a gap.
+
+    Each setting but the first has a value that switches a part off, for the ablation.
 
     Attributes:
         failure_cost: What a failed trial costs, counted in successful ones.
-        odds: The odds of success that a step needs, before any failures have raised them.
-        failure_share: The share of steps that are meant to fail. An edge is found by crossing it.
+        odds: The odds of success that a step needs. An edge is found only by crossing it.
         gap_value: A gap that holds a share s of the space is worth a gain of this times
-            s**3 / n_parameters. With more parameters, an island is less likely to pay.
+            s**3 / n_parameters. The more parameters, the less likely a trial is to hit an island.
         least_gain: Below this, the front counts as solved and the search looks elsewhere.
+        refines_every: One trial in so many still refines the last digits of a solved front.
+        n_basins: How many basins the descent tries in one suggestion.
+        checks: Whether a value that seems too good gets a trial right beside it.
+        suspects_chance: Whether a solved front is searched again as if some failures were bad luck.
         warps: Whether an objective may be modelled on a logarithmic scale.
         climbing_rounds: How long the maximiser refines its best points.
         worst_margin: How far an inferred reference point lies beyond the worst values.
     """
 
     failure_cost: float = 1.0
-    timetable: tuple[Turn, ...] = (*_CYCLE, *_CYCLE[:3], replace(_CYCLE[3], polishes=True))
-    odds: float = 1.5
-    failure_share: float = 0.27
-    gap_value: float = 250.0
+    odds: float = 1.7
+    gap_value: float = 120.0
     least_gain: float = 1e-6
+    refines_every: float = 8
+    n_basins: int = 2
+    checks: bool = True
+    suspects_chance: bool = True
     warps: bool = True
     climbing_rounds: int = 4
     worst_margin: float = WORST_MARGIN
@@ -77,61 +61,56 @@ class DefaultStrategy(Strategy):
     def propose(
         self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
     ) -> Array:
-        if (point := check_point(data, candidates)) is not None:
+        if self.checks and (point := check_point(data, candidates)) is not None:
             return point
-        turn = self.timetable[len(data.known) % len(self.timetable)]
-        belief = self._believe(data, candidates.domain, trainer, reference, turn)
-        point = self._move(belief, candidates, trainer, turn)
+        belief = self._believe(data, candidates.domain, trainer, reference)
+        point = self._move(belief, candidates, trainer)
         repeat = repeat_point(belief, candidates, point)
         return point if repeat is None else repeat
 
-    def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer, turn: Turn) -> Array:
-        data, domain = belief.data, candidates.domain
-        caution = self._caution(belief, domain)
-        if turn.polishes and (point := retry_point(belief, candidates)) is not None:
-            return point
-        if turn.descends and (point := descend(belief, candidates, trainer, caution)) is not None:
-            return point
+    def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer) -> Array:
+        data, log_odds = belief.data, self._least_log_odds(belief, self.odds)
+        if data.is_odd_turn:
+            point = descend(belief, candidates, trainer, log_odds, self.n_basins)
+            if point is not None:
+                return point
 
-        point, gain = extend_front(
-            belief,
-            candidates,
-            caution,
-            self.climbing_rounds,
-            doubts_constants=turn.doubts,
-        )
+        point, gain = extend_front(belief, candidates, log_odds, self.climbing_rounds)
         # The regressors' own uncertainty explores, except where trials give them no value.
-        if turn.gap and data.has_blind_spots:
-            in_plane = turn.gap == "in a plane"
-            centre, share = promising_gap(belief, candidates, in_plane=in_plane)
-            value = self.gap_value * caution.leap_factor**2 * share**3 / max(len(domain.axes), 2)
-            # A leap may crash, so it must also be worth about what a trial adds to a full front.
-            if value > max(gain, self._aversion / len(data.known) ** 2):
+        if not data.is_odd_turn and data.has_blind_spots:
+            centre, share = promising_gap(belief, candidates)
+            value = self.gap_value * share**3 / max(len(candidates.domain.axes), 2)
+            # A trial in a gap mostly crashes. So it must also be worth more than one trial adds to
+            # a front of n evenly spread ones, which is about 1 / n**2.
+            if value / self._aversion > max(gain, 1 / len(data.known) ** 2):
                 return centre
-        if self._is_solved(belief, candidates, turn, point, gain):
-            return safe_gap(belief, candidates, self._aversion)
-        return point
+        if not self._is_solved(belief, candidates, point, gain):
+            return point
 
-    def _is_solved(
-        self, belief: Belief, candidates: Candidates, turn: Turn, point: Array, gain: float
-    ) -> bool:
+        # A few chance failures ahead of the best trial look just like the edge of a crash region.
+        if self.suspects_chance and (surrogate := belief.surrogate.assuming_chance()) is not None:
+            hopeful = replace(belief, surrogate=surrogate)
+            # Nothing else is left to gain, so the odds are turned round.
+            log_odds = self._least_log_odds(hopeful, 1 / self.odds)
+            point, gain = extend_front(hopeful, candidates, log_odds, self.climbing_rounds)
+            if not self._is_solved(hopeful, candidates, point, gain):
+                return point
+        return safe_gap(belief, candidates, self._aversion)
+
+    def _is_solved(self, belief: Belief, candidates: Candidates, point: Array, gain: float) -> bool:
         """Whether the best step along the front is no longer worth a trial."""
-        data = belief.data
-        # A front out of reach says nothing about the points that are within it.
+        data, surrogate = belief.data, belief.surrogate
+        # A front that pinned parameters put out of reach says nothing about the points within it.
         if len(belief.front) == 0 or not candidates.domain.reaches(data.points[data.front]).any():
             return False
-        # On a plateau the models can only point to the corners.
+        # If all values are equal, the models can only point to the corners.
         if not data.has_blind_spots and (data.values == data.values[0]).all():
             return True
-        # With noise, each further trial near the front still makes it more certain.
-        if belief.surrogate.is_noisy:
-            return turn.doubts and gain < self.least_gain
-        if turn.polishes:
+        if (len(data.known) + 1) % self.refines_every == 0:
             return gain < self.least_gain**2
-        # Where constraints meet, even a tiny step decides between a gain and a violation.
-        if belief.surrogate.constraints:
-            return gain < self.least_gain
-        return gain < self.least_gain or candidates.nearly_repeats(point)
+        # A tiny step still pays where it averages noise out, or decides whether a limit is met.
+        tiny_steps_pay = surrogate.is_noisy or bool(surrogate.constraints)
+        return gain < self.least_gain or (not tiny_steps_pay and candidates.nearly_repeats(point))
 
     @property
     def _aversion(self) -> float:
@@ -141,25 +120,14 @@ class DefaultStrategy(Strategy):
         """
         return math.sqrt(self.failure_cost)
 
-    def _caution(self, belief: Belief, domain: Domain) -> Caution:
-        share = self.failure_share
-        return assess(
-            belief.data,
-            domain,
-            chance_rate=belief.surrogate.chance_failure_rate,
-            odds=self.odds * self._aversion,
-            failure_share=share / (share + (1 - share) * self._aversion),
-        )
+    def _least_log_odds(self, belief: Belief, odds: float) -> float:
+        return least_log_odds(odds * self._aversion, belief.surrogate.chance_failure_rate)
 
     def _believe(
-        self,
-        data: Observations,
-        domain: Domain,
-        trainer: Trainer,
-        reference: Array | None,
-        turn: Turn,
+        self, data: Observations, domain: Domain, trainer: Trainer, reference: Array | None
     ) -> Belief:
-        surrogate = trainer.fit(data, domain, warps=self.warps, hints=turn.hints)
+        # The classifier does not see the predicted objectives: it would rule out all better values.
+        surrogate = trainer.fit(data, domain, warps=self.warps, hints=False)
         # A lucky draw of the noise would set a mark that no true value can reach.
         values = surrogate.denoise(data.values)
         belief = believe(data, domain, surrogate, values, reference, self.worst_margin)

@@ -8,33 +8,29 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
-from optuna_adasamp.search.caution import Caution
+from optuna_adasamp.search.caution import log_weight
 from optuna_adasamp.search.maximize import climb
 
-_N_NEAR, _NEAR = 8, 0.03
-# In deviations: the usual width of a confidence bound.
+# With noise, a prediction in a new context counts as this many deviations better than its mean.
 _OPTIMISM = 2.0
-# A gain over the worst value is nearly flat around the optimum, so a slight risk would keep trials
-# away from it for good. It is raised to this power, as if a failure cost a quarter of that gain.
+# The power to which the gain is raised in a new context. There it counts from the worst value and
+# is nearly flat around the optimum, so a slight risk of failure would otherwise outweigh it.
 _SHARPNESS = 4.0
 
 
 def extend_front(
-    belief: Belief,
-    candidates: Candidates,
-    caution: Caution,
-    n_rounds: int,
-    *,
-    doubts_constants: bool,
+    belief: Belief, candidates: Candidates, least_log_odds: float, n_rounds: int
 ) -> tuple[Array, float]:
     """Return the best point, and its gain as a share of the front's box, discounted for risk."""
     data, surrogate = belief.data, belief.surrogate
     noise = surrogate.noise_variances + 1e-300
+    # An objective that has never varied may be a constant, or a plateau with something beyond it.
+    # So its uncertainty counts on every other trial only.
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0
-    may_vary = ~is_flat | is_flat.all() | doubts_constants
+    may_vary = ~is_flat | is_flat.all() | (not data.is_odd_turn)
     # In a new context the best prediction wins. With noise, trials that all sit there would never
     # show that the optimum has moved, so the prediction is an optimistic one.
-    is_greedy = belief.is_new_context and len(is_flat) == 1
+    is_greedy = belief.is_new_context and data.values.shape[1] == 1
     is_hopeful, power = is_greedy and surrogate.is_noisy, _SHARPNESS if is_greedy else 1.0
 
     def log_score(points: Array) -> Array:
@@ -45,23 +41,17 @@ def extend_front(
         if len(belief.outcomes) == 0:
             # Nothing is usable yet. Where trials crash, the constraints' models are never refuted,
             # so their probability gets a heavy tail, or its tiny values would outweigh any crash.
-            return caution.log_weight(features, log_p) - np.log1p(-log_satisfied)
-        # Shrink the deviation where it is mostly noise (Huang et al. 2006).
-        shift = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
+            return log_weight(log_p, least_log_odds) - np.log1p(-log_satisfied)
+        # The part of the deviation that a trial can resolve, despite noise (Huang et al. 2006).
+        resolvable = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
         mean = mean - _OPTIMISM * std if is_hopeful else mean
-        log_gain = belief.region.log_expected_improvement(mean, shift) - belief.log_front_box
-        return power * log_gain + caution.log_weight(features, log_p) + log_satisfied
+        log_gain = belief.region.log_expected_improvement(mean, resolvable) - belief.log_front_box
+        return power * log_gain + log_weight(log_p, least_log_odds) + log_satisfied
 
     point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
     if surrogate.constraints:
-        ends = ridge.follow(point, candidates.domain, surrogate, caution)
+        ends = ridge.follow(point, candidates.domain, surrogate, least_log_odds)
         scores = np.where(candidates.is_new(ends), log_score(ends), -np.inf)
         if scores.max() > score:
             point, score = ends[scores.argmax()], scores.max()
-    if surrogate.is_noisy and candidates.nearly_repeats(point):
-        # What passes for noise may be ripples, of which a repeat would show nothing.
-        near = candidates.around(np.tile(point, (_N_NEAR, 1)), np.full(_N_NEAR, _NEAR))
-        near = near[candidates.is_new(near)]
-        ranked = near[np.argsort(-log_score(near))] if len(near) else near
-        point = next((each for each in ranked if not candidates.nearly_repeats(each)), point)
     return point, float(np.exp(score))

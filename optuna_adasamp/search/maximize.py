@@ -16,8 +16,13 @@ N_UNIFORM = 128
 N_LOCAL = 192
 N_CLIMBERS = 4
 _N_NEIGHBOURS = 12
-_PROBE = 1e-3
-_MAX_STEP = 0.25
+# A climber's reach is twice its distance to the nearest trial, since the score has no finer detail
+# than the trials' spacing. It stays within these bounds, as shares of each range.
+_REACH = (1e-5, 0.1)
+# In reaches: the step of a finite difference, and the longest Newton step.
+_PROBE, _MAX_STEP = 0.01, 2.5
+# The climbing ends after a round that raises the best log score by less than this.
+_SETTLED = 0.03
 _STEP_LENGTHS = np.array([0.1, 0.3, 0.6, 1.0, 2.0, 4.0])
 
 
@@ -43,17 +48,22 @@ def climb(
     trail = [points, points]
     for round_ in range(n_rounds):
         shape = (len(points), -1, points.shape[1])
-        steps = np.stack([_newton_steps(score, candidates, points, scores), points - trail[-2]], 1)
+        reach = np.clip(2 * candidates.distances(points), *_REACH)
+        newton = _newton_steps(score, candidates, points, scores, reach)
         # The second direction, across two rounds, runs along a ridge that the first zigzags over.
+        steps = np.stack([newton, points - trail[-2]], axis=1)
         lines = points[:, None, None] + steps[:, :, None] * _STEP_LENGTHS[:, None]
-        radii = 0.1 * 0.5**round_ * 10 ** rng.uniform(-1, 0.3, len(points) * _N_NEIGHBOURS)
+        radii = np.repeat(reach * 0.5**round_, _N_NEIGHBOURS)
+        radii *= 10 ** rng.uniform(-1, 0.3, len(radii))
         neighbours = candidates.around(np.repeat(points, _N_NEIGHBOURS, axis=0), radii)
         tries = np.concatenate([lines.reshape(shape), neighbours.reshape(shape)], axis=1)
         flat = domain.snap(tries.reshape(-1, points.shape[1]))
         results = np.where(candidates.is_new(flat), score(flat), -np.inf).reshape(shape[:2])
         best = np.arange(len(points)), results.argmax(axis=1)
         points = np.where((results[best] > scores)[:, None], flat.reshape(shape)[best], points)
-        scores = np.fmax(scores, results[best])
+        before, scores = scores, np.fmax(scores, results[best])
+        if round_ > 0 and scores.max() - before.max() < _SETTLED:
+            break
         trail.append(points)
         if round_ == 0:
             # After one round it is mostly clear which peaks are worth the rest.
@@ -87,27 +97,35 @@ def _best_apart(features: Array, scores: Array) -> list[int]:
     return chosen
 
 
-def _newton_steps(score: Score, candidates: Candidates, points: Array, scores: Array) -> Array:
+def _newton_steps(
+    score: Score, candidates: Candidates, points: Array, scores: Array, reach: Array
+) -> Array:
     """Return, along each numeric parameter, the step to the top of a fitted parabola."""
     domain = candidates.domain
     columns = np.flatnonzero(domain.free & domain.ordered)
     steps = np.zeros_like(points)
     if len(columns) == 0:
         return steps
-    here, width = points[:, columns], np.maximum(_PROBE, 1 / domain.n_levels[columns])
+    here, width = (
+        points[:, columns],
+        np.maximum(_PROBE * reach[:, None], 1 / domain.n_levels[columns]),
+    )
     offsets = width * np.array([np.where(here < width, 2, -1), np.where(here > 1 - width, -2, 1)])
     probes = points[:, None] + offsets[..., None] * np.eye(points.shape[1])[columns]
     flat = domain.snap(probes.reshape(-1, points.shape[1]))
     a, b = flat.reshape(probes.shape)[:, :, np.arange(len(columns)), columns] - here
     rise_a, rise_b = score(flat).reshape(offsets.shape) - scores[:, None]
-    slope_a, slope_b = (
-        np.nan_to_num(rise_a / a, posinf=0, neginf=0),
-        np.nan_to_num(rise_b / b, posinf=0, neginf=0),
-    )
-    bend = np.nan_to_num((slope_b - slope_a) / (b - a), posinf=0, neginf=0)
+    slope_a, slope_b = _finite(rise_a / a), _finite(rise_b / b)
+    bend = _finite((slope_b - slope_a) / (b - a))
     slope = slope_a - bend * a
-    steps[:, columns] = slope / np.maximum(-2 * bend, np.abs(slope) / _MAX_STEP + 1e-12)
+    steps[:, columns] = slope / np.maximum(
+        -2 * bend, np.abs(slope) / (_MAX_STEP * reach[:, None]) + 1e-12
+    )
     return steps
+
+
+def _finite(numbers: Array) -> Array:
+    return np.where(np.isfinite(numbers), numbers, 0.0)
 
 
 def evolve(score: Score, candidates: Candidates) -> Array:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import optimize, special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.search.caution import Caution
 from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Domain
 
-# In standard deviations. A constraint that binds is then met by three trials in four.
+# How many deviations a cost lies below its mean, and a room. A constraint that binds is then met by
+# three trials in four.
 _HOPE, _WARINESS = 0.5, 0.7
 _PROBE = 1e-4
 _MAX_ITERATIONS = 30
@@ -37,7 +37,7 @@ def follow(
     start: Array,
     domain: Domain,
     surrogate: Surrogate,
-    caution: Caution,
+    least_log_odds: float,
     *,
     local: Estimate | None = None,
     radius: float = 1.0,
@@ -50,7 +50,7 @@ def follow(
         local: Estimates from features, to use in place of those of the surrogate's regressors.
         radius: How far each parameter may move.
     """
-    least_score = special.ndtri(special.expit(caution.log_odds))
+    least_score = special.ndtri(special.expit(least_log_odds))
 
     def at(points: Array) -> tuple[Array, Array]:
         features = domain.features(points)

@@ -75,6 +75,11 @@ class Surrogate:
             column[self.rows] -= model.regressor.residuals()
         return denoised
 
+    def assuming_chance(self) -> Surrogate | None:
+        """Return a copy in which some trials fail by chance, if that is plausible."""
+        classifier = self.classifier.assuming_chance() if self.classifier else None
+        return dataclasses.replace(self, classifier=classifier) if classifier else None
+
     def with_pending(self, features: Array) -> Surrogate:
         """Return a copy, fitted as if the trials at `features` had ended as predicted."""
         classifier, mean = self.classifier, self.predict(features)[0]
@@ -175,8 +180,8 @@ class Trainer:
             classifier = self._success
             X = np.vstack([features[rows], imputed_failures])
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
-            doubt = np.pad(data.chance_rate * ~data.success[rows], (0, len(imputed_failures)))
-            classifier.fit(X, _predict(objectives, X)[0], success, len(features), doubt)
+            means = _predict(objectives[: classifier.classifier.n_hints], X)[0]
+            classifier.fit(X, means, success, len(features))
         return Surrogate(objectives, constraints, classifier, objective_rows)
 
 

@@ -17,7 +17,7 @@ from optuna_adasamp.outcomes.penalties import N_LANDMARKS
 from optuna_adasamp.outcomes.readings import Readings
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
-from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
@@ -99,10 +99,18 @@ class Snapshot:
             has_guided_start=any(plans.was_guided(e.trial) for e in learnt[:N_LANDMARKS]),
             given=tuple(j for j, name in enumerate(space) if name in given),
         )
-        self.outcomes = judge(self.records)
-        self.readings = Readings(self.records, self.outcomes)
         self.trials, self.occupied = [entry.trial for entry in learnt], points[has_point]
         self._numbers, self._asked, self._points = numbers[rows], asked[rows], points[rows]
+
+    @functools.cached_property
+    def outcomes(self) -> Outcomes:
+        # The first reader may be outside a `numerical_section`.
+        with np.errstate(all="ignore"):
+            return judge(self.records)
+
+    @functools.cached_property
+    def readings(self) -> Readings:
+        return Readings(self.records, self.outcomes)
 
     def in_todays_space(self, data: Observations) -> Observations:
         """Return a reading with today's front, and the ends of dependent ranges as constraints."""

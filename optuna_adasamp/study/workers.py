@@ -9,6 +9,7 @@ import os
 import socket
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 
 import psutil
@@ -37,8 +38,10 @@ def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial],
     """Return the trials that nothing watches over, and the causes of the dead ones by number."""
     stale = private.stale_trials(study, running)
     unwatched, deaths = [], {}
+    # Threads share a process, which is looked up once.
+    look_up = functools.cache(_process_lives)
     for trial in running:
-        lives = is_alive(trial)
+        lives = is_alive(trial, look_up)
         # A study in memory that has outlived its process is a copy, in which no trial could end.
         if lives is False and private.is_shared(study):
             deaths[trial.number] = causes.DIED
@@ -51,7 +54,9 @@ def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial],
     return unwatched, {n: c for n, c in deaths.items() if stored[n].state == TrialState.RUNNING}
 
 
-def is_alive(trial: FrozenTrial) -> bool | None:
+def is_alive(
+    trial: FrozenTrial, look_up: Callable[[int, float], bool | None] | None = None
+) -> bool | None:
     """Return whether the process that runs `trial` lives, or None if we cannot see it."""
     match trial.system_attrs.get(KEY):
         case {
@@ -61,7 +66,7 @@ def is_alive(trial: FrozenTrial) -> bool | None:
             "pid": int(pid),
             "born": float(born) | int(born),
         } if pid > 0 and machine == _machine():
-            return _process_lives(pid, born)
+            return (look_up or _process_lives)(pid, born)
     return None
 
 

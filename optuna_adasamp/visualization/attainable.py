@@ -18,6 +18,8 @@ _N_LEVELS = 60
 _DEVIATIONS = 2.0
 # The least probability of success in the hopeful, the expected and the cautious front.
 _CHANCES = (0.2, 0.5, 0.8)
+# As a share of the front's range: about a pixel.
+_NEGLIGIBLE = 1e-3
 _BAND = "rgba(0, 114, 178, 0.18)"
 
 
@@ -51,9 +53,22 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
                 for i, c in zip(shown, columns, strict=True)
             ]
             # What has been observed is attainable, whatever the models say.
-            known = np.vstack([np.column_stack(values), data.values[data.front][:, shown]])
+            observed = data.values[data.front][:, shown]
+            known = np.vstack([_level_with_ends(np.column_stack(values), observed), observed])
             fronts.append(known[front_rows(known)])
     return fronts
+
+
+def _level_with_ends(predicted: Array, observed: Array) -> Array:
+    """Round up the predictions that beat an end of the observed front by next to nothing.
+
+    Where an objective has a floor, each such point would join the front, however poor otherwise.
+    """
+    if len(observed) == 0:
+        return predicted
+    best = observed.min(axis=0)
+    is_level = predicted > best - _NEGLIGIBLE * np.ptp(observed, axis=0)
+    return np.where(is_level, np.maximum(predicted, best), predicted)
 
 
 def band(view: StudyView, shown: list[int], axes: list[ValueAxis]) -> list[common.Trace]:

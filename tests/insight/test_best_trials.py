@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.false_alarms import measure
+from benchmarks.measures.false_alarms import measure
 from benchmarks.problems.ordinary import FAMILIES
 from optuna_adasamp import AdaptiveParetoSampler, explain, recommend
 from optuna_adasamp.insight.repeats import noise_bound

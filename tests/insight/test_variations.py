@@ -57,7 +57,8 @@ def test_the_sequence_is_the_one_that_stored_studies_hold():
 def test_a_design_that_holds_is_confirmed_and_stays(tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db"
     study = run(cliff, 35, storage=storage)
-    (design,) = before = recommend(study, tolerance=0.02)
+    # A design at 95 % would fail one of 20 runs as often as not.
+    (design,) = before = recommend(study, tolerance=0.02, min_probability=0.99)
     assert (design.n_runs, design.trial_number) == (0, None)
     assert "held" not in str(before)
     sets = pickle.loads(pickle.dumps(design)).variations(20)

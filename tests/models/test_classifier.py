@@ -4,6 +4,7 @@ from scipy import integrate, special, stats
 from sklearn.gaussian_process.kernels import Matern
 
 from optuna_adasamp.models import EPClassifier, ep, kernel
+from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 
 X = np.array([[0.1, 0.2], [0.3, 0.8], [0.5, 0.4], [0.8, 0.3], [0.9, 0.9]])
 SUCCESS = np.array([True, True, True, False, False])
@@ -13,10 +14,10 @@ SUCCESS = np.array([True, True, True, False, False])
 @pytest.mark.parametrize("success", [True, False])
 def test_tilted_moments_match_quadrature(success, rate):
     f = np.linspace(-9, 9, 200_001)
-    p = (1 - rate) * special.ndtr(f / np.sqrt(ep.BLUR))
+    p = (1 - rate) * special.ndtr(f / np.sqrt(1e-4))
     density = stats.norm.pdf(f, 0.4, 0.9) * (p if success else 1 - p)
     mass, first, second = (integrate.trapezoid(density * f**k, f) for k in range(3))
-    moments = ep.tilted_moments(np.array([success]), np.array([0.4]), np.array([0.81]), rate)
+    moments = ep.tilted_moments(np.array([success]), np.array([0.4]), np.array([0.81]), rate, 1e-4)
     expected = [np.log(mass), first / mass, second / mass - (first / mass) ** 2]
     assert np.ravel(moments) == pytest.approx(expected, abs=1e-6)
 
@@ -63,11 +64,41 @@ def test_it_learns_the_rate_of_random_failures_and_keeps_the_boundary_sharp(rate
     assert outside.max() < 0.05
 
 
-def test_a_doubtful_failure_matches_weighted_rejection_sampling():
-    K = Matern(0.5, nu=2.5)(X) + ep.OFFSET + ep.BLUR * np.eye(5)
-    signs = np.random.default_rng(0).multivariate_normal(np.zeros(5), K, 200_000) > 0
-    agrees = np.all(signs[:, :4] == SUCCESS[:4], axis=1)
-    expected = np.average(signs[agrees, 4], weights=np.where(signs[agrees, 4], 0.7, 1.0))
-    posterior = fitted(np.log([0.5, 0.5]))
-    posterior.fit(X, SUCCESS, tune=False, doubt=np.array([0, 0, 0, 0, 0.7]))
-    assert special.ndtr(posterior.margin(X[4:])) == pytest.approx(expected, abs=0.05)
+@pytest.mark.parametrize("rate", [0.04, 0.1, 0.2, 0.4])
+def test_the_rate_of_random_failures_is_the_counted_one(rate):
+    errors = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X = rng.random((200, 2))
+        success = (X[:, 0] < 0.6) & (rng.random(200) >= rate)
+        counted = 1 - success[X[:, 0] < 0.6].mean()
+        errors.append(EPClassifier().fit(X, success).random_failure_rate_ / counted - 1)
+    assert abs(np.median(errors)) < 0.25
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_coin_flips_are_not_taken_for_a_fine_boundary(seed):
+    rng = np.random.default_rng(seed)
+    model = EPClassifier().fit(rng.random((150, 2)), rng.random(150) < 0.5)
+    assert model.random_failure_rate_ == pytest.approx(0.5, abs=0.12)
+
+
+def test_the_prior_of_the_lengthscales_is_a_normal_one_with_a_shared_rise():
+    at = np.log([0.2, 1.7])
+    prior = stats.multivariate_normal(np.log([0.3 * 2**0.5] * 2), np.eye(2) + 1.5**2)
+    posterior = fitted(at)
+    expected = prior.logpdf(at) - prior.logpdf(prior.mean)
+    assert posterior.log_posterior() - posterior.log_evidence == pytest.approx(expected)
+
+
+def test_chance_is_assumed_only_while_the_trials_leave_room_for_it():
+    def assumed(n_trials):
+        X = np.linspace(0, 1, n_trials)[:, None]
+        classifier = GaussianProcessClassifier(np.arange(1))
+        classifier.fit(X, X[:, 0] < 0.8, tune=True)
+        hopeful = classifier.assuming_chance(X, X[:, 0] < 0.8)
+        assert classifier.chance_failure_rate == 0
+        return hopeful and hopeful.log_feasibility(X[-1:]) - classifier.log_feasibility(X[-1:])
+
+    assert assumed(5) > 1
+    assert assumed(100) is None

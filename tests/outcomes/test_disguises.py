@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks import messy
+from benchmarks.problems import disguised
+from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler, predict
 from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -133,10 +134,15 @@ def test_a_very_good_value_counts_until_a_trial_beside_it_says_otherwise(beside,
     assert judge(records(y, points=points)).suspicions[5] == suspicion
 
 
-@pytest.mark.parametrize("name", messy.CASES)
+def gap(case, sampler, seed):
+    problem = disguised.problem(case, "")
+    return problem.best_volume - Session(problem, sampler, seed).run(after(60)).volumes[-1]
+
+
+@pytest.mark.parametrize("name", disguised.CASES)
 def test_the_gap_is_at_most_a_third_of_tpes(name):
     ours, tpe = (
-        np.median([messy.run(messy.CASES[name], kind(seed=seed), seed)[1] for seed in range(3)])
+        np.median([gap(disguised.CASES[name], kind(seed=seed), seed) for seed in range(3)])
         for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler)
     )
     assert ours <= tpe / 3
@@ -265,15 +271,16 @@ def zero_where(condition, zero=0):
 
 
 BOGUS = {
-    "just below the optimum": messy.Case(
-        4, lambda x: 0.05 + messy.bowl(x), zero_where(lambda x, r: x[3] > 0.7), 0.05
+    "just below the optimum": disguised.Case(
+        4, lambda x: 0.05 + disguised.bowl(x), zero_where(lambda x, r: x[3] > 0.7), 0.05
     ),
-    "equal to the optimum": messy.Case(4, messy.bowl, zero_where(lambda x, r: x[0] < 0.3)),
-    "at random": messy.Case(
-        4, lambda x: 0.3 + messy.bowl(x), zero_where(lambda x, r: r.random() < 0.15), 0.3
+    "equal to the optimum": disguised.Case(4, disguised.bowl, zero_where(lambda x, r: x[0] < 0.3)),
+    "at random": disguised.Case(
+        4, lambda x: 0.3 + disguised.bowl(x), zero_where(lambda x, r: r.random() < 0.15), 0.3
     ),
     "in both objectives": dataclasses.replace(
-        messy.CASES["both objectives 1e3"], junk=zero_where(lambda x, r: x[0] - x[1] > 0.15, (0, 0))
+        disguised.CASES["both objectives 1e3"],
+        junk=zero_where(lambda x, r: x[0] - x[1] > 0.15, (0, 0)),
     ),
 }
 
@@ -281,7 +288,7 @@ BOGUS = {
 @pytest.mark.parametrize("case", BOGUS.values(), ids=BOGUS)
 def test_a_bogus_zero_leaves_a_smaller_gap_than_tpes(case):
     ours, tpe = (
-        np.median([messy.run(case, kind(seed=seed), seed)[1] for seed in range(3)])
+        np.median([gap(case, kind(seed=seed), seed) for seed in range(3)])
         for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler)
     )
     assert ours <= tpe / 3

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from optuna_adasamp.search import ridge
-from optuna_adasamp.search.caution import Caution
 from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Axis, Domain
 from tests.support import Crash, failed_share, n_distinct, new_study, run
@@ -17,9 +16,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
 
 
 def follow(estimate, axes, start, **arguments):
-    models, caution = Surrogate([], [], None, np.empty(0)), Caution(0.0, 1.0, np.empty((0, 2)), 1.0)
+    models = Surrogate([], [], None, np.empty(0))
     domain = Domain(axes, arguments.pop("pinned", None))
-    return ridge.follow(np.array(start), domain, models, caution, local=estimate, **arguments)
+    return ridge.follow(np.array(start), domain, models, 0.0, local=estimate, **arguments)
 
 
 @given(st.integers(0, 1000))

@@ -9,13 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.problems import get_problem
-from benchmarks.protocol import Session
+from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.outcomes.verdicts import Fate
-from optuna_adasamp.search.caution import assess
-from optuna_adasamp.space.domain import Axis, Domain
-from tests.outcomes.support import readings, records
-from tests.support import TWO, Crash, arc, arc_share, failed_share, points, run, values
+from optuna_adasamp.search.caution import least_log_odds, log_weight
+from tests.support import TWO, Crash, arc, arc_share, failed_share, new_study, points, run, values
 
 
 def cube(trial, names="abc"):
@@ -78,8 +75,9 @@ def test_under_noise_it_stays_nearer_the_optimum_than_tpe():
 @pytest.mark.parametrize("name", ["rastrigin-5", "rastrigin-5-crash", "griewank-20"])
 def test_on_ripples_it_is_ahead_of_tpe(name):
     def gap(sampler, seed, on_crash):
-        done = Session(get_problem(name), sampler, seed, on_crash).in_sequences(100)
-        return min(each[0] for each in done.values if each)
+        problem = get_problem(name)
+        curve = Session(problem, sampler, seed, on_crash).run(after(100))
+        return problem.best_volume - curve.volumes[-1]
 
     ours = [gap(AdaptiveParetoSampler(seed=s), s, "fail") for s in range(3)]
     tpe = [gap(optuna.samplers.TPESampler(seed=s + 9), s, "penalty") for s in range(3)]
@@ -106,25 +104,33 @@ def test_failure_cost_survives_pickling():
     assert np.array_equal(points(study.trials), points(run(arc, 14, TWO, failure_cost=10).trials))
 
 
-def caution_after(failures, place):
-    """Ten successes at the origin, and then trials at `place`."""
-    states = [Fate.SUCCEEDED] * 10 + [Fate.FAILED if f else Fate.SUCCEEDED for f in failures]
-    tried = np.array([[0.0, 0.0]] * 10 + [[place, place]] * len(failures))
-    given = records([0.0 if s == Fate.SUCCEEDED else np.nan for s in states], states, points=tried)
-    data = readings(given).for_search()
-    return assess(data, Domain([Axis(0, 1)] * 2), odds=1.5, failure_share=0.27)
+@given(st.floats(0.01, 0.99), st.floats(0, 0.5))
+def test_a_gain_counts_with_its_probability_until_the_odds_are_too_short(p, chance_rate):
+    weight = math.exp(log_weight(np.log([p]), least_log_odds(1.5, chance_rate))[0])
+    shortfall = 0.6 * (1 - chance_rate) / p
+    if shortfall <= 1:
+        assert weight == pytest.approx(p)
+    else:
+        assert weight <= p / shortfall**3 * (1 + 1e-9)
 
 
-@given(st.lists(st.booleans(), max_size=30))
-def test_a_failed_step_asks_for_more_caution_than_a_successful_one(history):
-    after_failure, after_success = (caution_after([*history, last], 0.01) for last in (True, False))
-    assert after_failure.log_odds >= after_success.log_odds >= math.log(1.5)
-    assert after_failure.log_odds > math.log(1.5)
+def test_an_optimum_on_a_flat_wall_is_found_to_three_digits():
+    problem = get_problem("wall-5")
+    curves = [Session(problem, AdaptiveParetoSampler(seed=s), s).run(after(100)) for s in range(5)]
+    gaps = problem.best_volume - np.array([curve.volumes[[9, -1]] for curve in curves])
+    assert np.median(gaps[:, 1] / gaps[:, 0]) < 1e-3
 
 
-def test_each_failed_leap_makes_the_next_rarer_and_leaves_steps_alone():
-    cautions = [caution_after([True] * n, 0.9) for n in range(1, 8)]
-    assert np.all(np.diff([each.leap_factor for each in cautions]) < 0)
-    near, far = cautions[-1].log_weight(np.array([[0.01, 0.0], [0.5, 0.9]]), np.log([0.9, 0.9]))
-    assert near == pytest.approx(math.log(0.9))
-    assert far < math.log(0.1)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_of_bad_luck_does_not_pass_for_an_edge(seed):
+    def objective(trial):
+        x = cube(trial, "a")[0]
+        if trial.number < 3:
+            raise Crash
+        return (x - 0.8) ** 2
+
+    study = new_study(seed=seed, n_startup_trials=6)
+    for x in (0.6, 0.62, 0.64, 0.1, 0.3, 0.5):
+        study.enqueue_trial({"a": x})
+    study.optimize(objective, 50, catch=(Crash,))
+    assert study.best_value < 1e-4

@@ -21,7 +21,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from optuna.distributions import FloatDistribution
 
-from benchmarks.workers import SCENES, measure
+from benchmarks.measures.workers import SCENES, measure
 from optuna_adasamp import explain, predict
 from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.overdue import count_rounds, find_overdue

@@ -1,0 +1,1 @@
+"""What is measured. Each module returns numbers or tables, and prints nothing."""

@@ -1,0 +1,98 @@
+"""How safe the designs of `recommend` really are, and how much of the front they keep."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+
+import moocore
+import numpy as np
+from optuna.distributions import FloatDistribution, IntDistribution
+
+from benchmarks.measures.table import Row, Table
+from benchmarks.problems import Params, Problem, get_problem
+from benchmarks.problems.families import FAMILIES, report_seeds
+from benchmarks.running.protocol import Session, after
+from optuna_adasamp import AdaptiveParetoSampler, recommend
+
+PROBLEMS = [
+    *FAMILIES["paper"].problems,
+    "branin-currin",
+    "mw7",
+    "zdt2-noisy",
+    "conditional",
+    "disc-brake",
+]
+SEEDS = report_seeds(2)
+_N_TRIALS, _TOLERANCE, _SAFE = 120, 0.01, 0.95
+_N_RUNS, _MAX_BEST_TRIALS = 300, 10
+
+
+def perturbed(
+    problem: Problem, params: Params, tolerance: float, rng: np.random.Generator
+) -> Params:
+    """Each numeric parameter is off by up to that share of its range, and stays within it."""
+    result = dict(params)
+    for name, value in params.items():
+        each = problem.space[name]
+        if isinstance(each, FloatDistribution | IntDistribution):
+            share = rng.uniform(-tolerance, tolerance)
+            if each.log:
+                value *= math.exp(share * math.log(each.high / each.low))
+            else:
+                value += share * (each.high - each.low)
+            value = min(max(value, each.low), each.high)
+            result[name] = round(value) if isinstance(each, IntDistribution) else value
+    return result
+
+
+def true_probability(
+    problem: Problem, params: Params, tolerance: float, n_runs: int, rng: np.random.Generator
+) -> float:
+    runs = (problem.evaluate(perturbed(problem, params, tolerance, rng)) for _ in range(n_runs))
+    return sum(values is not None for values in runs) / n_runs
+
+
+def measure(problem: Problem, seed: int) -> list[float]:
+    """The designs, the safe ones, the safe share of `best_trials`, the volume kept, the time."""
+    session, rng = (
+        Session(problem, AdaptiveParetoSampler(seed=seed), seed),
+        np.random.default_rng(seed),
+    )
+    session.run(after(_N_TRIALS))
+
+    def is_safe(params: Params) -> bool:
+        return true_probability(problem, params, _TOLERANCE, _N_RUNS, rng) >= _SAFE
+
+    started = time.process_time()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No design qualifies")
+        designs = recommend(session.study, tolerance=_TOLERANCE)
+    seconds = time.process_time() - started
+    values = [each for design in designs if (each := problem.evaluate(design.params)) is not None]
+    volume = moocore.hypervolume(values, ref=problem.reference) if values else 0.0
+    whole = problem.best_volume
+    best = session.study.best_trials
+    sample = [best[i].params for i in rng.permutation(len(best))[:_MAX_BEST_TRIALS]]
+    n_safe = sum(is_safe(design.params) for design in designs)
+    return [len(designs), n_safe, float(np.mean([*map(is_safe, sample)])), volume / whole, seconds]
+
+
+def row(name: str, runs: list[list[float]]) -> Row:
+    n_designs, n_safe, *_ = np.sum(runs, axis=0)
+    *_, best, volume, seconds = np.mean(runs, axis=0)
+    share = f" ({n_safe / n_designs:.0%})" if n_designs else ""
+    safe = f"{n_safe:.0f} of {n_designs:.0f}{share}"
+    return [name, f"{best:.0%}", safe, f"{volume:.0%}", f"{seconds:.1f}"]
+
+
+def tables() -> Iterator[Table]:
+    runs = {name: [measure(get_problem(name), seed) for seed in SEEDS] for name in PROBLEMS}
+    rows = [row(name, each) for name, each in runs.items()]
+    rows.append(row("All", [run for each in runs.values() for run in each]))
+    caption = """`recommend(study, tolerance=0.01)` after 120 trials, over two seeds. Each design is
+        run 300 times with such errors, and is safe if 95 % of those runs succeed."""
+    header = ["Problem", "Safe `best_trials`", "Safe designs", "Of the best hypervolume", "Seconds"]
+    yield Table("Recommended designs", caption, header, rows)

@@ -1,0 +1,1 @@
+"""How a method meets a problem, and how finished runs are stored."""

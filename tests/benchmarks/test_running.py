@@ -1,0 +1,110 @@
+"""Runs are stored and resumed, use the code that they claim to, and the kept ones are fair."""
+
+import importlib
+import shutil
+
+import numpy as np
+import optuna
+import pytest
+
+from benchmarks.__main__ import MEASURES, main
+from benchmarks.methods.ablations import ABLATIONS
+from benchmarks.methods.ours import default
+from benchmarks.methods.peers import PEERS
+from benchmarks.problems.families import Task
+from benchmarks.running import runner, versions
+from benchmarks.running.curves import Curve
+from benchmarks.running.protocol import Session, after
+from benchmarks.running.store import KEPT, Store
+
+BNH = Task("paper", "BNH", 0)
+
+
+def test_a_benchmark_resumes_and_gives_all_methods_the_same_start(tmp_path):
+    store = Store(tmp_path, tmp_path)
+    ours = runner.run("default", default, [BNH], store)[BNH]
+    assert len(ours.volumes) < 38
+    assert runner.run("default", None, [BNH], store)[BNH].volumes.tolist() == ours.volumes.tolist()
+    assert PEERS["random"](BNH).volumes[:10] == pytest.approx(ours.volumes[:10])
+
+
+def test_a_run_uses_the_frozen_code_and_another_digest_runs_again(tmp_path):
+    store, version = Store(tmp_path, tmp_path), versions.freeze(tmp_path)
+    assert version.digest == versions.digest_of()
+    assert len(runner.run("default", default, [BNH], store, version)[BNH].volumes) < 38
+    with (version.folder / "optuna_adasamp" / "__init__.py").open("a") as file:
+        file.write("from optuna.samplers import RandomSampler as AdaptiveParetoSampler\n")
+    edited = versions.Version(version.folder, versions.digest_of(version.folder))
+    assert len(runner.run("default", default, [BNH], store, edited)[BNH].volumes) > 100
+
+
+@pytest.mark.skipif(not shutil.which("git") or not (versions.ROOT / ".git").exists(), reason="git")
+def test_a_commit_is_frozen_and_an_unknown_one_is_named(tmp_path):
+    assert (versions.freeze(tmp_path, "HEAD").folder / "optuna_adasamp" / "sampler.py").exists()
+    with pytest.raises(LookupError, match="no-such-commit"):
+        versions.freeze(tmp_path, "no-such-commit")
+
+
+def test_only_runs_on_the_report_seeds_are_kept_and_they_need_no_results_folder(tmp_path):
+    store, reported = Store(tmp_path / "results", tmp_path), Task("paper", "BNH", 1000)
+    for task in (BNH, reported):
+        store.save("gp", task, Curve(np.array([0.1, 0.399999877]), np.array([False, True]), 0.5))
+    store.keep("gp")
+    ((task, curve),) = Store(tmp_path / "empty", tmp_path).load("gp").items()
+    assert task == reported
+    assert (curve.volumes.tolist(), curve.crashed.tolist()) == ([0.1, 0.399999877], [False, True])
+
+
+@pytest.mark.parametrize(
+    ("family", "name"),
+    [
+        *(("paper", "CIR"), ("fronts", "disc-brake"), ("edges", "ackley-10")),
+        *(("rough", "rastrigin-5-crash"), ("rough", "griewank-20"), ("long", "schaffer-5")),
+        *(("constraints", name) for name in ("ledge", "beam-20", "cooler", "portfolio-20")),
+        pytest.param("constraints", "amplifier", marks=pytest.mark.solvers),
+    ],
+)
+def test_the_kept_peers_had_our_start_and_our_budget(family, name, tmp_path):
+    task = Task(family, name, 1000)
+    if task.problem.measure and not hasattr(optuna.Trial, "set_constraint"):
+        pytest.skip("new in Optuna 5")
+    start = Session(task.problem, optuna.samplers.RandomSampler(), task.seed).log.volumes
+    curves = [kept[task] for peer in PEERS if task in (kept := Store(tmp_path).load(peer))]
+    assert len(curves) >= 2
+    for curve in curves:
+        assert curve.volumes[: len(start)] == pytest.approx(start, rel=1e-5)
+        assert task.is_over(curve.volumes)
+        assert curve.volumes[-1] <= task.problem.best_volume * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    "name", ["conv", "gemm", "rollingsort", "arylation", "amination", "kinase"]
+)
+def test_the_kept_peers_ran_on_the_tables_as_they_are(name, tmp_path):
+    task = Task("tables", name, 1001)
+    kept = Store(tmp_path).load("gp")[task]
+    # GPSampler starts as RandomSampler does.
+    start = Session(task.problem, optuna.samplers.RandomSampler(task.seed), 0).run(after(10))
+    assert kept.volumes[:10] == pytest.approx(start.volumes)
+    assert kept.crashed[:10].tolist() == start.crashed.tolist()
+
+
+def test_the_kept_curves_are_small():
+    assert 0 < sum(path.stat().st_size for path in KEPT.iterdir()) < 1_000_000
+
+
+@pytest.mark.parametrize("name", ABLATIONS)
+def test_an_ablation_runs(name):
+    task = Task("disguised", "constant 1e4", 0)
+    assert task.is_over(ABLATIONS[name].run(task).volumes)
+
+
+def test_each_measure_has_its_tables():
+    for name in MEASURES:
+        assert callable(importlib.import_module(f"benchmarks.measures.{name}").tables)
+
+
+def test_a_part_of_the_benchmark_is_never_published(capsys):
+    with pytest.raises(SystemExit):
+        main(["report", "--write", "--seeds", "3"])
+    assert "whole tables" in capsys.readouterr().err
