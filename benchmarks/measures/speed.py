@@ -89,7 +89,7 @@ def compare(n_trials: int, n_objectives: int, crashes: bool) -> list[str]:
                 timer.step() for _ in range(n_steps // n_peer_steps if timer is ours else 1)
             ]
     means = {timer: 1000 * np.mean(each) for timer, each in times.items()}
-    cells = [f"{means[timer]:,.0f}" if timer in means else "" for timer in (ours, tpe, gp)]
+    cells = [f"{means[timer]:,.0f}" if timer in means else "not run" for timer in (ours, tpe, gp)]
     case_cells = [f"{n_trials:,}", str(n_objectives), "a third" if crashes else "none"]
     return [*case_cells, *cells, f"{means[ours] / means[tpe]:.1f}"]
 

@@ -21,9 +21,11 @@ from optuna_adasamp.search.suggest import check_size
 from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 
-# Keeps a probability's normal score finite, so that distance can wear it down.
+# The highest probability that is used. Its normal score is finite, and so can be divided by a
+# point's remoteness from the successful trials.
 _SUREST = 1 - 1e-12
-# A value within this share of the range beyond those seen is only the next step.
+# How far a predicted value may lie beyond the observed ones, as a share of their range, before its
+# point counts as outside the region of the successes.
 _SMALL_EXCESS = 0.1
 
 
@@ -39,14 +41,16 @@ class Forecaster:
         matters = [_can_be_violated(column) for column in data.constraints.T]
         self._constraints = data.constraints[:, np.flatnonzero(matters)]
         for column in self._constraints.T:
-            # One that is cut off at 0 shows no room, and so tells only whether it was met.
+            # A constraint such as max(0, excess) never says how far it is from its limit. So it is
+            # modelled as a flag: met or violated.
             if np.nanmin(column) == 0:
                 column[:] = np.sign(column)
         modelled = dataclasses.replace(data, constraints=self._constraints, n_bounds=sum(matters))
         self.surrogate = trainer.fit(modelled, domain, thoroughly=True)
         if self.surrogate.chance_failure_rate > 0:
-            # A boundary too fine to follow looks like chance, and then no design is safe. So the
-            # classifier without hints, which is slower to blame chance, gets the last word.
+            # Chance failures are believed only if a second classifier finds them too, one that
+            # does not see the predicted objectives and needs more evidence. A finely curved edge
+            # can look like chance, and then no design would count as safe.
             plain = copy.deepcopy(trainer).fit(modelled, domain, hints=False, thoroughly=True)
             if plain.chance_failure_rate == 0:
                 self.surrogate = plain

@@ -1,4 +1,7 @@
-"""The search for the best points that still succeed when their parameters are a little off."""
+"""The search for the best points that still succeed when their parameters are a little off.
+
+copy   a point with one random error within the tolerance. A point's probability is its copies' mean.
+"""
 
 from __future__ import annotations
 
@@ -14,19 +17,24 @@ from optuna_adasamp.insight.tolerance import Tolerance
 from optuna_adasamp.insight.variations import Runs
 from optuna_adasamp.search.candidates import Candidates
 
+# Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
 _N_ROUNDS, _N_PER_ROUND = 14, 256
 _LOG_RADII = (-2.7, -0.8)
+# How many of the best trials are stepped back from the limits of their constraints.
 _N_RETREATING = 40
 # Every promising point is judged on a few copies, and those that would be chosen on many.
 _FEW_COPIES = 24
 _MANY_COPIES = (256, 4096)
+# There are enough copies for a point at the least probability to have this many failed ones.
 _FAILED_COPIES_TO_SEE = 20
+# A reported probability lies this many standard errors below the copies' mean.
 _N_ERRORS = 3.0
-# As a share of a typical copy's probability.
+# A copy counts as failed if its probability is under this share of the median copy's.
 _DOUBTFUL = 0.9
 # While no point qualifies, this many of the safest lead the search.
 _N_SAFEST = 16
-# What an untried point must gain over a trial, as a share of the range of the best quarter.
+# How much better than a trial an untried point must be, as a share of the range of the best quarter
+# of all values. A measured value is worth more than a predicted one.
 _HANDICAP = 0.01
 # An estimate that adds less of the volume than this is not worth a line.
 _MIN_GAIN = 1e-3
@@ -209,10 +217,12 @@ class MarginSearch:
             success = forecaster.success_probability(features)
             satisfied = forecaster.constraint_probability(features)
             if forecaster.surrogate.classifier is not None:
-                # The search ends where the classifier's doubt is just small enough, and that is
-                # where it errs. So the doubt counts twice, unless the constraints' is greater.
+                # The classifier's probability enters a second time, unless the constraints' is
+                # lower. The search picks the points that it rates just high enough, and on those it
+                # is too hopeful.
                 satisfied = np.minimum(satisfied, forecaster.feasibility(features))
-            # On the edge of a crash region the models hedge, even about the trials themselves.
+            # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
+            # region the models would give even the trial itself only even odds.
             originals = np.repeat(domain.features(points), len(offsets), axis=0)
             trials = np.repeat(rows, len(offsets))
             is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)

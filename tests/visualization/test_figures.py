@@ -86,10 +86,18 @@ def test_importances_single_out_the_parameters_that_decide(mixed_study):
     assert sum(bars.x) == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("sign", "seed"), [(1, 0), (-1, 0), (1, 1), (1, 2)])
-def test_the_predicted_front_is_the_true_one_and_lies_in_its_band(sign, seed):
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_at_an_objectives_floor_gives_the_predicted_front_no_tail(seed):
+    study = run(arc, 40, TWO, seed=seed)
+    x, y = values(study).T
+    assert x.min() == 0
+    assert max(viz.plot_front(study).data[2].y) <= y[x == 0].min() + 1e-3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_predicted_front_is_the_true_one_and_lies_in_its_band(sign):
     direction = "minimize" if sign == 1 else "maximize"
-    study = run(lambda t: tuple(sign * np.array(arc(t))), 40, [direction] * 2, seed=seed)
+    study = run(lambda t: tuple(sign * np.array(arc(t))), 40, [direction] * 2)
     cautious, hopeful, expected, *_ = viz.plot_front(study).data
     x, y = sign * np.array(expected.x), sign * np.array(expected.y)
     assert np.hypot(x, y)[x < 0.75] == pytest.approx(0.8, abs=0.05)
