@@ -1,6 +1,7 @@
 """The search for the best points that still succeed when their parameters are a little off.
 
-copy   a point with one random error within the tolerance. A point's probability is its copies' mean.
+copy   a point with one random error within the tolerance. A point's probability is the mean of
+       its copies'.
 """
 
 from __future__ import annotations
