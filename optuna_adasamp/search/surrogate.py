@@ -20,6 +20,9 @@ from optuna_adasamp.space.domain import Domain
 
 # As a share of an objective's variance.
 _NOISY = 1e-3
+# A running trial with a lower probability of success is taken for a failure. Otherwise each next
+# trial would go a little further than the last, and all of them would crash together.
+_SAFE = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,12 +84,12 @@ class Surrogate:
         return dataclasses.replace(self, classifier=classifier) if classifier else None
 
     def with_pending(self, features: Array) -> Surrogate:
-        """Return a copy, fitted as if the trials at `features` had ended as predicted."""
+        """Return a copy, fitted as if the trials at `features` had ended as predicted, or failed."""
         classifier, mean = self.classifier, self.predict(features)[0]
-        doomed = self.log_feasibility(features, mean) < np.log(0.5)
+        is_risky = self.log_feasibility(features, mean) < np.log(_SAFE)
         # Predicted successes are not passed on: each would push the boundary out on no data.
-        if classifier is not None and doomed.any():
-            classifier = classifier.with_failures_at(features[doomed], mean[doomed])
+        if classifier is not None and is_risky.any():
+            classifier = classifier.with_failures_at(features[is_risky], mean[is_risky])
         return Surrogate(
             [model.with_predictions_at(features) for model in self.objectives],
             [(model.with_predictions_at(features), limit) for model, limit in self.constraints],

@@ -171,7 +171,7 @@ def test_a_heartbeat_decides_about_a_worker_on_another_machine(tmp_path, monkeyp
 def test_a_checkpoint_of_a_study_in_memory_holds_no_death(monkeypatch):
     study, saved = new_study(), []
     study.optimize(lambda t: (bowl(t), saved.append(pickle.dumps(study)))[0], 1)
-    monkeypatch.setattr(signatures, "is_alive", lambda trial: False)
+    monkeypatch.setattr(signatures, "is_alive", lambda trial, look_up: False)
     assert verdicts(pickle.loads(saved[0]), [0]) == ["RUNNING"]
 
 
