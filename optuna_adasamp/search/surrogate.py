@@ -84,7 +84,7 @@ class Surrogate:
         return dataclasses.replace(self, classifier=classifier) if classifier else None
 
     def with_pending(self, features: Array) -> Surrogate:
-        """Return a copy, fitted as if the trials at `features` had ended as predicted, or failed."""
+        """Return a copy, fitted as if trials at `features` had ended as predicted, or failed."""
         classifier, mean = self.classifier, self.predict(features)[0]
         is_risky = self.log_feasibility(features, mean) < np.log(_SAFE)
         # Predicted successes are not passed on: each would push the boundary out on no data.
