@@ -1,6 +1,7 @@
 """Drives `OptunaSearch` with the calls that Tune makes, without starting Ray."""
 
 import math
+import pickle
 
 import optuna
 import pytest
@@ -49,6 +50,8 @@ def test_the_search_learns_from_errors_and_resumes_from_a_checkpoint(example, tm
     assert any(map(math.isnan, before))
     # The least loss is 0.18, on the edge of the failing corner. 0.2 % of the square is below 0.19.
     assert sum(loss < 0.19 for loss in after) >= 3
+    # A checkpoint holds no fitted models, and a fit that starts afresh ends a little elsewhere.
+    search._ot_study.sampler = pickle.loads(pickle.dumps(search._ot_study.sampler))
     assert drive(search, example.trainable, range(14, 16)) == pytest.approx(after[:2], nan_ok=True)
 
 
