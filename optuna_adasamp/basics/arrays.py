@@ -44,7 +44,7 @@ def nearest_distance(A: Array, B: Array) -> Array:
 
 
 def quantile(values: Array, share: float) -> float:
-    """Return NumPy's quantile of a short vector without NaN, in a tenth of its time."""
+    """Return NumPy's quantile of a short vector without NaN, without its overhead."""
     ordered = np.sort(values)
     index, rest = divmod(share * (len(ordered) - 1), 1)
     below = ordered[int(index)]

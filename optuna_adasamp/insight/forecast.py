@@ -88,7 +88,6 @@ class Forecaster:
             # All trials ended alike, so there is no boundary to learn: the rule of succession.
             success = self.data.success
             return np.full(len(features), (success.sum() + 1) / (len(success) + 2))
-        mean = self.surrogate.predict(features)[0] if mean is None else mean
         return np.exp(self.surrogate.log_feasibility(features, mean))
 
     def success_probability(self, features: Array) -> Array:

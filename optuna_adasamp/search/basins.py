@@ -113,7 +113,7 @@ def _refine(
         scores = np.log(std) + normal.log_shortfall((to_beat - mean) / std)
         scores += local.log_constraint_probability(zoomed(tried))
         if surrogate.classifier is not None:
-            log_p = surrogate.log_feasibility(tried, surrogate.predict(tried)[0])
+            log_p = surrogate.log_feasibility(tried)
             scores += log_weight(log_p, least_log_odds)
         return scores
 

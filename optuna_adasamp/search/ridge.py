@@ -57,7 +57,7 @@ def follow(
         costs, room = local(features) if local else estimate(surrogate, features)
         if surrogate.classifier is None:
             return costs, room
-        log_p = surrogate.log_feasibility(features, surrogate.predict(features)[0])
+        log_p = surrogate.log_feasibility(features)
         # A normal score keeps its slope where the probability has levelled off.
         score = special.ndtri_exp(log_p.clip(-700, -1e-12))
         return costs, np.column_stack([room, score - least_score])

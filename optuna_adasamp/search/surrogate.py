@@ -42,10 +42,15 @@ class Surrogate:
         pairs = zip(self.objectives, values.T, strict=True)
         return np.column_stack([model.scale.forward(column) for model, column in pairs])
 
-    def log_feasibility(self, features: Array, mean: Array) -> Array:
-        """Return the log probability that each point succeeds, chance failures aside."""
+    def log_feasibility(self, features: Array, mean: Array | None = None) -> Array:
+        """Return the log probability that each point succeeds, chance failures aside.
+
+        Without `mean`, the objectives are predicted only if the classifier takes them.
+        """
         if self.classifier is None:
             return np.zeros(len(features))
+        if mean is None:
+            mean = _hints(self.objectives, self.classifier, features)
         return self.classifier.log_feasibility(features, mean)
 
     def predict_room(self, features: Array) -> tuple[Array, Array]:
@@ -183,8 +188,7 @@ class Trainer:
             classifier = self._success
             X = np.vstack([features[rows], imputed_failures])
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
-            means = _predict(objectives[: classifier.classifier.n_hints], X)[0]
-            classifier.fit(X, means, success, len(features))
+            classifier.fit(X, _hints(objectives, classifier, X), success, len(features))
         return Surrogate(objectives, constraints, classifier, objective_rows)
 
 
@@ -208,6 +212,11 @@ def _predict(models: list[OutputModel], features: Array) -> tuple[Array, Array]:
     for i, model in enumerate(models):
         mean[:, i], std[:, i] = model.predict(features)
     return mean, std
+
+
+def _hints(objectives: list[OutputModel], success: SuccessModel, features: Array) -> Array:
+    """Return the predicted objectives that the classifier takes, which may be none."""
+    return _predict(objectives[: success.classifier.n_hints], features)[0]
 
 
 def _limit(values: Array) -> Array:
