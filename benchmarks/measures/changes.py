@@ -18,8 +18,8 @@ def by_family(curves: Curves) -> Iterator[tuple[str, Curves]]:
             yield key, own
 
 
-def marked(difference: Estimate, form: str = "+.1f") -> str:
-    return f"**{difference:{form}}**" if difference.is_clear else f"{difference:{form}}"
+def marked(difference: Estimate) -> str:
+    return f"**{difference:+.1f}**" if difference.is_clear else f"{difference:+.1f}"
 
 
 def more_trials_and_crashes(changed: Curves, usual: Curves) -> Row:

@@ -8,20 +8,13 @@ from unittest import mock
 import numpy as np
 import optuna
 
+from benchmarks.measures.recommend import PROBLEMS
 from benchmarks.measures.table import Row, Table
 from benchmarks.problems import Problem, get_problem
-from benchmarks.problems.families import FAMILIES, report_seeds
+from benchmarks.problems.families import report_seeds
 from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler, StallCallback, explain, predict
 
-PROBLEMS = [
-    *FAMILIES["paper"].problems,
-    "branin-currin",
-    "mw7",
-    "zdt2-noisy",
-    "conditional",
-    "disc-brake",
-]
 SEEDS = report_seeds(3)
 _N_TRIALS, _BUDGET = 60, 250
 _LIKELY = 0.9

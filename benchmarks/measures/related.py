@@ -179,4 +179,4 @@ def tables() -> Iterator[Table]:
     caption = "A suggestion's time with ten related studies of 1,000 trials, which are read once."
     header = ["Trials", "Objectives", "Failing", "Reading them, s", "Without, ms", "With, ms"]
     rows = [slowdown(m, crashes, n) for n in (20, 100) for m, crashes in ((1, False), (2, True))]
-    yield Table("Speed", caption, [*header, "Ratio"], rows)
+    yield Table("Speed with related studies", caption, [*header, "Ratio"], rows)
