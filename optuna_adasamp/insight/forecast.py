@@ -51,7 +51,9 @@ class Forecaster:
             # Chance failures are believed only if a second classifier finds them too, one that
             # does not see the predicted objectives and needs more evidence. A finely curved edge
             # can look like chance, and then no design would count as safe.
-            plain = copy.deepcopy(trainer).fit(modelled, domain, hints=False, thoroughly=True)
+            plain = copy.deepcopy(trainer).fit(
+                modelled, domain, shows_objectives=False, thoroughly=True
+            )
             if plain.chance_failure_rate == 0:
                 self.surrogate = plain
         self.chance_failure_rate = self.surrogate.chance_failure_rate

@@ -13,11 +13,11 @@ from optuna_adasamp.outcomes.verdicts import Outcomes, Suspicion
 MIN_REPEATS = 3
 
 
-def find_constant(features: Array, y: Array, is_landmark: Array) -> Array:
+def find_constant(features: Array, y: Array, is_startup: Array) -> Array:
     """Return a mask of the trials with a poor constant that has replaced their real values.
 
-    It is no better than a typical landmark, and beside some of its trials the real values are far
-    better. A plateau that real values rise to meet is left alone.
+    It is no better than a typical start-up trial, and beside some of its trials the real values are
+    far better. A plateau that real values rise to meet is left alone.
     """
     valued = np.flatnonzero(np.isfinite(y))
     values, counts = np.unique(y[valued], return_counts=True)
@@ -29,7 +29,7 @@ def find_constant(features: Array, y: Array, is_landmark: Array) -> Array:
     probes, best = features[same[-N_LATEST:]], values[0]
     if (
         constant == best
-        or not is_poor(constant, y[is_landmark])
+        or not is_poor(constant, y[is_startup])
         or len(np.unique(probes, axis=0)) < MIN_REPEATS
     ):
         return is_constant

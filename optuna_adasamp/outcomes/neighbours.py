@@ -1,7 +1,7 @@
 """Finds the values of one output that stand out from those of the trials around them.
 
 lead, lag   how much better, or worse, a value is than those of its neighbours
-spread      how much real values vary: among the landmarks (see `penalties.py`), or later if more
+spread      how much real values vary: in the start-up (see `penalties.py`), or later if more
 """
 
 from __future__ import annotations
@@ -22,12 +22,12 @@ _TIMES_SCATTER = 3.0
 STEEP = 15.0
 
 
-def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
+def find_outliers(features: Array, y: Array, is_startup: Array) -> Array:
     """Return each trial's `Suspicion`. Only the best and the latest values are compared."""
     suspicions = np.full(len(y), Suspicion.NONE)
     valued = np.flatnonzero(np.isfinite(y))
-    landmarks = y[is_landmark & np.isfinite(y)]
-    if len(valued) <= _N_NEIGHBOURS or len(landmarks) < 2 or is_coarse(y[valued]):
+    startup = y[is_startup & np.isfinite(y)]
+    if len(valued) <= _N_NEIGHBOURS or len(startup) < 2 or is_coarse(y[valued]):
         return suspicions
     best = valued[np.argsort(y[valued], kind="stable")[: 2 * _N_NEIGHBOURS]]
     ranks = np.full(len(y), len(y))
@@ -35,7 +35,7 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     rows = valued[(ranks[valued] < len(best)) | (valued >= valued[-N_LATEST:][0])]
     unit = np.abs(y[rows]).max() or 1.0
     values = y[rows] / unit
-    spread = max(np.ptp(landmarks / unit), quantile(values, 0.8) - quantile(values, 0.2))
+    spread = max(np.ptp(startup / unit), quantile(values, 0.8) - quantile(values, 0.2))
 
     distances = np.sqrt(squared_distances(features[rows], features[rows]) / features.shape[1])
     is_equal = values == values[:, None]
@@ -55,7 +55,7 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     least = np.maximum(_TIMES_SCATTER * (middle - low), SHARE_OF_SPREAD * spread)
     # A good value that a second trial has returned is no slip.
     leads = (lead > least) & (is_equal.sum(axis=1) == 1)
-    lags = (lag > least) & (values[nearest[:, 0]] < values - lag / 2) & is_poor(y[rows], landmarks)
+    lags = (lag > least) & (values[nearest[:, 0]] < values - lag / 2) & is_poor(y[rows], startup)
     is_sharp = (np.maximum(lead, lag) > np.maximum(noise, STEEP * spread * gap)) & (gap < _CLOSE)
     is_abrupt = lead > _TIMES_SCATTER * quantile(steps / gap, 0.5) * gap
     suspicions[rows[leads & is_abrupt & (ranks[rows] < 3)]] = Suspicion.UNCHECKED
@@ -64,9 +64,9 @@ def find_outliers(features: Array, y: Array, is_landmark: Array) -> Array:
     return suspicions
 
 
-def is_poor(y: Array, landmarks: Array) -> Array:
-    """Whether values are no better than a typical landmark. A better one is never a penalty."""
-    return np.asarray(np.sum(np.less.outer(y, landmarks), axis=-1) <= len(landmarks) / 2)
+def is_poor(y: Array, startup: Array) -> Array:
+    """Whether values are no better than is typical of the start-up, as a penalty must be."""
+    return np.asarray(np.sum(np.less.outer(y, startup), axis=-1) <= len(startup) / 2)
 
 
 def is_coarse(y: Array) -> bool:

@@ -1,10 +1,10 @@
 """Finds the values of one output that are failures in disguise, from their sizes alone.
 
-y          minimised values, NaN where a trial has none
-landmark   one of the first trials, which are spread over the space. Later ones crowd where values
-           are good, so only landmarks show how much real values vary.
-outpost    stands in for a landmark where related studies made even the first trials crowd
-cut        the least value that is a failure; infinity if there is none
+y         minimised values, NaN where a trial has none
+startup   the first trials, which are spread over the space. Later ones crowd where values are good,
+          so only these show how much real values vary.
+distant   trials far from all others. They stand in for the start-up if related studies guided it.
+cut       the least value that is a failure; infinity if there is none
 """
 
 from __future__ import annotations
@@ -13,12 +13,12 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, quantile, squared_distances
 
-N_LANDMARKS = 10
-_MIN_LANDMARK_VALUES = 3
-# As a share of the cube's diagonal. A user's enqueued variants of one design are one landmark.
-_LANDMARK_DISTANCE = 0.05
+N_STARTUP = 10
+_MIN_STARTUP_VALUES = 3
+# As a share of the cube's diagonal. Closer variants of one design count as one start-up trial.
+_STARTUP_DISTANCE = 0.05
 # About how far apart ten evenly spread trials are, in two dimensions.
-_OUTPOST_DISTANCE = 0.2
+_DISTANT = 0.2
 _MAX_SEARCHED = 100
 # A cliff is this many times as high as the range below it, and seldom left open by chance.
 _CLIFF = 1.5
@@ -32,37 +32,37 @@ _ABSURD = 1e12
 def find_spread_rows(features: Array) -> Array:
     """Return the indices of the early trials that are no close variant of an earlier one."""
     early = features[:_MAX_SEARCHED]
-    is_close = squared_distances(early, early) < _LANDMARK_DISTANCE**2 * features.shape[1]
+    is_close = squared_distances(early, early) < _STARTUP_DISTANCE**2 * features.shape[1]
     return np.flatnonzero(~np.tril(is_close, -1).any(axis=1))
 
 
-def find_landmarks(rows: Array, y: Array) -> Array:
-    """Return a mask of the landmarks that have values. `rows` come from `find_spread_rows`."""
+def find_startup(rows: Array, y: Array) -> Array:
+    """Return a mask of the start-up trials with values. `rows` come from `find_spread_rows`."""
     has_value = ~np.isnan(y)
-    n_values = max(has_value[rows[:N_LANDMARKS]].sum(), _MIN_LANDMARK_VALUES)
-    is_landmark = np.zeros(len(y), dtype=bool)
-    is_landmark[rows[has_value[rows]][:n_values]] = True
-    return is_landmark
+    n_values = max(has_value[rows[:N_STARTUP]].sum(), _MIN_STARTUP_VALUES)
+    is_startup = np.zeros(len(y), dtype=bool)
+    is_startup[rows[has_value[rows]][:n_values]] = True
+    return is_startup
 
 
-def find_outposts(features: Array, y: Array) -> Array:
+def find_distant(features: Array, y: Array) -> Array:
     """Return a mask of the trials that went far from all before them, and from the best."""
-    early, is_outpost = features[:_MAX_SEARCHED], np.isfinite(y)
-    limit = _OUTPOST_DISTANCE**2 * features.shape[1]
-    is_outpost[_MAX_SEARCHED:] = False
-    is_outpost[: len(early)] &= ~np.tril(squared_distances(early, early) < limit, -1).any(axis=1)
-    if is_outpost.any():
-        is_outpost &= np.sum((features - features[np.nanargmin(y)]) ** 2, axis=1) >= limit
-    return is_outpost & (np.cumsum(is_outpost) <= N_LANDMARKS)
+    early, is_distant = features[:_MAX_SEARCHED], np.isfinite(y)
+    limit = _DISTANT**2 * features.shape[1]
+    is_distant[_MAX_SEARCHED:] = False
+    is_distant[: len(early)] &= ~np.tril(squared_distances(early, early) < limit, -1).any(axis=1)
+    if is_distant.any():
+        is_distant &= np.sum((features - features[np.nanargmin(y)]) ** 2, axis=1) >= limit
+    return is_distant & (np.cumsum(is_distant) <= N_STARTUP)
 
 
-def find_cut(y: Array, is_landmark: Array, is_witness: Array) -> float:
+def find_cut(y: Array, is_startup: Array, is_witness: Array) -> float:
     """Return the least value that is a failure in disguise.
 
     A witness is a trial that could have had any real value, and so shows that a gap is empty.
     """
     cut = absurd_cut(y)
-    for find, rows in ((_explosion, is_landmark), (_cliff, is_witness)):
+    for find, rows in ((_explosion, is_startup), (_cliff, is_witness)):
         below = np.isfinite(y) & (y < cut)
         if np.any(below & rows):
             # Halved, so that differences cannot overflow.
@@ -81,11 +81,11 @@ def absurd_cut(y: Array) -> float:
     return float(values[1:][-3:][is_absurd[-3:]].min(initial=np.inf))
 
 
-def _explosion(values: Array, landmarks: Array) -> float:
+def _explosion(values: Array, startup: Array) -> float:
     """Return where a tail begins that runs away even on a logarithmic scale. It needs no gap."""
-    if len(landmarks) < 6:
+    if len(startup) < 6:
         return np.inf
-    best, low, middle, worst = values[0], landmarks[0], quantile(landmarks, 0.5), values[-1]
+    best, low, middle, worst = values[0], startup[0], quantile(startup, 0.5), values[-1]
     if low > 0:
         explodes = np.log(worst / middle) > max(FAR * np.log(middle / low), np.log(FAR**2))
     else:
@@ -97,20 +97,20 @@ def _explosion(values: Array, landmarks: Array) -> float:
     )
 
 
-def _cliff(values: Array, landmarks: Array) -> float:
+def _cliff(values: Array, startup: Array) -> float:
     """Return the value above the first gap that no smooth function would have left."""
     gaps, ranges = np.diff(values), values[:-1] - values[0]
     n_gaps_below = np.cumsum(gaps > 0) - 1
     for k in np.flatnonzero((gaps / _CLIFF > ranges) & (ranges > 0)):
-        below, above = np.unique(landmarks[landmarks <= values[k]]), values[k + 1 :]
+        below, above = np.unique(startup[startup <= values[k]]), values[k + 1 :]
         is_far = (np.median(above) - values[k]) / FAR > ranges[k]
         is_level = len(above) > 1 and np.ptp(above) < ranges[k] / 2
         # A step to values that vary like those below is a real one, say between two choices.
         if len(below) == 0 or not (is_far or is_level):
             continue
-        # Each landmark could have fallen into the gap, and its side's range says how likely.
+        # Each start-up trial could have fallen into the gap. Its side's range says how likely.
         chance_above = _chance(
-            np.ptp(above), gaps[k], min(int(np.sum(landmarks > values[k])), len(above)) - 1
+            np.ptp(above), gaps[k], min(int(np.sum(startup > values[k])), len(above)) - 1
         )
         chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), int(n_gaps_below[k])))
         if chance < _CHANCE and not _is_geometric(below, values[k], above, chance_above):

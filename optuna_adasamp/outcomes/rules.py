@@ -15,8 +15,8 @@ from optuna_adasamp.outcomes.penalties import (
     absurd_cut,
     clip_extremes,
     find_cut,
-    find_landmarks,
-    find_outposts,
+    find_distant,
+    find_startup,
 )
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
@@ -64,8 +64,8 @@ def flat_best(records: Records, outcomes: Outcomes) -> Outcomes:
 def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     """A poor constant, a collapsed score or an exploded loss is a penalty, unless it is a price."""
     values, features = outcomes.ordinary_values, records.features
-    landmarks = find_landmarks(records.spread_rows, values[:, 0])
-    suspects = np.column_stack([_disguised(records, column, landmarks) for column in values.T])
+    startup = find_startup(records.spread_rows, values[:, 0])
+    suspects = np.column_stack([_disguised(records, column, startup) for column in values.T])
     is_penalty = np.asarray(suspects.all(axis=1))
     others = ~np.isnan(values[:, 0]) & ~suspects.any(axis=1)
     for i, rows in enumerate(suspects.T & ~is_penalty):
@@ -77,8 +77,8 @@ def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
 def outliers(records: Records, outcomes: Outcomes) -> Outcomes:
     """A value far from those of its neighbours is a spike, or perhaps too good to be true."""
     values = outcomes.ordinary_values
-    landmarks = find_landmarks(records.spread_rows, values[:, 0])
-    found = [find_outliers(records.features, column, landmarks) for column in values.T]
+    startup = find_startup(records.spread_rows, values[:, 0])
+    found = [find_outliers(records.features, column, startup) for column in values.T]
     for suspicion in (Suspicion.UNCHECKED, Suspicion.TOO_GOOD, Suspicion.PENALTY):
         outcomes = outcomes.suspect(np.any(np.equal(found, suspicion), axis=0), suspicion)
     return outcomes
@@ -92,8 +92,8 @@ def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     is_flag = outcomes.is_flag.copy()
     for i, column in enumerate(constraints.T):
         reported = np.where(is_flag[:, i], np.nan, column)
-        landmarks = find_landmarks(records.spread_rows, reported)
-        is_flag[:, i] |= _disguised(records, reported, landmarks) & (column > 0)
+        startup = find_startup(records.spread_rows, reported)
+        is_flag[:, i] |= _disguised(records, reported, startup) & (column > 0)
         column[:] = clip_extremes(column, column[is_flag[:, i] & (column > 0)].min(initial=np.inf))
     return replace(outcomes, constraints=constraints, is_flag=is_flag)
 
@@ -110,7 +110,7 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
         records.curves, is_stopped, finals, instances=records.steps_are_instances
     )
     both = np.where(is_stopped, estimates, finals)
-    diverged = _disguised(records, both, find_landmarks(records.spread_rows, both))
+    diverged = _disguised(records, both, find_startup(records.spread_rows, both))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
     return replace(
@@ -120,15 +120,15 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     )
 
 
-def _disguised(records: Records, y: Array, landmarks: Array) -> Array:
+def _disguised(records: Records, y: Array, startup: Array) -> Array:
     features = records.features
-    is_constant = find_constant(features, y, landmarks)
+    is_constant = find_constant(features, y, startup)
     rest = np.where(is_constant, np.nan, y)
-    witnesses = find_outposts(features, rest) if records.has_guided_start else landmarks
-    is_beyond = rest >= find_cut(rest, landmarks, witnesses)
+    witnesses = find_distant(features, rest) if records.has_guided_start else startup
+    is_beyond = rest >= find_cut(rest, startup, witnesses)
     for rows in poorer_contexts(records.points[:, records.given], rest, is_beyond):
         own = np.where(rows, rest, np.nan)
-        is_beyond[rows] = _disguised(records, own, find_landmarks(records.spread_rows, own))[rows]
+        is_beyond[rows] = _disguised(records, own, find_startup(records.spread_rows, own))[rows]
     return is_constant | (is_beyond & ~is_poorer_choice(features, rest, is_beyond))
 
 

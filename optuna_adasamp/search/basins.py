@@ -28,8 +28,8 @@ from optuna_adasamp.space.domain import Domain
 _N_POINTS = 512
 # A basin is solved when a trial is expected to gain less than this share of all values' deviation.
 _SOLVED = 1e-4
-# The guess at another basin's bottom: its anchor's value, less this many times the anchor's lead
-# over its neighbours.
+# How deep another basin may go: this many times further below its anchor than the anchor lies
+# below its neighbours. A basin that cannot beat the best trial even then is not searched.
 _DEPTH = 3.0
 _MAX_ANCHORS = 200
 
@@ -90,7 +90,7 @@ def _refine(
     is_kept = np.linalg.norm(tried - centre, axis=1) <= radius
     is_kept &= nearest_distance(tried, features[distances <= 2 * radius]) > RESOLUTION * diagonal
     is_kept[is_kept] = candidates.is_new(points[is_kept])
-    # Along a ridge of constraints, steps below the resolution still pay.
+    # With constraints, even a step below `RESOLUTION` may turn a violation into a usable trial.
     has_room = is_kept.any() or (surrogate.constraints and radius > 0)
     if not has_room or np.ptp(data.values[rows]) == 0:
         return None

@@ -14,8 +14,9 @@ from optuna_adasamp.pareto.region import Region, non_dominated_region
 from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Domain
 
-# In standard deviations: no outcome gets this far, and yet the arithmetic stays finite.
+# Stands in for a reference point at infinity, in standard deviations of the values.
 _NO_LIMIT = 1e9
+# Only the latest running trials enter the models, which bounds the time of a fit.
 _MAX_PENDING = 256
 
 
@@ -70,8 +71,8 @@ def believe(
     is_reachable = domain.reaches(points)
     is_new_context = len(points) > 0 and not is_reachable.any()
     if is_new_context:
-        # It has no front, and its values may be worse than any so far. So predict what the trials
-        # would give in it.
+        # The new context has no front, and all its values may be worse than those so far. So its
+        # front is what the earlier trials are predicted to give with the pinned values.
         moved = domain.snap(np.nan_to_num(points, nan=0.5))
         predicted = surrogate.predict(domain.features(moved))[0]
         outcomes = predicted if values.shape[1] > 1 else np.maximum(predicted, outcomes)

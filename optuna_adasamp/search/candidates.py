@@ -11,6 +11,7 @@ from optuna_adasamp.space.domain import Domain
 
 # As a share of each range. A trial this close to another is nearly a repeat.
 RESOLUTION = 1e-3
+# A finite space is searched point by point if its features make up at most so many numbers.
 _MAX_LISTED_NUMBERS = 2**23
 _MAX_SPREAD_POINTS = 1000
 _N_FILLINGS = 32
@@ -56,11 +57,6 @@ class Candidates:
     def distances(self, points: Array) -> Array:
         """Return each point's distance to the nearest trial."""
         return nearest_distance(self.domain.features(points), self.known_features)
-
-    def nearly_repeats(self, point: Array) -> bool:
-        """Whether a trial lies within `RESOLUTION` of `point` in every parameter."""
-        offsets = self.known_features - self.domain.features(point[None])
-        return bool(np.abs(offsets).max(axis=1).min() < RESOLUTION)
 
     def uniform(self, n_points: int) -> Array:
         """Return up to `n_points` new points. Once there are none, tried ones count as new again.
@@ -130,7 +126,7 @@ class Candidates:
         return next(iter(points[self.is_new(points)]), None)
 
     def most_even(self) -> Array:
-        """The point that adds least to the wrap-around discrepancy of the known ones.
+        """Return the point that adds least to the wrap-around discrepancy of the known ones.
 
         Like a Sobol sequence this fills every projection evenly, and unlike one it takes account
         of enqueued trials, other samplers' trials and rounding.
@@ -146,17 +142,18 @@ class Candidates:
         return np.asarray(points[crowding.sum(axis=1).argmin()])
 
     def clearance(self, points: Array) -> Array:
-        """The radius of the empty ball around each point."""
+        """Return the radius of the empty ball around each point."""
         domain = self.domain
         radius = self.distances(points)
         walled = domain.free & np.isinf(domain.n_levels)
         if not walled.any():
             return radius
-        # Mirror images beyond the walls keep the search out of the corners. In many dimensions
-        # nearly every point is close to some wall, so their weight has to fade.
+        # The walls limit the ball too, or the corners would always be emptiest. The limit loosens
+        # with the number of parameters, since nearly every point is then close to some wall.
         to_wall = (0.5 - np.abs(points[:, walled] - 0.5)).min(axis=1)
         return np.minimum(radius, max(2, walled.sum() ** 2 / 2) * to_wall)
 
     def emptiest(self) -> Array:
+        """Return the centre of the largest ball that holds no trial."""
         points = self.uniform(512)
         return np.asarray(points[self.clearance(points).argmax()])

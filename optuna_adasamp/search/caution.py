@@ -7,21 +7,21 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 
-# Predicted gains grow without bound inside a crash region, so the weight must fall faster than the
-# probability of success does. Below the least odds, it falls with this power of the odds.
+# Below the least odds, a gain's weight falls with this power of the odds. Predicted gains grow
+# without bound inside a crash region, so the probability of success alone falls too slowly.
 _STEEPNESS = 6.0
 
 
 def least_log_odds(odds: float, chance_rate: float) -> float:
     """Return the log odds of success that a step needs, chance failures aside.
 
-    Where trials also fail by chance, short steps cannot tell an edge from bad luck. So the
-    probability that `odds` asks for shrinks by `chance_rate`.
+    Where trials also fail by chance, short steps cannot tell an edge from bad luck. To permit
+    longer ones, the probability that `odds` stands for is multiplied by 1 - `chance_rate`.
     """
     return float(special.logit((1 - chance_rate) * odds / (1 + odds)))
 
 
 def log_weight(log_p: Array, least_log_odds: float) -> Array:
-    """Return the log of a gain's factor: p, and much less where the odds are too short."""
+    """Return the log of a gain's factor: p, and much less where the odds are too low."""
     log_odds = log_p - np.log(np.maximum(-np.expm1(log_p), 1e-12))
     return log_p + _STEEPNESS * np.minimum(log_odds - least_log_odds, 0.0)

@@ -1,6 +1,7 @@
 """The default strategy: the one place that chooses among the moves, and its settings.
 
-gain   a point's expected hypervolume improvement, as a share of the box that the front spans
+gain     a point's expected hypervolume improvement, as a share of the box that the front spans
+island   a region of working parameters that crashes separate from the known ones
 """
 
 from __future__ import annotations
@@ -31,7 +32,8 @@ class DefaultStrategy(Strategy):
 
     Attributes:
         failure_cost: What a failed trial costs, counted in successful ones.
-        odds: The odds of success that a step needs. An edge is found only by crossing it.
+        odds: The least odds of success for a step along the front. They are low, because the edge
+            of a crash region is found only by crossing it.
         gap_value: A gap that holds a share s of the space is worth a gain of this times
             s**3 / n_parameters. The more parameters, the less likely a trial is to hit an island.
         least_gain: Below this, the front counts as solved and the search looks elsewhere.
@@ -76,7 +78,8 @@ class DefaultStrategy(Strategy):
                 return point
 
         point, gain = extend_front(belief, candidates, log_odds, self.climbing_rounds)
-        # The regressors' own uncertainty explores, except where trials give them no value.
+        # Gaps are tried only once a trial has given no value. Until then, the regressors' own
+        # uncertainty leads the search to every unexplored place.
         if not data.is_odd_turn and data.has_blind_spots:
             centre, share = promising_gap(belief, candidates)
             value = self.gap_value * share**3 / max(len(candidates.domain.axes), 2)
@@ -84,37 +87,35 @@ class DefaultStrategy(Strategy):
             # a front of n evenly spread ones, which is about 1 / n**2.
             if value / self._aversion > max(gain, 1 / len(data.known) ** 2):
                 return centre
-        if not self._is_solved(belief, candidates, point, gain):
+        if not self._is_solved(belief, candidates.domain, gain):
             return point
 
         # A few chance failures ahead of the best trial look just like the edge of a crash region.
         if self.suspects_chance and (surrogate := belief.surrogate.assuming_chance()) is not None:
             hopeful = replace(belief, surrogate=surrogate)
-            # Nothing else is left to gain, so the odds are turned round.
+            # Nothing else is left to gain, so this step may be more likely to fail than not.
             log_odds = self._least_log_odds(hopeful, 1 / self.odds)
             point, gain = extend_front(hopeful, candidates, log_odds, self.climbing_rounds)
-            if not self._is_solved(hopeful, candidates, point, gain):
+            if not self._is_solved(hopeful, candidates.domain, gain):
                 return point
         return safe_gap(belief, candidates, self._aversion)
 
-    def _is_solved(self, belief: Belief, candidates: Candidates, point: Array, gain: float) -> bool:
+    def _is_solved(self, belief: Belief, domain: Domain, gain: float) -> bool:
         """Whether the best step along the front is no longer worth a trial."""
-        data, surrogate = belief.data, belief.surrogate
+        data = belief.data
         # A front that pinned parameters put out of reach says nothing about the points within it.
-        if len(belief.front) == 0 or not candidates.domain.reaches(data.points[data.front]).any():
+        if len(belief.front) == 0 or not domain.reaches(data.points[data.front]).any():
             return False
-        # If all values are equal, the models can only point to the corners.
+        # If all values are equal, the gain is highest in the corners, and gaps are a better guess.
         if not data.has_blind_spots and (data.values == data.values[0]).all():
             return True
         if (len(data.known) + 1) % self.refines_every == 0:
             return gain < self.least_gain**2
-        # A tiny step still pays where it averages noise out, or decides whether a limit is met.
-        tiny_steps_pay = surrogate.is_noisy or bool(surrogate.constraints)
-        return gain < self.least_gain or (not tiny_steps_pay and candidates.nearly_repeats(point))
+        return gain < self.least_gain
 
     @property
     def _aversion(self) -> float:
-        """The factor by which the cost of failures lengthens the odds that are asked for.
+        """The factor by which the cost of failures raises the least odds.
 
         It grows more slowly than the cost, since a failure also shows where the edge is.
         """
@@ -126,9 +127,9 @@ class DefaultStrategy(Strategy):
     def _believe(
         self, data: Observations, domain: Domain, trainer: Trainer, reference: Array | None
     ) -> Belief:
-        # The classifier does not see the predicted objectives: it would rule out all better values.
-        surrogate = trainer.fit(data, domain, warps=self.warps, hints=False)
-        # A lucky draw of the noise would set a mark that no true value can reach.
+        # With the predicted objectives, the classifier would rule out every better value.
+        surrogate = trainer.fit(data, domain, warps=self.warps, shows_objectives=False)
+        # The front is made of estimated values, since no point could beat a lucky draw of noise.
         values = surrogate.denoise(data.values)
         belief = believe(data, domain, surrogate, values, reference, self.worst_margin)
         if len(data.pending) == 0:

@@ -11,7 +11,8 @@ from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.caution import log_weight
 from optuna_adasamp.search.maximize import climb
 
-# With noise, a prediction in a new context counts as this many deviations better than its mean.
+# In a new context with noise, a prediction counts as this many deviations better than its mean.
+# Trials that all sat at the best prediction would never show that the optimum has moved.
 _OPTIMISM = 2.0
 # The power to which the gain is raised in a new context. There it counts from the worst value and
 # is nearly flat around the optimum, so a slight risk of failure would otherwise outweigh it.
@@ -28,8 +29,7 @@ def extend_front(
     # So its uncertainty counts on every other trial only.
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0
     may_vary = ~is_flat | is_flat.all() | (not data.is_odd_turn)
-    # In a new context the best prediction wins. With noise, trials that all sit there would never
-    # show that the optimum has moved, so the prediction is an optimistic one.
+    # A new context may never come back, so its trial goes to the best prediction.
     is_greedy = belief.is_new_context and data.values.shape[1] == 1
     is_hopeful, power = is_greedy and surrogate.is_noisy, _SHARPNESS if is_greedy else 1.0
 
@@ -39,8 +39,9 @@ def extend_front(
         log_p = surrogate.log_feasibility(features, mean)
         log_satisfied = surrogate.log_constraint_probability(features)
         if len(belief.outcomes) == 0:
-            # Nothing is usable yet. Where trials crash, the constraints' models are never refuted,
-            # so their probability gets a heavy tail, or its tiny values would outweigh any crash.
+            # No trial is usable yet, so the goal is to meet the constraints. Their probability q
+            # enters as 1 / (1 - log q). Its tiny values would otherwise outweigh any risk of a
+            # crash, and a crash reports no constraints that could correct them.
             return log_weight(log_p, least_log_odds) - np.log1p(-log_satisfied)
         # The part of the deviation that a trial can resolve, despite noise (Huang et al. 2006).
         resolvable = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))

@@ -8,11 +8,11 @@ from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance, squ
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 
-# The classifier is not asked about an island, since it would rule out any that it has not seen.
-# Instead, a point keeps this share of its promise if the nearest trial failed.
+# A point's chance to succeed if the nearest trial failed, and it is 1 otherwise. The classifier is
+# not asked, since it would rule out any island that it has not seen.
 _BESIDE_A_FAILURE = 0.55
-# The least uncertainty of a prediction, in deviations of all values. A model that is surer than
-# this may still have missed a basin.
+# Added to each prediction's deviation, in deviations of all values. Even a model that is sure of
+# itself may have missed a narrow basin.
 _LEAST_UNCERTAINTY = 0.1
 _N_GAP_POINTS = 256
 

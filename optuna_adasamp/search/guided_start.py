@@ -15,7 +15,8 @@ from optuna_adasamp.space.domain import Domain
 
 # The length of the start-up without related studies.
 N_EVEN_TRIALS = 10
-# Of four trials, the one that is expected to be worst must then be among the worse two.
+# The related studies are trusted while their predictions have this correlation with the values.
+# With four trials, it means that the one predicted to be worst is among the worse two.
 _LEAST_CORRELATION = 0.2
 _MIN_VALUES = 3
 
@@ -32,7 +33,7 @@ def needs_even_trial(data: Observations, domain: Domain, n_openers: int) -> bool
 
 
 def _correlation(data: Observations, features: Array, objective: int) -> float:
-    """Return that of the expected with the real values. In both, a failure is the worst value."""
+    """Return the correlation of predicted and real values. A failure counts as the worst."""
     guides, success = data.guidance.of_output(objective), data.guidance.success
     if not guides:
         return 0.0

@@ -12,8 +12,10 @@ from optuna_adasamp.search.candidates import Candidates
 
 Score = Callable[[Array], Array]
 
+# How many random points, and how many near the anchors, are scored before the climbing starts.
 N_UNIFORM = 128
 N_LOCAL = 192
+# How many of them climb, and how many random neighbours each climber tries in a round.
 N_CLIMBERS = 4
 _N_NEIGHBOURS = 12
 # A climber's reach is twice its distance to the nearest trial, since the score has no finer detail
@@ -23,6 +25,7 @@ _REACH = (1e-5, 0.1)
 _PROBE, _MAX_STEP = 0.01, 2.5
 # The climbing ends after a round that raises the best log score by less than this.
 _SETTLED = 0.03
+# The multiples of a step that are tried.
 _STEP_LENGTHS = np.array([0.1, 0.3, 0.6, 1.0, 2.0, 4.0])
 
 
@@ -50,7 +53,8 @@ def climb(
         shape = (len(points), -1, points.shape[1])
         reach = np.clip(2 * candidates.distances(points), *_REACH)
         newton = _newton_steps(score, candidates, points, scores, reach)
-        # The second direction, across two rounds, runs along a ridge that the first zigzags over.
+        # The second direction is the way made in the last two rounds. It runs along a ridge, where
+        # Newton steps in single parameters zigzag.
         steps = np.stack([newton, points - trail[-2]], axis=1)
         lines = points[:, None, None] + steps[:, :, None] * _STEP_LENGTHS[:, None]
         radii = np.repeat(reach * 0.5**round_, _N_NEIGHBOURS)

@@ -16,8 +16,8 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Domain
 
-# How many deviations a cost lies below its mean, and a room. A constraint that binds is then met by
-# three trials in four.
+# How many deviations a cost, and a room, lies below its predicted mean. A trial at a room of 0 then
+# meets the constraint three times in four.
 _HOPE, _WARINESS = 0.5, 0.7
 _PROBE = 1e-4
 _MAX_ITERATIONS = 30

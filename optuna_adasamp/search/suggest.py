@@ -39,12 +39,12 @@ def suggest(
     strategy: Strategy,
     reference: Array | None,
 ) -> Array:
-    """The next point after the start-up. `reference` is minimised, in the objectives' own units."""
+    """Return the next point. `reference` is minimised, in the objectives' own units."""
     if len(data.valued) == 0:
         return candidates.emptiest()
     point = strategy.propose(data, candidates, trainer, reference)
     if candidates.is_used_up and len(data.front):
-        # Nothing is left to learn, and a repeat of the front at least does not crash.
+        # Every point has been tried. A repeat of a trial on the front at least does not crash.
         repeat = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])
         point = repeat[0] if candidates.domain.allows(repeat)[0] else point
     if not np.isfinite(point).all():

@@ -18,7 +18,7 @@ from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.penalties import clip_extremes
 from optuna_adasamp.space.domain import Domain
 
-# As a share of an objective's variance.
+# An objective counts as noisy if its fitted noise is more than this share of its variance.
 _NOISY = 1e-3
 # A running trial with a lower probability of success is taken for a failure. Otherwise each next
 # trial would go a little further than the last, and all of them would crash together.
@@ -50,7 +50,7 @@ class Surrogate:
         if self.classifier is None:
             return np.zeros(len(features))
         if mean is None:
-            mean = _hints(self.objectives, self.classifier, features)
+            mean = _means_for_classifier(self.objectives, self.classifier, features)
         return self.classifier.log_feasibility(features, mean)
 
     def predict_room(self, features: Array) -> tuple[Array, Array]:
@@ -92,7 +92,7 @@ class Surrogate:
         """Return a copy, fitted as if trials at `features` had ended as predicted, or failed."""
         classifier, mean = self.classifier, self.predict(features)[0]
         is_risky = self.log_feasibility(features, mean) < np.log(_SAFE)
-        # Predicted successes are not passed on: each would push the boundary out on no data.
+        # The classifier hears of no predicted success, which would move the boundary without data.
         if classifier is not None and is_risky.any():
             classifier = classifier.with_failures_at(features[is_risky], mean[is_risky])
         return Surrogate(
@@ -118,14 +118,14 @@ class Trainer:
         domain: Domain,
         *,
         warps: bool = True,
-        hints: bool = True,
+        shows_objectives: bool = True,
         thoroughly: bool = False,
     ) -> Surrogate:
         """Return the models of `data`.
 
         Args:
             warps: Whether an output may be modelled on a logarithmic scale.
-            hints: Whether the classifier is offered the predicted objectives.
+            shows_objectives: Whether the classifier is offered the predicted objectives.
             thoroughly: Search the hyperparameters twice, for a fit with no earlier one.
         """
         features = domain.encode(data.points)
@@ -145,7 +145,7 @@ class Trainer:
                 for _ in range(n_objectives + n_constraints)
             ]
             self._classifiers: dict[int, SuccessModel] = {}
-        n_hints = n_objectives if hints and len(data.valued) else 0
+        n_hints = n_objectives if shows_objectives and len(data.valued) else 0
         if n_hints not in self._classifiers:
             groups = data.guidance.success.groups_after(domain.groups)
             self._classifiers[n_hints] = SuccessModel(self._make_classifier(groups, n_hints))
@@ -188,7 +188,9 @@ class Trainer:
             classifier = self._success
             X = np.vstack([features[rows], imputed_failures])
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
-            classifier.fit(X, _hints(objectives, classifier, X), success, len(features))
+            classifier.fit(
+                X, _means_for_classifier(objectives, classifier, X), success, len(features)
+            )
         return Surrogate(objectives, constraints, classifier, objective_rows)
 
 
@@ -214,7 +216,9 @@ def _predict(models: list[OutputModel], features: Array) -> tuple[Array, Array]:
     return mean, std
 
 
-def _hints(objectives: list[OutputModel], success: SuccessModel, features: Array) -> Array:
+def _means_for_classifier(
+    objectives: list[OutputModel], success: SuccessModel, features: Array
+) -> Array:
     """Return the predicted objectives that the classifier takes, which may be none."""
     return _predict(objectives[: success.classifier.n_hints], features)[0]
 

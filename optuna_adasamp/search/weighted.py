@@ -65,7 +65,7 @@ class WeightedUtility(Strategy):
     def propose(
         self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
     ) -> Array:
-        surrogate = trainer.fit(data, candidates.domain, warps=False, hints=False)
+        surrogate = trainer.fit(data, candidates.domain, warps=False, shows_objectives=False)
         values = surrogate.standardise(data.values)
         belief = believe(data, candidates.domain, surrogate, values, reference)
         return evolve(self._utility(belief, candidates.domain), candidates)

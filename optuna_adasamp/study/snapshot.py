@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.penalties import N_LANDMARKS
+from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.outcomes.readings import Readings
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
@@ -96,7 +96,7 @@ class Snapshot:
             trusts_values=history.has_users_rule,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
-            has_guided_start=any(plans.was_guided(e.trial) for e in learnt[:N_LANDMARKS]),
+            has_guided_start=any(plans.was_guided(e.trial) for e in learnt[:N_STARTUP]),
             given=tuple(j for j, name in enumerate(space) if name in given),
         )
         self.trials, self.occupied = [entry.trial for entry in learnt], points[has_point]
