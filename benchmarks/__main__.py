@@ -16,6 +16,7 @@ from benchmarks.problems.families import FAMILIES
 from benchmarks.reports import pages
 from benchmarks.running.runner import be_quiet_and_strict
 from benchmarks.running.store import RESULTS, Store
+from benchmarks.running.versions import UnknownCommitError
 
 # Modules of `measures` that run studies of their own, and have a function `tables`.
 MEASURES = (
@@ -74,7 +75,10 @@ def main(arguments: list[str] | None = None) -> None:
     elif args.command == "peers":
         benchmark.run_peers(args.names)
     elif args.command == "compare":
-        _show(benchmark.compare(args.commit))
+        try:
+            _show(benchmark.compare(args.commit))
+        except UnknownCommitError as error:
+            parser.error(str(error))
     else:
         if args.command in MEASURES:
             tables = _show(importlib.import_module(f"benchmarks.measures.{args.command}").tables())

@@ -39,12 +39,12 @@ class Benchmark:
             tasks += tasks_of(family, report_seeds(self.n_seeds or usual), held_out=True)
         return tasks
 
-    def _tuning_tasks(self, families: Iterable[str], times: int = 1) -> list[Task]:
+    def _tuning_tasks(self, families: Iterable[str], count: int | None = None) -> list[Task]:
         return [
             task
             for family in families
             if family in self.families
-            for task in tasks_of(family, range(self.n_seeds or times * FAMILIES[family].n_seeds))
+            for task in tasks_of(family, range(self.n_seeds or count or FAMILIES[family].n_seeds))
         ]
 
     def _standings(self) -> tuple[Curves, dict[str, Curves]]:
@@ -74,8 +74,8 @@ class Benchmark:
         yield changes.against_commit(self._run("default", tasks), theirs, commit)
 
     def ablation(self) -> Iterator[Table]:
-        """The default without each of its parts, on the families that need the part."""
-        tasks = {name: self._tuning_tasks(each.families, 2) for name, each in ABLATIONS.items()}
+        """The default without each of its parts, on the family that needs the part."""
+        tasks = {name: self._tuning_tasks([a.family], a.n_seeds) for name, a in ABLATIONS.items()}
         yield self._variants("Ablation", "Without", tasks)
 
     def options(self) -> Iterator[Table]:

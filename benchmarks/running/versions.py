@@ -17,6 +17,10 @@ _PACKAGE = "optuna_adasamp"
 _RULES = ("problems", "methods", "running")
 
 
+class UnknownCommitError(LookupError):
+    """Git has no such commit, or the commit has no package."""
+
+
 @dataclass(frozen=True)
 class Version:
     """`folder` holds the package. `digest` changes with its code, and with the benchmark's."""
@@ -48,7 +52,7 @@ def _extract(commit: str, folder: Path) -> Path:
     command = ["git", "archive", "--end-of-options", commit, _PACKAGE]
     done = subprocess.run(command, cwd=ROOT, capture_output=True)
     if done.returncode:
-        raise LookupError(f"git cannot read {commit!r}: {done.stderr.decode().strip()}")
+        raise UnknownCommitError(f"git cannot read {commit!r}: {done.stderr.decode().strip()}")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder, filter="data")
     return folder
