@@ -101,8 +101,9 @@ def tables() -> Iterator[Table]:
     calibrations, sessions = zip(*(measure(get_problem(name)) for name in PROBLEMS), strict=True)
     caption = """`predict` on 500 fresh random points after 60 trials, over three seeds. The Brier
         score is the mean squared error of the probability of success, so lower is better. Beside
-        it stands the score of always answering with the true share of successes. The next columns
-        count the true values within 1 and 1.96 standard deviations of the prediction."""
+        it stands the score of always answering with the true share of successes. Where no trial
+        has been, `predict` says about 50 %, which scores poorly if most of that space fails, as on
+        BNH. The next columns count the true values within 1 and 1.96 standard deviations of the prediction."""
     header = ["Problem", "Brier score", "Of the true base rate", "In 68 % interval"]
     header += ["In 95 % interval", "Given 90 % or more, and succeeded"]
     yield Table("Calibration", caption, header, calibrations)

@@ -14,13 +14,13 @@ import pytest
 import optuna_adasamp as adasamp
 from optuna_adasamp.study import plans
 from tests import workers
-from tests.released.write_fixtures import answers, objective
+from tests.released.write_fixtures import answers, earlier_study, objective
 from tests.support import Crash, cliff, points, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def folder(request):
     return Path(__file__).parent / request.param
 
@@ -97,6 +97,26 @@ def test_the_default_sampler_a_callback_and_a_prediction(folder):
     new = run(cliff, 8, seed=1, n_startup_trials=4)
     assert np.array_equal(points(study.trials), points(new.trials))
     assert load(folder, "prediction").probability == 0.5
+
+
+def test_a_sampler_keeps_its_related_studies():
+    def first_trials(sampler):
+        study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
+        study.optimize(objective, 8, catch=(ArithmeticError,))
+        return [trial.params for trial in study.trials]
+
+    stored = first_trials(load(Path(__file__).parent / "0.3.0", "related"))
+    assert stored == first_trials(adasamp.AdaptiveParetoSampler(seed=1, related=[earlier_study()]))
+    assert stored != first_trials(adasamp.AdaptiveParetoSampler(seed=1))
+
+
+@pytest.mark.parametrize(("file", "key"), [("study", "journal"), ("guided", "guided")])
+def test_a_stored_plan_says_whether_related_studies_guided_it(file, key, tmp_path):
+    folder = Path(__file__).parent / "0.3.0"
+    storage = workers.open_storage(shutil.copy(folder / f"{file}.journal", tmp_path))
+    trials = optuna.load_study(study_name="released", storage=storage).trials
+    assert [[t.state.name, t.params, t.values] for t in trials] == expected(folder, key)
+    assert {plans.was_guided(trial) for trial in trials[1:]} == {file == "guided"}
 
 
 def test_a_pickle_opens_before_the_package_is_imported(folder):

@@ -1,6 +1,6 @@
 """Writes the files that a release leaves on users' disks. Run it with that release installed.
 
-python tests/released/write_fixtures.py tests/released/0.1.0
+python tests/released/write_fixtures.py tests/released/0.3.0
 """
 
 import json
@@ -28,8 +28,17 @@ def objective(trial):
     return x + extra, y
 
 
-def write_study(storage, *, figures):
-    sampler = adasamp.AdaptiveParetoSampler(seed=0)
+def earlier_study():
+    """The same trials in every release of Optuna."""
+    study = optuna.create_study(study_name="earlier", directions=["minimize"] * 2)
+    for i, (x, y) in enumerate(np.random.default_rng(2).random((30, 2)).tolist()):
+        study.enqueue_trial({"x": x, "y": y, "kind": "ab"[i % 2]})
+    study.optimize(objective, 30, catch=(ArithmeticError,))
+    return study
+
+
+def write_study(storage, *, figures, related=None):
+    sampler = adasamp.AdaptiveParetoSampler(seed=0, related=related)
     study = optuna.create_study(
         study_name="released", storage=storage, directions=["minimize"] * 2, sampler=sampler
     )
@@ -53,10 +62,16 @@ def main(folder):
         "journal": write_study(
             JournalStorage(JournalFileBackend(f"{folder}/study.journal")), figures=False
         ),
+        "guided": write_study(
+            JournalStorage(JournalFileBackend(f"{folder}/guided.journal")),
+            figures=False,
+            related=[earlier_study()],
+        ),
     }
     X = np.random.default_rng(0).random((20, 2))
     objects = {
         "default": adasamp.AdaptiveParetoSampler(seed=1, n_startup_trials=4),
+        "related": adasamp.AdaptiveParetoSampler(seed=1, related=[earlier_study()]),
         "stall": adasamp.StallCallback(patience=5),
         "dashboard": adasamp.DashboardCallback(),
         "prediction": adasamp.Prediction(
