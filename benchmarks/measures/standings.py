@@ -66,11 +66,10 @@ def families(ours: Curves, tools: dict[str, Curves]) -> Table:
         rows.append([*cells, *_beside_rivals(curves, tools)])
     return Table("Families", "", ["Family", "Budget", "Goals that we meet", *_COLUMNS], rows)
 
-
 # The problems that are real, and that no default was chosen on.
 _REAL = {
     ("constraints", "airfoil"): "An airfoil in XFOIL",
-    ("fronts", "model-size"): "A forest that must fit a device",
+    ("fronts", "model-size"): "A random forest with a size limit",
     ("models", "boosting-diabetes"): "Boosted trees",
     ("models", "boosting-diabetes-pruned"): "Boosted trees, with a pruner",
 }
