@@ -103,7 +103,8 @@ def tables() -> Iterator[Table]:
         score is the mean squared error of the probability of success, so lower is better. Beside
         it stands the score of always answering with the true share of successes. Where no trial
         has been, `predict` says about 50 %, which scores poorly if most of that space fails, as on
-        BNH. The next columns count the true values within 1 and 1.96 standard deviations of the prediction."""
+        BNH. The next columns count the true values within 1 and 1.96 standard deviations of the
+        prediction."""
     header = ["Problem", "Brier score", "Of the true base rate", "In 68 % interval"]
     header += ["In 95 % interval", "Given 90 % or more, and succeeded"]
     yield Table("Calibration", caption, header, calibrations)

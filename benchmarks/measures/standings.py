@@ -66,6 +66,7 @@ def families(ours: Curves, tools: dict[str, Curves]) -> Table:
         rows.append([*cells, *_beside_rivals(curves, tools)])
     return Table("Families", "", ["Family", "Budget", "Goals that we meet", *_COLUMNS], rows)
 
+
 # The problems that are real, and that no default was chosen on.
 _REAL = {
     ("constraints", "airfoil"): "An airfoil in XFOIL",

@@ -58,6 +58,11 @@ class Candidates:
         """Return each point's distance to the nearest trial."""
         return nearest_distance(self.domain.features(points), self.known_features)
 
+    def nearly_repeats(self, point: Array) -> bool:
+        """Whether a trial lies within `RESOLUTION` of `point` in every parameter."""
+        offsets = self.known_features - self.domain.features(point[None])
+        return bool(np.abs(offsets).max(axis=1).min() < RESOLUTION)
+
     def uniform(self, n_points: int) -> Array:
         """Return up to `n_points` new points. Once there are none, tried ones count as new again.
 

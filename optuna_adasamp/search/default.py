@@ -87,7 +87,7 @@ class DefaultStrategy(Strategy):
             # a front of n evenly spread ones, which is about 1 / n**2.
             if value / self._aversion > max(gain, 1 / len(data.known) ** 2):
                 return centre
-        if not self._is_solved(belief, candidates.domain, gain):
+        if not self._is_solved(belief, candidates, point, gain):
             return point
 
         # A few chance failures ahead of the best trial look just like the edge of a crash region.
@@ -96,22 +96,25 @@ class DefaultStrategy(Strategy):
             # Nothing else is left to gain, so this step may be more likely to fail than not.
             log_odds = self._least_log_odds(hopeful, 1 / self.odds)
             point, gain = extend_front(hopeful, candidates, log_odds, self.climbing_rounds)
-            if not self._is_solved(hopeful, candidates.domain, gain):
+            if not self._is_solved(hopeful, candidates, point, gain):
                 return point
         return safe_gap(belief, candidates, self._aversion)
 
-    def _is_solved(self, belief: Belief, domain: Domain, gain: float) -> bool:
+    def _is_solved(self, belief: Belief, candidates: Candidates, point: Array, gain: float) -> bool:
         """Whether the best step along the front is no longer worth a trial."""
-        data = belief.data
+        data, surrogate = belief.data, belief.surrogate
         # A front that pinned parameters put out of reach says nothing about the points within it.
-        if len(belief.front) == 0 or not domain.reaches(data.points[data.front]).any():
+        if len(belief.front) == 0 or not candidates.domain.reaches(data.points[data.front]).any():
             return False
         # If all values are equal, the gain is highest in the corners, and gaps are a better guess.
         if not data.has_blind_spots and (data.values == data.values[0]).all():
             return True
         if (len(data.known) + 1) % self.refines_every == 0:
             return gain < self.least_gain**2
-        return gain < self.least_gain
+        # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
+        # pays where it averages noise out, or decides whether a limit is met.
+        tiny_steps_pay = surrogate.is_noisy or bool(surrogate.constraints)
+        return gain < self.least_gain or (not tiny_steps_pay and candidates.nearly_repeats(point))
 
     @property
     def _aversion(self) -> float:

@@ -134,3 +134,13 @@ def test_a_run_of_bad_luck_does_not_pass_for_an_edge(seed):
         study.enqueue_trial({"a": x})
     study.optimize(objective, 50, catch=(Crash,))
     assert study.best_value < 1e-4
+
+
+@pytest.mark.parametrize("seed", [25, 53])
+def test_a_search_that_is_stuck_on_one_island_finds_the_other(seed):
+    """With these seeds the steps shrink to near repeats, whose gain still looks worthwhile."""
+    problem = get_problem("CIR")
+    goal = 0.9 * problem.best_volume
+    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+    curve = session.run(lambda volumes: len(volumes) >= 200 or volumes[-1] > goal)
+    assert curve.volumes[-1] > goal
