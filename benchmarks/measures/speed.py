@@ -19,7 +19,7 @@ from optuna_adasamp import AdaptiveParetoSampler
 # Trials, objectives, whether a third of the box crashes, and numeric constraints.
 CASES = [
     *((n, 2, crashes, 0) for n in (50, 200, 1000) for crashes in (False, True)),
-    *((200, m, True, 0) for m in (3, 4)),
+    *((n, m, True, 0) for m in (3, 4) for n in (50, 200)),
     *((n, 1, False, 4) for n in (50, 200)),
 ]
 _N_ROUNDS = 10

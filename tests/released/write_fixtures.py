@@ -29,10 +29,10 @@ def objective(trial):
 
 
 def earlier_study():
-    """The same trials in every release of Optuna."""
+    """All trials meet the constraint, so it makes no difference that Optuna 4 cannot set it."""
     study = optuna.create_study(study_name="earlier", directions=["minimize"] * 2)
     for i, (x, y) in enumerate(np.random.default_rng(2).random((30, 2)).tolist()):
-        study.enqueue_trial({"x": x, "y": y, "kind": "ab"[i % 2]})
+        study.enqueue_trial({"x": x, "y": 0.9 * y, "kind": "ab"[i % 2]})
     study.optimize(objective, 30, catch=(ArithmeticError,))
     return study
 
