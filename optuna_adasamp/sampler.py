@@ -16,8 +16,8 @@ from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
+from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.search.default import DefaultStrategy
-from optuna_adasamp.search.guided_start import N_EVEN_TRIALS
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study import constraints, first_sight, plans, private, workers
 from optuna_adasamp.study.allowed import Allowed
@@ -105,7 +105,7 @@ class AdaptiveParetoSampler(BaseSampler):
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
         earlier = _read_related(related)
         if n_startup_trials is None:
-            n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else N_EVEN_TRIALS
+            n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else N_STARTUP
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
         self._regressor, self._classifier = regressor, classifier
         self._acquisition, self._failure_cost = acquisition, failure_cost
@@ -231,7 +231,7 @@ class AdaptiveParetoSampler(BaseSampler):
             n_finished = len(history.finished)
             opening = self._planner.opening_number(study, trial, param_name, param_distribution)
             # The short start-up of related studies has had no time to meet every branch.
-            n_quiet = N_EVEN_TRIALS if self._settings.related.studies else 1
+            n_quiet = N_STARTUP if self._settings.related.studies else 1
             is_late = n_finished >= max(self._settings.n_startup_trials, n_quiet)
             if self._warn_independent_sampling and is_late:
                 logger.warning(

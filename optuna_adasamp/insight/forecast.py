@@ -36,8 +36,8 @@ class Forecaster:
         check_size(data, domain)
         self.data, self.domain = data, domain
         self._features = domain.encode(data.points)
-        # The search skips a constraint that no trial has violated, unless it is a bound. A design
-        # beyond the trials may still violate it, so here each one that varies counts as a bound.
+        # The trainer skips a constraint that no trial has violated, except for the last `n_bounds`.
+        # A design beyond the trials may still violate it, so `n_bounds` covers all that are kept.
         matters = [_can_be_violated(column) for column in data.constraints.T]
         self._constraints = data.constraints[:, np.flatnonzero(matters)]
         for column in self._constraints.T:

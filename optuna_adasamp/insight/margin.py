@@ -1,7 +1,7 @@
 """The search for the best points that still succeed when their parameters are a little off.
 
-copy   a point with one random error within the tolerance. A point's probability is the mean of
-       its copies'.
+copy   a point with one random error within the tolerance. A point's probability is a cautious mean
+       of its copies' probabilities.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _N_RETREATING = 40
 # Every promising point is judged on a few copies, and those that would be chosen on many.
 _FEW_COPIES = 24
 _MANY_COPIES = (256, 4096)
-# There are enough copies for a point at the least probability to have this many failed ones.
+# Within those bounds, a point at the least probability gets enough copies for this many to fail.
 _FAILED_COPIES_TO_SEE = 20
 # A reported probability lies this many standard errors below the copies' mean.
 _N_ERRORS = 3.0
@@ -37,7 +37,7 @@ _N_SAFEST = 16
 # How much better than a trial an untried point must be, as a share of the range of the best quarter
 # of all values. A measured value is worth more than a predicted one.
 _HANDICAP = 0.01
-# An estimate that adds less of the volume than this is not worth a line.
+# A design is left off the list if it adds less than this share of the hypervolume.
 _MIN_GAIN = 1e-3
 # Features that differ by less than this have only been rounded.
 _ROUNDING = 1e-12
@@ -50,8 +50,8 @@ class MarginSearch:
         points: Whole points of the unit cube.
         rows: For each, its row in the observations, or -1 if it has not been tried.
         probability: For each, that it succeeds and meets the constraints when it is a little off.
-        confirmed: The rows of the trials whose variations have run, and that no trial has beaten
-            since. If one of them qualifies, no estimate displaces it.
+        confirmed: The rows of the trials that the user has rerun with errors (`variations.py`), and
+            that no trial has beaten since. If one of them qualifies, no estimate displaces it.
     """
 
     def __init__(
@@ -70,7 +70,8 @@ class MarginSearch:
         self._runs = {} if tolerance.is_zero else runs
         self.confirmed = [row for row in self._runs if not self._is_beaten_since(row)]
         self._rng = rng = np.random.default_rng(0)
-        self._candidates = Candidates(domain, np.vstack([data.ignored, data.points]), rng)
+        excluded = np.vstack([data.out_of_range, data.ignored, data.points])
+        self._candidates = Candidates(domain, excluded, rng)
         n_copies = np.clip(_FAILED_COPIES_TO_SEE / (1 - min_probability), *_MANY_COPIES)
         self._few = tolerance.offsets(_FEW_COPIES, rng)
         self._many = tolerance.offsets(int(n_copies), rng)
@@ -150,7 +151,10 @@ class MarginSearch:
         return indices[self.probability[indices] >= self._min_probability]
 
     def _with_runs(self, estimates: Array, rows: Array) -> Array:
-        """Put counted runs in the place of estimates. Only a clean record leaves a higher one."""
+        """Return the estimates, with the counted probability for each design that was rerun.
+
+        If all its runs held, the design keeps its estimate where that is higher.
+        """
         probability = estimates.copy()
         for i in np.flatnonzero(np.isin(rows, list(self._runs))):
             runs = self._runs[rows[i]]
@@ -161,7 +165,8 @@ class MarginSearch:
         rows = self._rng.permutation(self.repeats.rows)
         if not self.forecaster.constraints or len(rows) == 0:
             return
-        values = self._data.values[rows]
+        # A trial whose value seems too good has NaN here, which would upset the others' ranks.
+        values = np.nan_to_num(self._data.values[rows], nan=np.inf)
         ranks = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
         best = rows[np.argsort(ranks, kind="stable")[:_N_RETREATING]]
         for point in self._candidates.filled(self._data.points[best]):
@@ -172,7 +177,7 @@ class MarginSearch:
         rows = self.repeats.rows
         points = self._candidates.filled(self._data.points[rows])
         if len(rows):
-            # Of trials with equal values the first is chosen, so the most promising place leads.
+            # Ties go to the first trial, so sort by predicted value minus probability of success.
             features = self._domain.features(points)
             mean = self.forecaster.surrogate.predict(features)[0]
             order = np.argsort(mean.sum(axis=1) - self.forecaster.feasibility(features, mean))
@@ -218,9 +223,8 @@ class MarginSearch:
             success = forecaster.success_probability(features)
             satisfied = forecaster.constraint_probability(features)
             if forecaster.surrogate.classifier is not None:
-                # The classifier's probability enters a second time, unless the constraints' is
-                # lower. The search picks the points that it rates just high enough, and on those it
-                # is too hopeful.
+                # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
+                # search picks points whose p only just passes, and there p tends to be too high.
                 satisfied = np.minimum(satisfied, forecaster.feasibility(features))
             # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
             # region the models would give even the trial itself only even odds.

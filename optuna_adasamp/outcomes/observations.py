@@ -10,6 +10,7 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.guides import Guidance
 from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.space.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Observations:
     admissible: Array  # (n_trials,): may be part of the front, if it has values
     pending: Array  # (n_pending, n_parameters)
     ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
+    out_of_range: Array  # (n, n_parameters): no trials, but points past a range that moves
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
@@ -56,6 +58,16 @@ class Observations:
         best, rows = {row.tobytes() for row in self.values[self.front]}, self.front_candidates
         return rows[[self.values[row].tobytes() in best for row in rows]]
 
+    def in_context(self, domain: Domain) -> Array:
+        """Return the indices of the front's candidates that have the domain's pinned values."""
+        return self.front_candidates[domain.reaches(self.points[self.front_candidates])]
+
+    def front_in_context(self, domain: Domain) -> Array:
+        """Return the front of those trials alone, or the whole study's if there are none."""
+        rows = self.in_context(domain)
+        is_a_part = 0 < len(rows) < len(self.front_candidates)
+        return rows[front_rows(self.values[rows])] if is_a_part else self.front
+
     @functools.cached_property
     def places(self) -> Array:
         """A label for each trial, which it shares with its exact repeats alone."""
@@ -65,8 +77,13 @@ class Observations:
 
     @functools.cached_property
     def known(self) -> Array:
-        """Every point that should not be proposed again."""
+        """The points of all trials, one row for each."""
         return np.vstack([self.ignored, self.points, self.pending])
+
+    @property
+    def excluded(self) -> Array:
+        """Every point that should not be proposed."""
+        return np.vstack([self.out_of_range, self.known])
 
     @property
     def is_odd_turn(self) -> bool:

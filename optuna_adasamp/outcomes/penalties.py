@@ -13,6 +13,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, quantile, squared_distances
 
+# The default length of the start-up, without related studies.
 N_STARTUP = 10
 _MIN_STARTUP_VALUES = 3
 # As a share of the cube's diagonal. Closer variants of one design count as one start-up trial.

@@ -114,4 +114,5 @@ class Readings:
             imputed_failures=records.scattered[was_cut_short],
             pending=records.pending,
             ignored=records.ignored,
+            out_of_range=points[:0],
         )

@@ -1,6 +1,6 @@
 """The move that works down into one basin of a single objective, with a model of that basin alone.
 
-A model of the whole space takes ripples for noise, and a small basin for a blemish.
+A model of the whole space treats ripples and small basins as noise.
 
 anchor   the trial at the bottom of a basin
 radius   of the trust region: the distance to the anchor's (n_parameters + 1)-th nearest trial. It
@@ -28,8 +28,8 @@ from optuna_adasamp.space.domain import Domain
 _N_POINTS = 512
 # A basin is solved when a trial is expected to gain less than this share of all values' deviation.
 _SOLVED = 1e-4
-# How deep another basin may go: this many times further below its anchor than the anchor lies
-# below its neighbours. A basin that cannot beat the best trial even then is not searched.
+# A basin's floor is guessed as its anchor's value, minus this many times the anchor's lead over its
+# neighbours' median. A basin whose floor does not beat the best trial is not searched.
 _DEPTH = 3.0
 _MAX_ANCHORS = 200
 
@@ -39,10 +39,10 @@ def descend(
 ) -> Array | None:
     """Return a point in the first of `n_basins` that is not solved yet, or else None."""
     data, domain = belief.data, candidates.domain
-    if data.values.shape[1] > 1 or not len(data.front) or len(data.valued) <= _n_rows(domain):
+    if data.values.shape[1] > 1 or len(data.in_context(domain)) == 0:
         return None
-    # The anchors' values belong to other contexts, and may be out of reach in this one.
-    if belief.is_new_context:
+    # Trials with other pinned values show little of a basin's detail in this context.
+    if domain.reaches(data.points[data.valued]).sum() <= _n_rows(domain):
         return None
     for anchor in itertools.islice(_anchors(data, domain), n_basins):
         if (point := _refine(anchor, belief, candidates, trainer, least_log_odds)) is not None:
@@ -51,19 +51,19 @@ def descend(
 
 
 def _anchors(data: Observations, domain: Domain) -> Iterator[int]:
-    """Yield the best trial, then the local minima whose basins may go below it, lowest first."""
-    yield int(data.front[0])
-    rows, n_near = data.front_candidates[-_MAX_ANCHORS:], len(domain.axes) + 1
+    """Yield the context's best trial, then the local minima that may beat it, best floor first."""
+    yield (leader := int(data.front_in_context(domain)[0]))
+    rows, n_near = data.in_context(domain)[-_MAX_ANCHORS:], len(domain.axes) + 1
     if len(rows) <= 2 * n_near:
         return
     features, y = domain.encode(data.points[rows]), data.values[rows, 0]
     squares = squared_distances(features, features)
     near = np.argsort(squares, axis=1)[:, 1 : n_near + 1]
-    best, bottom = data.values[data.front[0], 0], y - _DEPTH * (np.median(y[near], axis=1) - y)
+    best, floor = data.values[leader, 0], y - _DEPTH * (np.median(y[near], axis=1) - y)
     # A basin whose trials already crowd together has been searched.
     is_open = squares[np.arange(len(y)), near[:, -1]] > (10 * RESOLUTION) ** 2 * len(domain.axes)
-    is_anchor = is_open & (y < y[near].min(axis=1)) & (bottom < best) & (best < y)
-    yield from rows[is_anchor][np.argsort(bottom[is_anchor])].tolist()
+    is_anchor = is_open & (y < y[near].min(axis=1)) & (floor < best) & (best < y)
+    yield from rows[is_anchor][np.argsort(floor[is_anchor])].tolist()
 
 
 def _n_rows(domain: Domain) -> int:

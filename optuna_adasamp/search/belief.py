@@ -85,7 +85,8 @@ def believe(
     else:
         reference = surrogate.standardise(reference[None])[0]
     if values.shape[1] == 1 and len(outcomes) and not domain.free.all():
-        # In a new context the worst value is the one to beat, so the best prediction wins.
+        # Keep this context's values, and add the worst of all. In a new context only that one
+        # remains, so the gain is largest at the best prediction.
         outcomes = np.vstack([outcomes[is_reachable], outcomes.max(axis=0)])
     if len(data.pending):
         features = pending_features(data, domain)

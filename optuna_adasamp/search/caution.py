@@ -15,8 +15,8 @@ _STEEPNESS = 6.0
 def least_log_odds(odds: float, chance_rate: float) -> float:
     """Return the log odds of success that a step needs, chance failures aside.
 
-    Where trials also fail by chance, short steps cannot tell an edge from bad luck. To permit
-    longer ones, the probability that `odds` stands for is multiplied by 1 - `chance_rate`.
+    Chance failures lower p ahead of the best trial even where there is no edge. So the probability
+    that `odds` stands for is multiplied by 1 - `chance_rate`.
     """
     return float(special.logit((1 - chance_rate) * odds / (1 + odds)))
 

@@ -1,6 +1,7 @@
 """The default strategy: the one place that chooses among the moves, and its settings.
 
-gain     a point's expected hypervolume improvement, as a share of the box that the front spans
+gain     a point's expected hypervolume improvement, discounted for the risk of failure. It is a
+         share of the box between the front's best values and the reference point.
 island   a region of working parameters that crashes separate from the known ones
 """
 
@@ -83,8 +84,8 @@ class DefaultStrategy(Strategy):
         if not data.is_odd_turn and data.has_blind_spots:
             centre, share = promising_gap(belief, candidates)
             value = self.gap_value * share**3 / max(len(candidates.domain.axes), 2)
-            # A trial in a gap mostly crashes. So it must also be worth more than one trial adds to
-            # a front of n evenly spread ones, which is about 1 / n**2.
+            # A trial in a gap usually crashes, so after n trials its value must also pass 1 / n**2.
+            # That is about what one more point adds to a front of n evenly spaced points.
             if value / self._aversion > max(gain, 1 / len(data.known) ** 2):
                 return centre
         if not self._is_solved(belief, candidates, point, gain):
@@ -103,8 +104,8 @@ class DefaultStrategy(Strategy):
     def _is_solved(self, belief: Belief, candidates: Candidates, point: Array, gain: float) -> bool:
         """Whether the best step along the front is no longer worth a trial."""
         data, surrogate = belief.data, belief.surrogate
-        # A front that pinned parameters put out of reach says nothing about the points within it.
-        if len(belief.front) == 0 or not candidates.domain.reaches(data.points[data.front]).any():
+        # Nothing can be solved before a usable trial has run with the pinned values.
+        if len(belief.front) == 0 or len(data.in_context(candidates.domain)) == 0:
             return False
         # If all values are equal, the gain is highest in the corners, and gaps are a better guess.
         if not data.has_blind_spots and (data.values == data.values[0]).all():
@@ -130,7 +131,8 @@ class DefaultStrategy(Strategy):
     def _believe(
         self, data: Observations, domain: Domain, trainer: Trainer, reference: Array | None
     ) -> Belief:
-        # With the predicted objectives, the classifier would rule out every better value.
+        # The classifier is not given the predicted objectives. No success has a value better than
+        # the best, so it would learn that such points fail.
         surrogate = trainer.fit(data, domain, warps=self.warps, shows_objectives=False)
         # The front is made of estimated values, since no point could beat a lucky draw of noise.
         values = surrogate.denoise(data.values)

@@ -49,7 +49,8 @@ def extend_front(
         log_gain = belief.region.log_expected_improvement(mean, resolvable) - belief.log_front_box
         return power * log_gain + log_weight(log_p, least_log_odds) + log_satisfied
 
-    point, score = climb(log_score, candidates, data.points[data.front], n_rounds)
+    anchors = data.points[data.front_in_context(candidates.domain)]
+    point, score = climb(log_score, candidates, anchors, n_rounds)
     if surrogate.constraints:
         ends = ridge.follow(point, candidates.domain, surrogate, least_log_odds)
         scores = np.where(candidates.is_new(ends), log_score(ends), -np.inf)

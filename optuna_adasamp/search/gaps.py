@@ -8,8 +8,8 @@ from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance, squ
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 
-# A point's chance to succeed if the nearest trial failed, and it is 1 otherwise. The classifier is
-# not asked, since it would rule out any island that it has not seen.
+# The assumed chance of success where the nearest trial failed. Where it succeeded, the chance is 1.
+# The classifier is not asked, since it would rule out any island that it has not seen.
 _BESIDE_A_FAILURE = 0.55
 # Added to each prediction's deviation, in deviations of all values. Even a model that is sure of
 # itself may have missed a narrow basin.
@@ -27,7 +27,8 @@ def promising_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]
     if len(data.front) and domain.free.sum() > 2:
         # Among many parameters, another island tends to share most values with a known one. So each
         # point differs from one trial on the front in two random parameters.
-        anchor = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])
+        row = candidates.rng.choice(data.front_in_context(domain), 1)
+        anchor = candidates.filled(data.points[row])
         lots = np.where(domain.free, candidates.rng.random(points.shape), np.inf)
         varied = np.where(lots <= np.sort(lots, axis=1)[:, [1]], points, anchor)
         if not (is_new := candidates.is_new(varied)).any():
@@ -42,8 +43,11 @@ def promising_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]
     return points[best], share
 
 
-def safe_gap(belief: Belief, candidates: Candidates, failure_cost: float) -> Array:
-    """Return the centre of the widest gap with unknown values that is likely to succeed."""
+def safe_gap(belief: Belief, candidates: Candidates, aversion: float) -> Array:
+    """Return the centre of the widest gap with unknown values that is likely to succeed.
+
+    A failure counts as `aversion` times the cost of a success.
+    """
     surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
     points = candidates.uniform(_N_GAP_POINTS)
     features = domain.features(points)
@@ -54,7 +58,7 @@ def safe_gap(belief: Belief, candidates: Candidates, failure_cost: float) -> Arr
     squares = squared_distances(features, domain.encode(data.points))
     to_success = squares[:, data.success].min(axis=1, keepdims=True, initial=np.inf)
     p /= np.maximum(np.sum(squares[:, ~data.success] < to_success, axis=1), 1) ** 2
-    successes_per_cost = p / (p + (1 - p) * failure_cost)
+    successes_per_cost = p / (p + (1 - p) * aversion)
     satisfied = np.exp(surrogate.log_constraint_probability(features))
     # Take the root, because _widest multiplies two of these weights.
     weights = np.sqrt(successes_per_cost * (std.mean(axis=1) + _LEAST_UNCERTAINTY)) * satisfied

@@ -11,19 +11,18 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.scaling import correlation
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.space.domain import Domain
 
-# The length of the start-up without related studies.
-N_EVEN_TRIALS = 10
 # The related studies are trusted while their predictions have this correlation with the values.
-# With four trials, it means that the one predicted to be worst is among the worse two.
+# It is low, since a few trials measure a correlation only roughly.
 _LEAST_CORRELATION = 0.2
 _MIN_VALUES = 3
 
 
 def needs_even_trial(data: Observations, domain: Domain, n_openers: int) -> bool:
     """Whether the next trial should test the related studies, or start afresh without them."""
-    if not data.guidance.outputs or len(data.known) >= N_EVEN_TRIALS or len(data.valued) == 0:
+    if not data.guidance.outputs or len(data.known) >= N_STARTUP or len(data.valued) == 0:
         return False
     if len(data.known) <= n_openers or len(data.valued) < _MIN_VALUES:
         return True

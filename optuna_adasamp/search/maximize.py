@@ -1,4 +1,4 @@
-"""Maximisers of a score over a mixed space. They only ever score points that can be evaluated."""
+"""Maximisers of a score over a mixed space. Points are rounded to valid levels for scoring."""
 
 from __future__ import annotations
 
@@ -53,8 +53,8 @@ def climb(
         shape = (len(points), -1, points.shape[1])
         reach = np.clip(2 * candidates.distances(points), *_REACH)
         newton = _newton_steps(score, candidates, points, scores, reach)
-        # The second direction is the way made in the last two rounds. It runs along a ridge, where
-        # Newton steps in single parameters zigzag.
+        # The second direction is the climber's total move in the last two rounds. It runs along a
+        # ridge, where Newton steps in single parameters zigzag.
         steps = np.stack([newton, points - trail[-2]], axis=1)
         lines = points[:, None, None] + steps[:, :, None] * _STEP_LENGTHS[:, None]
         radii = np.repeat(reach * 0.5**round_, _N_NEIGHBOURS)

@@ -21,4 +21,7 @@ class Strategy(abc.ABC):
     def propose(
         self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
     ) -> Array:
-        """Return the next point. `reference` is the user's, minimised. Some trial has values."""
+        """Return the next point. It is called only once a trial has values.
+
+        `reference` is the user's reference point, signed so that lower is better, or None.
+        """

@@ -1,4 +1,4 @@
-"""One step of the loop after the start-up, and the sizes up to which it is taken."""
+"""One step of the loop after the start-up, and the largest studies that get models."""
 
 from __future__ import annotations
 
@@ -45,7 +45,8 @@ def suggest(
     point = strategy.propose(data, candidates, trainer, reference)
     if candidates.is_used_up and len(data.front):
         # Every point has been tried. A repeat of a trial on the front at least does not crash.
-        repeat = candidates.filled(data.points[candidates.rng.choice(data.front, 1)])
+        row = candidates.rng.choice(data.front_in_context(candidates.domain), 1)
+        repeat = candidates.filled(data.points[row])
         point = repeat[0] if candidates.domain.allows(repeat)[0] else point
     if not np.isfinite(point).all():
         raise FloatingPointError("the maximiser returned a point that is not finite")

@@ -31,7 +31,8 @@ class Surrogate:
 
     objectives: list[OutputModel]
     constraints: list[tuple[OutputModel, float]]  # each with its limit in its model's units
-    classifier: SuccessModel | None  # None while nothing tells places apart
+    # None until there is a success, and either a failure or a related study's guide.
+    classifier: SuccessModel | None
     rows: Array  # the observations that the objectives' models were fitted to
 
     def predict(self, features: Array) -> tuple[Array, Array]:
@@ -224,7 +225,10 @@ def _means_for_classifier(
 
 
 def _limit(values: Array) -> Array:
-    """Return the level that parts satisfied from violated: above 0 if all satisfied ones are 0."""
+    """Return the constraint's limit: 0, or half the least violation if all satisfied values are 0.
+
+    With a limit of 0, those satisfied trials would get only even odds.
+    """
     satisfied, violated = values[values <= 0], values[values > 0]
     is_flag = len(satisfied) > 0 and len(violated) > 0 and not satisfied.any()
     return np.array([violated.min() / 2 if is_flag else 0.0])

@@ -32,8 +32,9 @@ class WeightedUtility(Strategy):
         gamma: How quickly the gain saturates. Positive.
         sigma_ref: Size of the truncating ellipsoid in standard deviations. None is exact.
         epsilon: How quickly the repulsion saturates with distance. At least 0.
-        distance: Replaces the repulsion's metric. It gets two arrays of points as the models see
-            them, of shapes (a, n_features) and (b, n_features), and returns shape (a, b).
+        distance: Replaces the repulsion's metric, 1 - exp(-epsilon d^2), so `epsilon` is not used.
+            It gets two arrays of points as the models see them, of shapes (a, n_features) and
+            (b, n_features), and returns shape (a, b).
 
     Example:
         >>> sampler = AdaptiveParetoSampler(acquisition=WeightedUtility(optimization=2, gamma=5))
@@ -102,7 +103,7 @@ class WeightedUtility(Strategy):
         return lambda mean, std: grid.expected_improvement(mean, std, sigma_ref)
 
     def _repulsion(self, belief: Belief, domain: Domain) -> Score:
-        known, metric = domain.encode(belief.data.known), self.distance
+        known, metric = domain.encode(belief.data.excluded), self.distance
         if metric is None:
             diameter = math.sqrt(len(domain.axes))
             return lambda F: _repulsion(nearest_distance(F, known), diameter, self.epsilon)

@@ -201,7 +201,7 @@ class Planner:
         )
         data, searcher = snapshot.in_todays_space(reading), self._searchers[int(beside)]
         self._report_penalty(snapshot)
-        candidates = Candidates(domain, data.known, rng, snapshot.dead_ends())
+        candidates = Candidates(domain, data.excluded, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:
             check_size(data, domain)

@@ -126,7 +126,7 @@ class Snapshot:
             admissible=current if current.any() else data.admissible,
             constraints=np.column_stack([data.constraints, *bounds]),
             n_bounds=len(bounds),
-            ignored=np.vstack([*beyond, data.ignored]),
+            out_of_range=np.vstack([data.out_of_range, *beyond]),
         )
 
     def dead_ends(self) -> Array:

@@ -1,5 +1,6 @@
 """What the reports say of numeric constraints, and the margin that designs keep from them."""
 
+import moocore
 import numpy as np
 import optuna
 import pytest
@@ -166,3 +167,22 @@ def test_a_constraint_that_is_cut_off_at_zero_still_gives_a_design(seed):
 def test_an_infinite_room_is_not_spelt_out():
     study = limited(optuna.create_study(), lambda p: ([p["x"]], {"c": -np.inf}), scattered(12))
     assert "c: violated in 0 of 12 trials. The best trial meets it." in lines(study)
+
+
+def test_a_value_that_seems_too_good_does_not_upset_the_ranks_of_the_others(monkeypatch):
+    odd = {"x": 0.6, "y": 0.6}
+
+    def measure(params):
+        x, y = params["x"], params["y"]
+        return [x + y - 5 * (params == odd), 1 - x + y], {"sag": 0.3 - y}
+
+    tried = [*scattered(40), odd, {"x": 0.602, "y": 0.602}]
+    study = limited(optuna.create_study(directions=["minimize"] * 2), measure, tried)
+    ranked, rank = [], moocore.pareto_rank
+    monkeypatch.setattr(moocore, "pareto_rank", lambda Y: ranked.append(Y) or rank(Y))
+    assert recommend(study, tolerance=0.01)
+    (values,) = ranked
+    is_odd = ~np.isfinite(values).all(axis=1)
+    assert is_odd.sum() == 1
+    assert rank(values)[~is_odd].tolist() == rank(values[~is_odd]).tolist()
+    assert rank(values)[is_odd] > rank(values)[~is_odd].max()

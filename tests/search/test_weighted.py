@@ -25,7 +25,7 @@ def utility(**arguments):
         log_constraint_probability=lambda F: np.zeros(len(F)),
         classifier=SimpleNamespace(probability=lambda F, mean: F[:, 0]),
     )
-    belief = Belief(SimpleNamespace(known=KNOWN), surrogate, KNOWN[:1], np.ones(2))
+    belief = Belief(SimpleNamespace(excluded=KNOWN), surrogate, KNOWN[:1], np.ones(2))
     weights = {"optimization": 0, "constraint": 0, "exploration": 0, **arguments}
     return WeightedUtility(**weights)._utility(belief, Domain([Axis(0, 1)] * 2))(POINTS)
 

@@ -5,6 +5,7 @@ import optuna
 import pytest
 
 from optuna_adasamp import predict
+from optuna_adasamp.search.default import DefaultStrategy
 from tests.support import Crash, bowl, failed_share, n_distinct, new_study, points, run, square
 
 
@@ -62,6 +63,23 @@ def test_a_dependent_integer_range_is_not_repeated(seed):
     study = run(objective, 24, seed=seed)
     assert study.best_params == {"a": 5, "b": 5}
     assert n_distinct(study.trials) >= 22
+
+
+def test_the_points_past_a_dependent_range_are_not_counted_as_trials():
+    turns = []
+
+    class Counting(DefaultStrategy):
+        def propose(self, data, *arguments):
+            turns.append((len(data.known), data.is_odd_turn, len(study.trials) - 1))
+            return super().propose(data, *arguments)
+
+    def objective(trial):
+        a = trial.suggest_int("a", 2, 20)
+        return 0.3 * (a - 9) ** 2 - trial.suggest_int("b", 1, a)
+
+    study = new_study(acquisition=Counting())
+    study.optimize(objective, n_trials=15)
+    assert set(turns) == {(n, n % 2 == 1, n) for n in range(10, 15)}
 
 
 def test_an_early_crash_on_one_choice_is_not_repeated_for_ever():
