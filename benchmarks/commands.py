@@ -18,6 +18,8 @@ from benchmarks.running.versions import freeze
 # A run in these families takes several seconds.
 _SLOW_FAMILIES = ("long", "constraints", "models")
 _N_SEEDS, _N_SEEDS_IF_SLOW, _N_PEER_SEEDS = 20, 5, 5
+# The README gives each real problem a row of its own, so every method gets at least this many.
+_N_SEEDS_IF_REAL = 10
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,10 @@ class Benchmark:
         for family in (each for each in families if each in self.families):
             usual = min(count, _N_SEEDS_IF_SLOW) if family in _SLOW_FAMILIES else count
             tasks += tasks_of(family, report_seeds(self.n_seeds or usual), held_out=True)
+            if self.n_seeds is None:
+                real = [name for own, name in standings.REAL if own == family]
+                further = report_seeds(_N_SEEDS_IF_REAL)[usual:]
+                tasks += [Task(family, name, seed) for seed in further for name in real]
         return tasks
 
     def _tuning_tasks(self, families: Iterable[str], count: int | None = None) -> list[Task]:
@@ -57,11 +63,13 @@ class Benchmark:
         yield standings.families(ours, tools)
         yield standings.real_problems(ours, tools)
         methods = {"**Our default**": ours}
-        methods["Our run of its method"] = self._run("paper", self._report_tasks(["paper"], 3))
+        tasks = self._report_tasks(["osy", "paper"], 3)
+        methods["Our run of its method"] = self._run("paper", tasks)
         yield standings.paper(
             methods | {TITLES[tool]: tools.get(tool, {}) for tool in standings.RIVALS}
         )
         yield standings.losses(ours, tools)
+        yield standings.losses_in_crashes(ours, tools)
 
     def problem_rows(self) -> Iterator[Row]:
         ours, tools = self._standings()

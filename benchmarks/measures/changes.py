@@ -21,7 +21,7 @@ def by_family(curves: Curves) -> Iterator[tuple[str, Curves]]:
 def marked(difference: Estimate) -> str:
     # A difference that rounds to 0 is not worth a mark, however clear it is.
     is_marked = difference.is_clear and round(difference.mean, 1) != 0
-    return f"**{difference:+.1f}**" if is_marked else f"{difference:+.1f}"
+    return f"**{difference:+.1f}**" if is_marked else f"{difference:+z.1f}"
 
 
 def more_trials_and_crashes(changed: Curves, usual: Curves) -> Row:

@@ -83,8 +83,7 @@ def measure(problem: Problem, seed: int) -> list[float]:
 def row(name: str, runs: list[list[float]]) -> Row:
     n_designs, n_safe, *_ = np.sum(runs, axis=0)
     *_, best, volume, seconds = np.mean(runs, axis=0)
-    share = f" ({n_safe / n_designs:.0%})" if n_designs else ""
-    safe = f"{n_safe:.0f} of {n_designs:.0f}{share}"
+    safe = f"{n_safe:.0f} of {n_designs:.0f}"
     return [name, f"{best:.0%}", safe, f"{volume:.0%}", f"{seconds:.1f}"]
 
 

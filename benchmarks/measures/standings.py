@@ -68,7 +68,7 @@ def families(ours: Curves, tools: dict[str, Curves]) -> Table:
 
 
 # The problems that are real, and that no default was chosen on.
-_REAL = {
+REAL = {
     ("constraints", "airfoil"): "An airfoil in XFOIL",
     ("fronts", "model-size"): "A random forest with a size limit",
     ("models", "boosting-diabetes"): "Boosted trees",
@@ -78,7 +78,7 @@ _REAL = {
 
 def real_problems(ours: Curves, tools: dict[str, Curves]) -> Table:
     own = _by_problem(ours)
-    rows = [[title, *_beside_rivals(own[key], tools)] for key, title in _REAL.items() if key in own]
+    rows = [[title, *_beside_rivals(own[key], tools)] for key, title in REAL.items() if key in own]
     return Table("Real problems", "", ["Problem", *_COLUMNS], rows)
 
 
@@ -116,6 +116,20 @@ def losses(ours: Curves, tools: dict[str, Curves]) -> Table:
                 )
     header = ["Problem", "Peer", "Seeds", "Peer: more trials", "Peer: more crashes"]
     return Table("Losses", "", header, sorted(rows))
+
+
+def losses_in_crashes(ours: Curves, tools: dict[str, Curves]) -> Table:
+    """Return a row for each peer, with the problems on which it clearly crashes less."""
+    rows, usual = [], prices(ours)
+    for tool, curves in tools.items():
+        savings = []
+        for (_, name), own in _by_problem(curves).items():
+            crashes = estimates(excess(prices(own), usual))[1]
+            if crashes.is_clear and crashes.mean < 0:
+                savings.append((-crashes.mean, name))
+        if cells := [f"{name} ({saved:.1f})" for saved, name in sorted(savings, reverse=True)]:
+            rows.append([TITLES[tool], ", ".join(cells)])
+    return Table("Losses in crashes", "", ["Peer", "Problem (crashes that the peer saves)"], rows)
 
 
 def every_problem(methods: dict[str, Curves]) -> Iterator[Row]:

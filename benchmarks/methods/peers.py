@@ -55,8 +55,11 @@ def applies(variant: str, problem: Problem) -> bool:
 def _run_sampler(tool: str, on_crash: OnCrash, task: Task) -> Curve:
     problem = task.problem
     # With the seed of the starting points, a sampler that goes on at random would repeat them.
-    goes_on_at_random = tool in ("random", "nsga2", "cmaes") or (
-        problem.crashes and on_crash == "fail"
+    # The others' start-up counts no failed trials, and GPSampler's no pruned ones either.
+    goes_on_at_random = (
+        tool in ("random", "nsga2", "cmaes")
+        or (problem.crashes and on_crash == "fail")
+        or (tool == "gp" and problem.learning_curve is not None)
     )
     offset = 2**22 if goes_on_at_random and problem.n_start and not problem.start_space else 0
     sampler = _SAMPLERS[tool](seed=task.seed + offset)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.measures import changes, standings
-from benchmarks.measures.price import estimates, halvings, price_of_each_goal
+from benchmarks.measures.price import Estimate, estimates, halvings, price_of_each_goal
 from benchmarks.measures.table import Table
 from benchmarks.problems.families import FAMILIES, Task, tasks_of
 from benchmarks.reports import pages
@@ -56,12 +56,25 @@ def test_a_difference_is_paired_by_seed():
     assert changes.more_trials_and_crashes(runs(30, 90, 206), usual)[0] == "+2.0 ± 6.1"
 
 
+def test_a_clear_difference_that_rounds_to_zero_is_not_marked():
+    assert changes.marked(Estimate(0.04, 0.001)) == "+0.0 ± 0.0"
+    assert changes.marked(Estimate(0.06, 0.001)) == "**+0.1 ± 0.0**"
+
+
 def test_a_peer_gets_its_best_variant_and_only_a_clear_lead_is_a_loss():
     ours = runs(50, 60, 70)
     variants = {"tpe": runs(90, 90, 90), "tpe+penalty": runs(40, 48, 56), "gp": runs(20, 70, 70)}
     variants["random"] = runs(11, 12)
     (row,) = standings.losses(ours, standings.best_variants(ours, variants)).rows
     assert row[:4] == ["BNH, 250 trials", "TPE", "3", "**-12.0 ± 1.2**"]
+
+
+def test_a_peer_that_clearly_crashes_less_is_a_loss_even_if_it_is_slower():
+    ours = runs(50, 52, 54)
+    slow = runs(100, 100, 100)
+    careful = {task: Curve(c.volumes, np.arange(100) < 6, 0.01) for task, c in slow.items()}
+    tools = {"tpe": slow, "gp": careful, "random": runs(20, 60, 60)}
+    assert standings.losses_in_crashes(ours, tools).rows == [["GPSampler", "BNH (20.0)"]]
 
 
 def test_a_peer_that_lacks_a_problem_gets_no_figure_for_the_family():

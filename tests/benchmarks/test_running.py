@@ -2,16 +2,18 @@
 
 import importlib
 import shutil
+from collections import Counter
 
 import numpy as np
 import optuna
 import pytest
 
 from benchmarks.__main__ import MEASURES, main
+from benchmarks.measures.standings import FEWEST_SEEDS, REAL, RIVALS
 from benchmarks.methods.ablations import ABLATIONS
 from benchmarks.methods.ours import default
-from benchmarks.methods.peers import PEERS
-from benchmarks.problems.families import Task
+from benchmarks.methods.peers import PEERS, tool_of
+from benchmarks.problems.families import FAMILIES, Task
 from benchmarks.running import runner, versions
 from benchmarks.running.curves import Curve
 from benchmarks.running.protocol import Session, after
@@ -39,10 +41,13 @@ def test_a_run_uses_the_frozen_code_and_another_digest_runs_again(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("git") or not (versions.ROOT / ".git").exists(), reason="git")
-def test_a_commit_is_frozen_and_an_unknown_one_is_named(tmp_path):
+def test_a_commit_is_frozen_and_an_unknown_one_is_named(tmp_path, capsys):
     assert (versions.freeze(tmp_path, "HEAD").folder / "optuna_adasamp" / "sampler.py").exists()
     with pytest.raises(LookupError, match="no-such-commit"):
         versions.freeze(tmp_path, "no-such-commit")
+    with pytest.raises(SystemExit):
+        main(["compare", "no-such-commit", "--results", str(tmp_path)])
+    assert "git cannot read 'no-such-commit'" in capsys.readouterr().err
 
 
 def test_only_runs_on_the_report_seeds_are_kept_and_they_need_no_results_folder(tmp_path):
@@ -87,6 +92,16 @@ def test_the_kept_peers_ran_on_the_tables_as_they_are(name, tmp_path):
     start = Session(task.problem, optuna.samplers.RandomSampler(task.seed), 0).run(after(10))
     assert kept.volumes[:10] == pytest.approx(start.volumes)
     assert kept.crashed[:10].tolist() == start.crashed.tolist()
+
+
+@pytest.mark.parametrize("rival", RIVALS)
+def test_a_rival_has_kept_runs_for_every_published_row(rival, tmp_path):
+    variants = [Store(tmp_path).load(name) for name in PEERS if tool_of(name) == rival]
+    counts = [Counter((task.family, task.name) for task in kept) for kept in variants]
+    for key, family in FAMILIES.items():
+        for name in family.problems:
+            needed = 10 if (key, name) in REAL else FEWEST_SEEDS
+            assert max(count[key, name] for count in counts) >= needed, (key, name)
 
 
 def test_the_kept_curves_are_small():
