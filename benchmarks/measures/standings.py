@@ -125,7 +125,9 @@ def losses_in_crashes(ours: Curves, tools: dict[str, Curves]) -> Table:
         savings = []
         for (_, name), own in _by_problem(curves).items():
             crashes = estimates(excess(prices(own), usual))[1]
-            if crashes.is_clear and crashes.mean < 0:
+            # A tool that aborts has no further crashes, which is no saving.
+            has_aborted = not all(task.is_over(curve.volumes) for task, curve in own.items())
+            if crashes.is_clear and crashes.mean < 0 and not has_aborted:
                 savings.append((-crashes.mean, name))
         if cells := [f"{name} ({saved:.1f})" for saved, name in sorted(savings, reverse=True)]:
             rows.append([TITLES[tool], ", ".join(cells)])

@@ -69,11 +69,12 @@ def test_a_peer_gets_its_best_variant_and_only_a_clear_lead_is_a_loss():
     assert row[:4] == ["BNH, 250 trials", "TPE", "3", "**-12.0 ± 1.2**"]
 
 
-def test_a_peer_that_clearly_crashes_less_is_a_loss_even_if_it_is_slower():
+def test_a_peer_that_clearly_crashes_less_is_a_loss_unless_it_has_aborted():
     ours = runs(50, 52, 54)
     slow = runs(100, 100, 100)
     careful = {task: Curve(c.volumes, np.arange(100) < 6, 0.01) for task, c in slow.items()}
-    tools = {"tpe": slow, "gp": careful, "random": runs(20, 60, 60)}
+    aborted = dict.fromkeys(ours, Curve(np.zeros(10), np.arange(10) < 9, 0.0))
+    tools = {"tpe": slow, "gp": careful, "random": runs(20, 60, 60), "egobox": aborted}
     assert standings.losses_in_crashes(ours, tools).rows == [["GPSampler", "BNH (20.0)"]]
 
 
