@@ -12,7 +12,7 @@ from benchmarks.measures.table import Row, Table
 from benchmarks.methods.peers import TITLES, tool_of
 from benchmarks.problems.families import FAMILIES
 from benchmarks.problems.paper import PAPER, PUBLISHED
-from benchmarks.running.store import Curves
+from benchmarks.running.store import Curves, finished
 
 # Fewer give no usable standard error.
 FEWEST_SEEDS = 3
@@ -33,7 +33,7 @@ def best_variants(ours: Curves, variants: dict[str, Curves]) -> dict[str, Curves
     best: dict[tuple[str, str, str], tuple[float, Curves]] = {}
     usual = prices(ours)
     for variant, curves in variants.items():
-        shared = {task: curve for task, curve in curves.items() if task in ours}
+        shared = {task: curve for task, curve in finished(curves).items() if task in ours}
         for problem, own in _by_problem(shared).items():
             key, trials = (tool_of(variant), *problem), estimates(excess(prices(own), usual))[0]
             if key not in best or trials.mean < best[key][0]:
@@ -125,9 +125,7 @@ def losses_in_crashes(ours: Curves, tools: dict[str, Curves]) -> Table:
         savings = []
         for (_, name), own in _by_problem(curves).items():
             crashes = estimates(excess(prices(own), usual))[1]
-            # A tool that aborts has no further crashes, which is no saving.
-            has_aborted = not all(task.is_over(curve.volumes) for task, curve in own.items())
-            if crashes.is_clear and crashes.mean < 0 and not has_aborted:
+            if crashes.is_clear and crashes.mean < 0:
                 savings.append((-crashes.mean, name))
         if cells := [f"{name} ({saved:.1f})" for saved, name in sorted(savings, reverse=True)]:
             rows.append([TITLES[tool], ", ".join(cells)])

@@ -21,6 +21,11 @@ RESULTS, KEPT = ROOT / "benchmarks" / "results", ROOT / "benchmarks" / "kept"
 Curves = dict[Task, Curve]
 
 
+def finished(curves: Curves) -> Curves:
+    """Return the runs that did not abort. One that did would seem to have saved crashes."""
+    return {task: curve for task, curve in curves.items() if task.is_over(curve.volumes)}
+
+
 class Store:
     def __init__(self, results: Path = RESULTS, kept: Path = KEPT) -> None:
         self.results, self._kept = results, kept
@@ -38,8 +43,8 @@ class Store:
             file.write(_line(task, curve))
 
     def keep(self, label: str) -> None:
-        """Add a peer's runs on the report seeds to the repository."""
-        curves = self.load(label)
+        """Add a peer's finished runs on the report seeds to the repository."""
+        curves = finished(self.load(label))
         lines = sorted(
             _line(t, curve) for t, curve in curves.items() if t.seed >= FIRST_REPORT_SEED
         )

@@ -75,6 +75,7 @@ def test_a_peer_that_clearly_crashes_less_is_a_loss_unless_it_has_aborted():
     careful = {task: Curve(c.volumes, np.arange(100) < 6, 0.01) for task, c in slow.items()}
     aborted = dict.fromkeys(ours, Curve(np.zeros(10), np.arange(10) < 9, 0.0))
     tools = {"tpe": slow, "gp": careful, "random": runs(20, 60, 60), "egobox": aborted}
+    tools = standings.best_variants(ours, tools)
     assert standings.losses_in_crashes(ours, tools).rows == [["GPSampler", "BNH (20.0)"]]
 
 

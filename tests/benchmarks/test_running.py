@@ -50,14 +50,15 @@ def test_a_commit_is_frozen_and_an_unknown_one_is_named(tmp_path, capsys):
     assert "git cannot read 'no-such-commit'" in capsys.readouterr().err
 
 
-def test_only_runs_on_the_report_seeds_are_kept_and_they_need_no_results_folder(tmp_path):
+def test_only_finished_runs_on_the_report_seeds_are_kept_and_need_no_results_folder(tmp_path):
     store, reported = Store(tmp_path / "results", tmp_path), Task("paper", "BNH", 1000)
-    for task in (BNH, reported):
-        store.save("gp", task, Curve(np.array([0.1, 0.399999877]), np.array([False, True]), 0.5))
+    volumes, crashed = [0.1, 0.399999877] * 125, [False, True] * 125
+    for task, length in ((BNH, 250), (reported, 250), (Task("paper", "BNH", 1001), 12)):
+        store.save("gp", task, Curve(np.array(volumes[:length]), np.array(crashed[:length]), 0.5))
     store.keep("gp")
     ((task, curve),) = Store(tmp_path / "empty", tmp_path).load("gp").items()
     assert task == reported
-    assert (curve.volumes.tolist(), curve.crashed.tolist()) == ([0.1, 0.399999877], [False, True])
+    assert (curve.volumes.tolist(), curve.crashed.tolist()) == (volumes, crashed)
 
 
 @pytest.mark.parametrize(
