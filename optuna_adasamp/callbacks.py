@@ -24,7 +24,8 @@ class StallCallback:
 
     Args:
         patience: The number of finished trials over which the improvement is measured. They are
-            counted from the first success on, and anew when a study is resumed.
+            counted from the first success on, and only from the first trial that this object sees.
+            The count starts again after it has stopped the study.
         tolerance: The study stops when they added no more than this share of the hypervolume.
         reference_point: As for `AdaptiveParetoSampler`, whose own is the default.
         feasibility: Likewise.
