@@ -33,7 +33,7 @@ def best_variants(ours: Curves, variants: dict[str, Curves]) -> dict[str, Curves
     best: dict[tuple[str, str, str], tuple[float, Curves]] = {}
     usual = prices(ours)
     for variant, curves in variants.items():
-        shared = {task: curve for task, curve in finished(curves).items() if task in ours}
+        shared = finished({task: curve for task, curve in curves.items() if task in ours})
         for problem, own in _by_problem(shared).items():
             key, trials = (tool_of(variant), *problem), estimates(excess(prices(own), usual))[0]
             if key not in best or trials.mean < best[key][0]:
