@@ -7,8 +7,11 @@ Everything else is private.
 from optuna_adasamp import models, released_paths, visualization
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.callbacks import DashboardCallback, StallCallback
-from optuna_adasamp.insight import Design, Prediction, explain, predict, recommend
+from optuna_adasamp.designs.design import Design
+from optuna_adasamp.designs.recommendation import recommend
 from optuna_adasamp.isolation.objective import isolated
+from optuna_adasamp.reports.explanation import explain
+from optuna_adasamp.reports.prediction import Prediction, predict
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.search.weighted import WeightedUtility
 

@@ -11,8 +11,8 @@ from optuna.trial import FrozenTrial
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.insight.progress import PATIENCE, STALL_SHARE, Progress
-from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.reports.progress import PATIENCE, STALL_SHARE, Progress
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import Feasibility
 
 # After a drawing, the next waits this many times as long as that one took.

@@ -10,6 +10,13 @@ from typing import Any
 _ESTIMATORS = "optuna_adasamp.estimators.public"
 # The old module, and for each of its classes the module that holds it today.
 _MOVED = {
+    "optuna_adasamp.insight": {"Prediction": "optuna_adasamp.reports.prediction"},
+    "optuna_adasamp.insight.prediction": {"Prediction": "optuna_adasamp.reports.prediction"},
+    "optuna_adasamp.insight.explanation": {"Report": "optuna_adasamp.reports.explanation"},
+    "optuna_adasamp.insight.designs": dict.fromkeys(
+        ("Design", "Designs"), "optuna_adasamp.designs.design"
+    ),
+    "optuna_adasamp.insight.variations": {"Variations": "optuna_adasamp.designs.variations"},
     "optuna_adasamp.acquisition": {},
     "optuna_adasamp.acquisition.weighted": {"WeightedUtility": "optuna_adasamp.search.weighted"},
     "optuna_adasamp.models.gp": {"GPRegressor": _ESTIMATORS},

@@ -12,14 +12,15 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp import private
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.basics.runtime import numerical_section
 from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
 from optuna_adasamp.outcomes.penalties import N_STARTUP
+from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.search.default import DefaultStrategy
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.study import constraints, first_sight, plans, private, workers
+from optuna_adasamp.study import constraints, first_sight, plans, workers
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
@@ -229,7 +230,7 @@ class AdaptiveParetoSampler(BaseSampler):
                 return self._replan(study, trial, param_name, param_distribution)
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
-            opening = self._planner.opening_number(study, trial, param_name, param_distribution)
+            opening = self._planner.startup_number(study, trial, param_name, param_distribution)
             # The short start-up of related studies has had no time to meet every branch.
             n_quiet = N_STARTUP if self._settings.related.studies else 1
             is_late = n_finished >= max(self._settings.n_startup_trials, n_quiet)

@@ -12,7 +12,7 @@ from benchmarks.problems import Problem, get_problem
 from benchmarks.problems.families import FAMILIES, report_seeds
 from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.visualization.attainable import attainable_fronts
 
 KINDS = {

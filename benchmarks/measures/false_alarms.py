@@ -17,8 +17,8 @@ from benchmarks.problems.families import report_seeds
 from benchmarks.problems.measured import NoResultError
 from benchmarks.problems.ordinary import FAMILIES, Family
 from optuna_adasamp import AdaptiveParetoSampler, explain, recommend
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Suspicion
+from optuna_adasamp.reports.view import StudyView
 
 _N_TRIALS, _N_START_UP, _N_SEEDS = 60, 10, 10
 

@@ -19,7 +19,7 @@ import threadpoolctl
 
 from benchmarks.measures.table import Table
 from optuna_adasamp import AdaptiveParetoSampler, isolated
-from optuna_adasamp.basics.runtime import numerical_section
+from optuna_adasamp.runtime import numerical_section
 
 # Each scene, and the one without other threads that it is compared with.
 SCENES = {

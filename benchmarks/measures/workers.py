@@ -14,8 +14,8 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from benchmarks.measures.table import Table
 from benchmarks.problems.families import report_seeds
 from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.reports.view import StudyView
 
 _SPACE: dict[str, BaseDistribution] = dict.fromkeys("xyz", FloatDistribution(0, 1))
 _SIZES, _N_SEEDS = (2, 4, 8, 16, 32, 64), 4

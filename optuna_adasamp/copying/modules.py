@@ -27,8 +27,8 @@ from optuna_adasamp.basics.stacks import current_frames
 from optuna_adasamp.copying import effects, imports, pickling
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.pickling import Call
-from optuna_adasamp.copying.plans import Plan, class_settings
 from optuna_adasamp.copying.sources import words_in
+from optuna_adasamp.copying.variables import Plan, class_settings
 
 # cloudpickle's list of the modules that go by value is global.
 _registry_lock = threading.Lock()

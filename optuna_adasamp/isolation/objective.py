@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from optuna import TrialPruned
 from optuna.trial import BaseTrial, Trial
 
-from optuna_adasamp.basics import causes, checks, runtime
+from optuna_adasamp import runtime
+from optuna_adasamp.basics import causes, checks
 
 _logger = logging.getLogger("optuna.adasamp")
 _Values = TypeVar("_Values")

@@ -18,8 +18,9 @@ from optuna.trial import Trial
 from optuna_adasamp.copying import changes, pickling
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.modules import ModuleCopier
-from optuna_adasamp.isolation import remote, settings
+from optuna_adasamp.isolation import remote
 from optuna_adasamp.isolation.calls import Address
+from optuna_adasamp.isolation.surroundings import Surroundings, log_filters
 
 # What is written to a copy of these would be lost.
 _SHARED = (Trial, Study, BaseStorage, BaseSampler, BasePruner)
@@ -49,8 +50,8 @@ class Packer:
         # A script's global `study` is the trial's. Any other is the objective's own to copy.
         for each in (trial, getattr(trial, "study", trial), host, file):
             self.share(each)
-        surroundings = settings.Settings(self.share, host)
-        content = objective, settings.log_filters(copier.can_copy, host)
+        surroundings = Surroundings(self.share, host)
+        content = objective, log_filters(copier.can_copy, host)
         self._write(file, [], content)
         # Only now is it known what the worker imports, and what may go before that.
         if copier.to_import:

@@ -66,8 +66,8 @@ def _run(address: Address) -> tuple[str, Any]:
 
 
 def _load(address: Address) -> Callable[[], Any]:
-    trial, file, settings, importer, watch = pickle.loads(address.call("load"))
-    settings.apply_before_imports()
+    trial, file, surroundings, importer, watch = pickle.loads(address.call("load"))
+    surroundings.apply_before_imports()
     # As in `multiprocessing`, this tells an imported module that it must not start its study.
     vars(multiprocessing.current_process())["_inheriting"] = True
     sys.meta_path.insert(0, importer)
@@ -82,7 +82,7 @@ def _load(address: Address) -> Callable[[], Any]:
     del vars(multiprocessing.current_process())["_inheriting"]
     importer.complete(definitions)
     remote.remember_originals(definitions)
-    settings.apply_after_imports(log_filters)
+    surroundings.apply_after_imports(log_filters)
     return lambda: watch.call(objective, trial, definitions)
 
 

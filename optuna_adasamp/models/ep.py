@@ -18,7 +18,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
-from optuna_adasamp.models.guides import GUIDE
+from optuna_adasamp.models.covariates import GUIDE
 from optuna_adasamp.pareto.normal import LOG_SQRT_2PI
 
 OFFSET = 1.0

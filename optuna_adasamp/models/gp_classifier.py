@@ -8,8 +8,8 @@ from typing import Self
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.covariates import GUIDE
 from optuna_adasamp.models.ep import Posterior
-from optuna_adasamp.models.guides import GUIDE
 from optuna_adasamp.models.interfaces import Classifier
 
 # Both are log odds of the hypothesis that some trials fail by chance. Above the first it is

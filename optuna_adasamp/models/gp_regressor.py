@@ -15,7 +15,7 @@ from scipy import optimize
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
-from optuna_adasamp.models.guides import GUIDE, MeanFunctions
+from optuna_adasamp.models.covariates import GUIDE, MeanFunctions
 from optuna_adasamp.models.interfaces import Regressor
 
 # The variance of the unknown mean. Trials crowd where values are good, so their average is not it.

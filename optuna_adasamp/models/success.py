@@ -7,7 +7,7 @@ import copy
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.models.guides import Guides
+from optuna_adasamp.models.covariates import Guides
 from optuna_adasamp.models.interfaces import Classifier
 from optuna_adasamp.models.schedule import TuningSchedule
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.models.guides import Guidance
+from optuna_adasamp.models.covariates import Guidance
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.space.domain import Domain
 

@@ -28,7 +28,7 @@ class Records:
     trusts_values: bool = False  # the user's `feasibility` has vouched for them
     expects_constraints: bool = False  # a trial that reports none may then have violated any
     steps_are_instances: bool = False  # of a problem set, and no learning curve
-    has_guided_start: bool = False  # the first trials sought good values, and are not spread out
+    has_warm_start: bool = False  # the first trials sought good values, and are not spread out
     given: tuple[int, ...] = ()  # the columns of `points` that are given and not chosen
 
     @functools.cached_property

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes.constants import find_constant, find_flat_best
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
 from optuna_adasamp.outcomes.neighbours import find_outliers
 from optuna_adasamp.outcomes.penalties import (
@@ -19,6 +18,7 @@ from optuna_adasamp.outcomes.penalties import (
     find_startup,
 )
 from optuna_adasamp.outcomes.records import Records
+from optuna_adasamp.outcomes.recurring import find_constant, find_flat_best
 from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 
@@ -124,7 +124,7 @@ def _disguised(records: Records, y: Array, startup: Array) -> Array:
     features = records.features
     is_constant = find_constant(features, y, startup)
     rest = np.where(is_constant, np.nan, y)
-    witnesses = find_distant(features, rest) if records.has_guided_start else startup
+    witnesses = find_distant(features, rest) if records.has_warm_start else startup
     is_beyond = rest >= find_cut(rest, startup, witnesses)
     for rows in poorer_contexts(records.points[:, records.given], rest, is_beyond):
         own = np.where(rows, rest, np.nan)

@@ -16,13 +16,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
+from optuna_adasamp.fitting.surrogate import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto import normal
 from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief, pending_features
 from optuna_adasamp.search.candidates import RESOLUTION, Candidates
 from optuna_adasamp.search.caution import log_weight
-from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 
 _N_POINTS = 512

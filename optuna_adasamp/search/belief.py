@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.surrogate import Surrogate
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.front import WORST_MARGIN, front_below, infer_reference
 from optuna_adasamp.pareto.region import Region, non_dominated_region
-from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Domain
 
 # Stands in for a reference point at infinity, in standard deviations of the values.

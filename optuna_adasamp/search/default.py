@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass, replace
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.surrogate import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.front import WORST_MARGIN
 from optuna_adasamp.search.basins import descend
@@ -21,7 +22,6 @@ from optuna_adasamp.search.checking import check_point, repeat_point
 from optuna_adasamp.search.front import extend_front
 from optuna_adasamp.search.gaps import promising_gap, safe_gap
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 
 

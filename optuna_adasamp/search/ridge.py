@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.search.surrogate import Surrogate
+from optuna_adasamp.fitting.surrogate import Surrogate
 from optuna_adasamp.space.domain import Domain
 
 # How many deviations a cost, and a room, lies below its predicted mean. A trial at a room of 0 then

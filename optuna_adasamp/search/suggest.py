@@ -1,35 +1,14 @@
-"""One step of the loop after the start-up, and the largest studies that get models."""
+"""One step of the loop after the start-up."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.surrogate import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.search.surrogate import Trainer
-from optuna_adasamp.space.domain import Domain
-
-MAX_OBJECTIVES = 20
-MAX_CONSTRAINTS = 50
-MAX_PARAMETERS = 300
-MAX_FEATURES = 2000
-
-
-class TooLargeError(ValueError):
-    """The models would take too much time or memory."""
-
-
-def check_size(data: Observations, domain: Domain) -> None:
-    for what, count, limit in (
-        ("objectives", data.values.shape[1], MAX_OBJECTIVES),
-        ("constraints", data.constraints.shape[1] - data.n_bounds, MAX_CONSTRAINTS),
-        ("parameters", len(domain.axes), MAX_PARAMETERS),
-        ("numeric parameters and categorical choices", len(domain.groups), MAX_FEATURES),
-    ):
-        if count > limit:
-            raise TooLargeError(f"the study has {count} {what}, and the limit is {limit}")
 
 
 def suggest(

@@ -11,13 +11,13 @@ from scipy import special
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array, nearest_distance
+from optuna_adasamp.fitting.surrogate import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.truncation import SectorGrid, grid_is_affordable
 from optuna_adasamp.search.belief import Belief, believe
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.maximize import Score, evolve
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.search.surrogate import Trainer
 from optuna_adasamp.space.domain import Domain
 
 

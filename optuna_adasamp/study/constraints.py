@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
+from optuna_adasamp import private
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.study import private
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp import private
 from optuna_adasamp.basics import causes
 from optuna_adasamp.outcomes.verdicts import Fate
-from optuna_adasamp.study import private
 
 Feasibility = Callable[[FrozenTrial], bool | None]
 

@@ -12,11 +12,12 @@ from optuna.pruners import WilcoxonPruner
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp import private
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.overdue import find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.study import constraints, plans, private, workers
+from optuna_adasamp.study import constraints, plans, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
 from optuna_adasamp.study.space import SpaceTracker

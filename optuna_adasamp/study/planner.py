@@ -16,13 +16,13 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.outcomes.constants import signs_of_a_code
-from optuna_adasamp.outcomes.lessons import N_OPENERS
+from optuna_adasamp.fitting.size import TooLargeError, check_size
+from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
+from optuna_adasamp.outcomes.recurring import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
-from optuna_adasamp.search.guided_start import needs_even_trial
-from optuna_adasamp.search.suggest import TooLargeError, check_size
-from optuna_adasamp.search.surrogate import Trainer
+from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans
 from optuna_adasamp.study.allowed import RuleError, ask
@@ -103,7 +103,7 @@ class Planner:
         if n_whole >= (_N_TO_SEE_BRANCHES if history.space.may_grow() else 1):
             related.check_overlap(history.space.widest())
 
-    def opening_number(
+    def startup_number(
         self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> float | None:
         """Return the number that related studies propose for a new parameter, if they have one.
@@ -111,7 +111,7 @@ class Planner:
         Workers that start together cannot see each other yet, so each takes its trial's opener.
         """
         # A logged parameter comes here in every trial, and a new context would renew the openers.
-        if trial.number >= N_OPENERS:
+        if trial.number >= MAX_STARTUP_TRIALS:
             return None
         openers = self._settings.related.openers(given_values(study, trial))
         if trial.number >= len(openers):
@@ -196,7 +196,7 @@ class Planner:
         settings, signs = self._settings, history.signs
         # Half of the trials believe a flat best value. They go in pairs, since the moves alternate.
         beside = snapshot.outcomes.has(Suspicion.FLAT_BEST).any() and len(snapshot.occupied) % 4 > 1
-        reading = snapshot.readings.for_search(
+        reading = snapshot.training_sets.for_search(
             estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)
         )
         data, searcher = snapshot.in_todays_space(reading), self._searchers[int(beside)]

@@ -7,7 +7,7 @@ import math
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp.study import private
+from optuna_adasamp import private
 
 KEY = "adasamp:plan"
 VERSION = 1

@@ -15,8 +15,13 @@ from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.models.guides import Guidance, Guides, MeanFunctions
-from optuna_adasamp.outcomes.lessons import N_OPENERS, Lessons, choose_openers, learn
+from optuna_adasamp.fitting.transfer import (
+    MAX_STARTUP_TRIALS,
+    RelatedFit,
+    choose_startup_rows,
+    learn,
+)
+from optuna_adasamp.models.covariates import Guidance, Guides, MeanFunctions
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
@@ -50,7 +55,7 @@ class RelatedStudy:
                 f"related: the study {study.study_name!r} has no finished trial with a parameter "
                 "that varies."
             )
-        data = snapshot.readings.for_search()
+        data = snapshot.training_sets.for_search()
         return cls(
             name=study.study_name,
             space=space,
@@ -69,7 +74,7 @@ class RelatedStudy:
     def domain(self) -> Domain:
         return Domain([to_axis(distribution) for distribution in self.space.values()])
 
-    def learn(self, n_studies: int) -> Lessons:
+    def learn(self, n_studies: int) -> RelatedFit:
         outputs = np.hstack([self.values, self.constraints])
         try:
             features, groups = self.domain.encode(self.points), self.domain.groups
@@ -79,10 +84,10 @@ class RelatedStudy:
             # The new study can do without this one, and keep its own models.
             message = f"The related study {self.name!r} is not used: its fit failed with {error!r}."
             warnings.warn(message, FallbackWarning, stacklevel=1)
-            return Lessons([None] * outputs.shape[1], None, np.empty(0, dtype=int))
+            return RelatedFit([None] * outputs.shape[1], None, np.empty(0, dtype=int))
 
     def functions(
-        self, lessons: Lessons, constraint_names: list[str]
+        self, lessons: RelatedFit, constraint_names: list[str]
     ) -> list[MeanFunctions | None]:
         """Return what it has learnt of each objective, of these constraints, and of success."""
         outputs, n_objectives = lessons.outputs, self.values.shape[1]
@@ -100,7 +105,7 @@ class RelatedStudy:
             if not math.isnan(unit)
         }
 
-    def openers(self, lessons: Lessons, given: Mapping[str, Any]) -> Array:
+    def openers(self, lessons: RelatedFit, given: Mapping[str, Any]) -> Array:
         """Return the rows to repeat: of trials that had the `given` values, if it has enough."""
         rows = lessons.best_first
         for name, number in nearest_numbers(given, self.space).items():
@@ -108,10 +113,10 @@ class RelatedStudy:
             is_alike = np.isclose(
                 self.points[rows, j], self.domain.axes[j].to_unit(np.array(number))
             )
-            rows = rows[is_alike] if is_alike.sum() >= N_OPENERS else rows
-        return choose_openers(self.domain.encode(self.points), rows)
+            rows = rows[is_alike] if is_alike.sum() >= MAX_STARTUP_TRIALS else rows
+        return choose_startup_rows(self.domain.encode(self.points), rows)
 
-    def translation(self, space: Space, lessons: Lessons) -> Translation | None:
+    def translation(self, space: Space, lessons: RelatedFit) -> Translation | None:
         """Return the way from the features of `space` to this study's. None means no change."""
         if self.has_space(space):
             return None
@@ -136,7 +141,7 @@ class Related:
         self._last_openers: tuple[Any, list[dict[str, Any]]] = None, []
 
     @functools.cached_property
-    def _lessons(self) -> list[Lessons]:
+    def _lessons(self) -> list[RelatedFit]:
         return [study.learn(len(self.studies)) for study in self.studies]
 
     def check_objectives(self, n_objectives: int, whose: str) -> None:
@@ -204,7 +209,7 @@ class Related:
             ranked += [(turn, totals[turn], study.params(row)) for turn, row in enumerate(rows)]
         openers: list[dict[str, Any]] = []
         for *_, params in sorted(ranked, key=lambda each: each[:2]):
-            if params not in openers and len(openers) < N_OPENERS:
+            if params not in openers and len(openers) < MAX_STARTUP_TRIALS:
                 openers.append(params)
         return openers
 

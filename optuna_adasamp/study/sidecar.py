@@ -24,12 +24,12 @@ import cloudpickle
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.interpreters import start_python
-from optuna_adasamp.basics.runtime import has_one_blas_thread, numerical_section
+from optuna_adasamp.fitting.surrogate import Trainer
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.runtime import has_one_blas_thread, numerical_section
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.search.suggest import suggest
-from optuna_adasamp.search.surrogate import Trainer
 
 # Other code, such as a user's own estimator, may depend on the state of this process.
 _MAY_TRAVEL = {

@@ -11,17 +11,18 @@ import numpy as np
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.penalties import N_STARTUP
-from optuna_adasamp.outcomes.readings import Readings
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.outcomes.training_sets import TrainingSets
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import plans, private
+from optuna_adasamp.study import plans
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
 from optuna_adasamp.study.history import Entry, History, number_in
@@ -96,7 +97,7 @@ class Snapshot:
             trusts_values=history.has_users_rule,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
-            has_guided_start=any(plans.was_guided(e.trial) for e in learnt[:N_STARTUP]),
+            has_warm_start=any(plans.was_guided(e.trial) for e in learnt[:N_STARTUP]),
             given=tuple(j for j, name in enumerate(space) if name in given),
         )
         self.trials, self.occupied = [entry.trial for entry in learnt], points[has_point]
@@ -109,8 +110,8 @@ class Snapshot:
             return judge(self.records)
 
     @functools.cached_property
-    def readings(self) -> Readings:
-        return Readings(self.records, self.outcomes)
+    def training_sets(self) -> TrainingSets:
+        return TrainingSets(self.records, self.outcomes)
 
     def in_todays_space(self, data: Observations) -> Observations:
         """Return a reading with today's front, and the ends of dependent ranges as constraints."""

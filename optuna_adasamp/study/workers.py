@@ -16,8 +16,8 @@ import psutil
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_adasamp import private
 from optuna_adasamp.basics import causes
-from optuna_adasamp.study import private
 
 KEY = "adasamp:worker"
 VERSION = 1

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import ValueAxis

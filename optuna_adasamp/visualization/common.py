@@ -11,11 +11,11 @@ import numpy as np
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.suspicions import avoided_trials
-from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.insight.wording import constraint_name
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.reports.suspicions import avoided_trials
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.reports.wording import constraint_name
 from optuna_adasamp.study import constraints
 from optuna_adasamp.study.history import Entry
 

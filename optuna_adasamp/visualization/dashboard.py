@@ -10,7 +10,7 @@ from optuna.study import Study
 from optuna_dashboard import save_plotly_graph_object
 from plotly.graph_objects import Figure
 
-from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import feasibility as feasibility_map
 from optuna_adasamp.visualization import front, importances, progress

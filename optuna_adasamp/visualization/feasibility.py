@@ -11,9 +11,9 @@ from optuna.study import Study
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import log_axis

@@ -12,9 +12,9 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.progress import STALL_SHARE, Progress
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.reports.progress import STALL_SHARE, Progress
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.attainable import band

@@ -10,11 +10,11 @@ from optuna.study import Study
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.basics.runtime import numerical_section
-from optuna_adasamp.insight.failure_rules import find_rules
-from optuna_adasamp.insight.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.reports.failure_rules import find_rules
+from optuna_adasamp.reports.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.markers import BLUE

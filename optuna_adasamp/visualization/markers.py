@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.view import StudyView
-from optuna_adasamp.insight.wording import cause_words
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.reports.wording import cause_words
 from optuna_adasamp.visualization.common import (
     Trace,
     objective_names,

@@ -9,9 +9,9 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.insight.progress import Progress
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.reports.progress import Progress
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common, markers
 from optuna_adasamp.visualization.axes import value_axis

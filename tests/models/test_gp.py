@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, PairwiseKer
 
 from optuna_adasamp.models import GPRegressor
 from optuna_adasamp.models import gp_regressor as gp
-from optuna_adasamp.models.output import OutputModel
+from optuna_adasamp.models.output_model import OutputModel
 from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
 
 RNG = np.random.default_rng(0)

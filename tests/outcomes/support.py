@@ -1,8 +1,8 @@
 import numpy as np
 
-from optuna_adasamp.outcomes.readings import Readings
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
+from optuna_adasamp.outcomes.training_sets import TrainingSets
 from optuna_adasamp.outcomes.verdicts import Fate
 
 
@@ -23,5 +23,5 @@ def records(values, fates=None, *, constraints=None, curves=None, points=None, *
     )
 
 
-def readings(given):
-    return Readings(given, judge(given))
+def training_sets(given):
+    return TrainingSets(given, judge(given))

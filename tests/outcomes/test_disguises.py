@@ -14,7 +14,7 @@ from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler, predict
 from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from tests.outcomes.support import readings, records
+from tests.outcomes.support import records, training_sets
 from tests.support import TWO, bowl, new_study, points, run, square, values
 
 RNG = np.random.default_rng(0)
@@ -106,7 +106,7 @@ def test_a_constant_beside_a_value_that_was_measured_before_the_crash_is_a_penal
 
 def test_a_penalty_in_a_constraint_is_a_flag_and_leaves_its_slope_alone():
     limit = np.where(REGION, 1e6, X[:, 1] - 0.5)
-    all_of = readings(records(REAL, points=X, constraints=limit))
+    all_of = training_sets(records(REAL, points=X, constraints=limit))
     outcomes = all_of.outcomes
     assert np.array_equal(~all_of.for_search().success, REGION)
     assert np.array_equal(outcomes.constraints[~REGION, 0], limit[~REGION])
@@ -252,7 +252,7 @@ def test_a_value_better_than_the_typical_first_one_is_no_penalty_for_being_repea
 
 
 def test_a_flat_best_value_is_believed_and_can_be_searched_around():
-    all_of = readings(records(np.where(REGION, 0, REAL), points=X))
+    all_of = training_sets(records(np.where(REGION, 0, REAL), points=X))
     assert np.array_equal(all_of.outcomes.has(Suspicion.FLAT_BEST), REGION)
     for data in (all_of.for_search(), all_of.for_forecasts(), all_of.for_reports()):
         assert data.success.all()

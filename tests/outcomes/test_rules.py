@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from tests.outcomes.support import readings, records
+from tests.outcomes.support import records, training_sets
 
 NAN = np.nan
 
 
 def both_readings(known):
-    return readings(known).for_search(), readings(known).for_forecasts()
+    return training_sets(known).for_search(), training_sets(known).for_forecasts()
 
 
 def test_a_flag_is_a_failure_in_the_search_and_a_constraint_for_users():
@@ -55,7 +55,7 @@ def test_instances_are_compared_in_pairs_with_the_best_trial():
 
 def test_an_overdue_trial_is_avoided_like_a_failure():
     fates = [Fate.SUCCEEDED, Fate.SUCCEEDED, Fate.FAILED, Fate.RUNNING]
-    all_of = readings(records([1, *[NAN] * 3], fates))
+    all_of = training_sets(records([1, *[NAN] * 3], fates))
     assert np.flatnonzero(all_of.outcomes.has(Suspicion.OVERDUE)).tolist() == [3]
     data = all_of.for_search()
     assert data.success.tolist() == [True, True, False, False]
@@ -70,5 +70,5 @@ def test_no_suspicion_hides_the_best_trial_from_the_reports(seed, junk, share, h
     y = np.where(X[:, 0] < share, junk, np.sum((X - 0.4) ** 2, axis=1))
     limit = X[:, 0] - 0.3 if has_limit else -1 - X[:, 0]
     with np.errstate(all="ignore"):
-        data = readings(records(y, points=X, constraints=limit)).for_reports()
+        data = training_sets(records(y, points=X, constraints=limit)).for_reports()
     assert y[data.front].min(initial=np.inf) == y[limit <= 0].min(initial=np.inf)

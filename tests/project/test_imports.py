@@ -10,8 +10,8 @@ PACKAGE = ROOT / "optuna_adasamp"
 # From the top down. A room may import itself and those after it.
 ROOMS = [
     *("__init__", "released_paths", "callbacks", "isolation", "copying", "visualization"),
-    *("insight", "sampler", "estimators", "study"),
-    *("search", "outcomes", "models", "space", "pareto", "basics"),
+    *("designs", "reports", "sampler", "estimators", "study", "runtime", "private"),
+    *("search", "fitting", "outcomes", "models", "space", "pareto", "basics"),
 ]
 ARRAYS_ONLY = ROOMS[ROOMS.index("search") :]
 # The released path of the public estimators, which names them for type checkers.

@@ -12,8 +12,8 @@ from optuna_adasamp import (
     callbacks,
     visualization,
 )
-from tests.insight import support
 from tests.outcomes.test_hard_data import always_fails
+from tests.reports import support
 from tests.support import TWO, Crash, arc, arc_share, new_study, square, values
 
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
+from optuna_adasamp.fitting.surrogate import Surrogate
 from optuna_adasamp.search import ridge
-from optuna_adasamp.search.surrogate import Surrogate
 from optuna_adasamp.space.domain import Axis, Domain
 from tests.support import Crash, failed_share, n_distinct, new_study, run
 

@@ -11,7 +11,7 @@ from optuna_adasamp import visualization as viz
 from optuna_adasamp.basics.arrays import squared_distances
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study.distributions import to_axis
-from tests.insight.support import random_study
+from tests.reports.support import random_study
 from tests.support import Crash, run
 
 SIZES = [64, 8, "auto", 256, 16, None, 128, 32]

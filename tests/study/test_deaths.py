@@ -23,9 +23,9 @@ from optuna.distributions import FloatDistribution
 
 from benchmarks.measures.workers import SCENES, measure
 from optuna_adasamp import explain, predict
-from optuna_adasamp.insight.view import StudyView
 from optuna_adasamp.outcomes.overdue import count_rounds, find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study import workers as signatures
 from optuna_adasamp.study.history import read_history
 from tests import workers

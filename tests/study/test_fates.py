@@ -9,7 +9,7 @@ from optuna.distributions import FloatDistribution
 from optuna.trial import TrialState, create_trial
 
 from optuna_adasamp import explain, predict, recommend
-from optuna_adasamp.insight.view import StudyView
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import FateReader
 from tests.support import bowl, run, square
 
@@ -59,7 +59,7 @@ def test_ignored_and_running_trials_teach_nothing_and_keep_their_places():
     study = optuna.create_study()
     trials = [("COMPLETE", None), ("FAIL", "interrupted"), ("FAIL", None), ("RUNNING", None)]
     study.add_trials([stored(*each, x=i / 8) for i, each in enumerate(trials)])
-    data = StudyView(study).snapshot.readings.for_search()
+    data = StudyView(study).snapshot.training_sets.for_search()
     places = [(8 * each).ravel().tolist() for each in (data.points, data.ignored, data.pending)]
     assert places == [[0, 2], [1], [3]]
 

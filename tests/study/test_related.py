@@ -21,7 +21,7 @@ from optuna_adasamp import (
     recommend,
 )
 from optuna_adasamp.study import related as related_module
-from tests.insight.support import random_study
+from tests.reports.support import random_study
 from tests.support import (
     TWO,
     Crash,

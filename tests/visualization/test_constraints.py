@@ -7,8 +7,8 @@ from plotly.colors import hex_to_rgb
 
 from optuna_adasamp import predict
 from optuna_adasamp import visualization as viz
-from tests.insight.support import bracket, bracket_study, limited, random_study, run_at, scattered
 from tests.outcomes.test_hard_data import always_fails
+from tests.reports.support import bracket, bracket_study, limited, random_study, run_at, scattered
 from tests.support import Crash, bowl, square
 from tests.visualization.test_figures import PLOTS, traces
 

@@ -8,8 +8,8 @@ from plotly.colors import hex_to_rgb
 
 from optuna_adasamp import predict
 from optuna_adasamp import visualization as viz
-from tests.insight.support import fail, random_study, run_at, with_a_pruner
 from tests.outcomes.test_hard_data import always_fails
+from tests.reports.support import fail, random_study, run_at, with_a_pruner
 from tests.space.test_spaces import branching
 from tests.support import TWO, Crash, arc, bowl, cliff, new_study, points, run, square, values
 

@@ -1,0 +1,245 @@
+"""The search for the best points that still succeed when their parameters are a little off.
+
+copy   a point with one random error within the tolerance. A point's probability is a cautious mean
+       of its copies' probabilities.
+"""
+
+from __future__ import annotations
+
+import moocore
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, in_blocks
+from optuna_adasamp.designs.back_off import back_offs
+from optuna_adasamp.designs.repeats import Repeats
+from optuna_adasamp.designs.shortlist import shortlist
+from optuna_adasamp.designs.tolerance import Tolerance
+from optuna_adasamp.designs.variations import Runs
+from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.search.candidates import Candidates
+
+# Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
+_N_ROUNDS, _N_PER_ROUND = 14, 256
+_LOG_RADII = (-2.7, -0.8)
+# How many of the best trials are stepped back from the limits of their constraints.
+_N_BACKED_OFF = 40
+# Every promising point is judged on a few copies, and those that would be chosen on many.
+_FEW_COPIES = 24
+_MANY_COPIES = (256, 4096)
+# Within those bounds, a point at the least probability gets enough copies for this many to fail.
+_FAILED_COPIES_TO_SEE = 20
+# A reported probability lies this many standard errors below the copies' mean.
+_N_ERRORS = 3.0
+# A copy counts as failed if its probability is under this share of the median copy's.
+_DOUBTFUL = 0.9
+# While no point qualifies, this many of the safest lead the search.
+_N_SAFEST = 16
+# How much better than a trial an untried point must be, as a share of the range of the best quarter
+# of all values. A measured value is worth more than a predicted one.
+_HANDICAP = 0.01
+# A design is left off the list if it adds less than this share of the hypervolume.
+_MIN_GAIN = 1e-3
+# Features that differ by less than this have only been rounded.
+_ROUNDING = 1e-12
+
+
+class MarginSearch:
+    """Keeps the points that it has judged. It needs a `numerical_section`, and a trial with values.
+
+    Attributes:
+        points: Whole points of the unit cube.
+        rows: For each, its row in the observations, or -1 if it has not been tried.
+        probability: For each, that it succeeds and meets the constraints when it is a little off.
+        confirmed: The rows of the trials that the user has rerun with errors (`variations.py`), and
+            that no trial has beaten since. If one of them qualifies, no estimate displaces it.
+    """
+
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        repeats: Repeats,
+        tolerance: Tolerance,
+        runs: dict[int, Runs],
+        min_probability: float,
+        reference: Array | None,
+    ) -> None:
+        self.forecaster, self.repeats, self._tolerance = forecaster, repeats, tolerance
+        self._data, self._domain = data, domain = forecaster.data, forecaster.domain
+        self._min_probability, self._reference = min_probability, reference
+        # Without a tolerance the runs are repeats, and `repeats` has already weighed those.
+        self._runs = {} if tolerance.is_zero else runs
+        self.confirmed = [row for row in self._runs if not self._is_beaten_since(row)]
+        self._rng = rng = np.random.default_rng(0)
+        excluded = np.vstack([data.out_of_range, data.ignored, data.points])
+        self._candidates = Candidates(domain, excluded, rng)
+        n_copies = np.clip(_FAILED_COPIES_TO_SEE / (1 - min_probability), *_MANY_COPIES)
+        self._few = tolerance.offsets(_FEW_COPIES, rng)
+        self._many = tolerance.offsets(int(n_copies), rng)
+        self._typical = np.quantile(data.values[data.valued], 0.5, axis=0, method="lower")
+        standardised = forecaster.surrogate.standardise(data.values[data.valued])
+        self._handicap = _HANDICAP * np.ptp(np.quantile(standardised, [0, 0.25], axis=0), axis=0)
+
+        self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
+        self.probability, self._values = np.empty(0), data.values[:0]
+        self._is_verified = np.empty(0, dtype=bool)
+
+    def run(self, count: int, *, estimates: bool) -> Array:
+        """Return the indices of up to `count` points that qualify, spread along their front.
+
+        Without errors or noise, no untried point outranks a trial, unless `estimates` says so.
+        """
+        data, candidates, rng = self._data, self._candidates, self._rng
+        self._add_tried()
+        is_exact = self._tolerance.is_zero and self.repeats.are_exact
+        if is_exact and not estimates and len(self.safe_rows()):
+            return self._verified(self._best(count, min_gain=0.0))
+        self._add_untried(self._domain.sample(4 * _N_PER_ROUND, rng))
+        self._add_back_offs()
+        # A margin is mostly a short step back from the observed front.
+        observed = candidates.filled(data.points[data.front if len(data.front) else data.valued])
+        for _ in range(_N_ROUNDS):
+            leaders = self._verified(self._best(2 * count))
+            leaders = self.points[leaders if len(leaders) else self._safest()]
+            centres = [rng.choice(observed, _N_PER_ROUND // 4)]
+            centres += [rng.choice(leaders, _N_PER_ROUND * 3 // 4)] if len(leaders) else []
+            radii = 10 ** rng.uniform(*_LOG_RADII, sum(map(len, centres)))
+            self._add_untried(candidates.around(np.vstack(centres), radii))
+        self._verified(self._safest())
+        while len(self._verified(chosen := self._best(count))) < len(chosen):
+            pass
+        return chosen
+
+    def highest_probability(self) -> float:
+        """Return how close the safest point came."""
+        return float(self.probability[self._is_verified].max(initial=0.0))
+
+    def safe_rows(self) -> Array:
+        """Return the rows of the trials that qualify."""
+        return self.rows[(self.rows >= 0) & (self.probability >= self._min_probability)]
+
+    def _safest(self) -> Array:
+        return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
+
+    def _is_beaten_since(self, row: int) -> bool:
+        data, tests = self._data, [each for runs in self._runs.values() for each in runs.rows]
+        later = data.front_candidates[data.front_candidates > max(self._runs[row].rows)]
+        later = later[~np.isin(data.places[later], data.places[tests])]
+        return bool(np.all(data.values[later] < data.values[row], axis=1).any())
+
+    def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:
+        def best_of(indices: Array, count: int, min_gain: float) -> Array:
+            values = self._values[indices]
+            return indices[shortlist(values, count, self._reference, self._typical, min_gain)]
+
+        safe = np.flatnonzero(self.probability >= self._min_probability)
+        kept = best_of(safe[np.isin(self.rows[safe], self.confirmed)], count, 0.0)
+        if len(kept) == count:
+            return kept
+        # The others may only fill the front between the confirmed designs.
+        leads = self._values[safe, None] - self._values[kept]
+        is_rival = np.any(np.all(leads <= 0, axis=2) | np.all(leads >= 0, axis=2), axis=1)
+        return np.append(kept, best_of(safe[~is_rival], count - len(kept), min_gain))
+
+    def _verified(self, indices: Array) -> Array:
+        """Judge these points on many copies, and return those that still qualify."""
+        new = indices[~self._is_verified[indices]]
+        mean, std = self._judge(self.points[new], self.rows[new], self._many).T
+        # The search favours points whose copies were lucky, so the estimate is a lower bound.
+        bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
+        self.probability[new] = self._with_runs(bound, self.rows[new])
+        self._is_verified[new] = True
+        return indices[self.probability[indices] >= self._min_probability]
+
+    def _with_runs(self, estimates: Array, rows: Array) -> Array:
+        """Return the estimates, with the counted probability for each design that was rerun.
+
+        If all its runs held, the design keeps its estimate where that is higher.
+        """
+        probability = estimates.copy()
+        for i in np.flatnonzero(np.isin(rows, list(self._runs))):
+            runs = self._runs[rows[i]]
+            probability[i] = max(runs.probability, estimates[i] * (runs.n_held == len(runs.rows)))
+        return probability
+
+    def _add_back_offs(self) -> None:
+        rows = self._rng.permutation(self.repeats.rows)
+        if not self.forecaster.constraints or len(rows) == 0:
+            return
+        # A trial whose value seems too good has NaN here, which would upset the others' ranks.
+        values = np.nan_to_num(self._data.values[rows], nan=np.inf)
+        ranks = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
+        best = rows[np.argsort(ranks, kind="stable")[:_N_BACKED_OFF]]
+        for point in self._candidates.filled(self._data.points[best]):
+            copies = self._tolerance.copies(point[None], self._few)
+            self._add_untried(back_offs(self.forecaster, point, copies))
+
+    def _add_tried(self) -> None:
+        rows = self.repeats.rows
+        points = self._candidates.filled(self._data.points[rows])
+        if len(rows):
+            # Ties go to the first trial, so sort by predicted value minus probability of success.
+            features = self._domain.features(points)
+            mean = self.forecaster.surrogate.predict(features)[0]
+            order = np.argsort(mean.sum(axis=1) - self.forecaster.feasibility(features, mean))
+            self._add(points[order], rows[order])
+
+    def _add_untried(self, points: Array) -> None:
+        points = np.unique(points, axis=0)
+        points = points[self._candidates.is_new(points)]
+        self._add(points, np.full(len(points), -1))
+
+    def _add(self, points: Array, rows: Array) -> None:
+        """Keep those of the points that might be chosen. The cheaper tests come first."""
+        if len(points) == 0:
+            return
+        objectives = self.forecaster.objectives
+        mean, std, _ = objectives.predict(self._domain.features(points))
+        # Among many estimates the best is too good, so each is taken two deviations worse.
+        values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
+        values = self.repeats.anchored(values, rows)
+        safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
+        kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
+
+        exact = self._judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
+        is_promising = self._with_runs(exact, rows[kept]) >= self._min_probability
+        if len(safe) == 0:
+            is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
+        kept = kept[is_promising]
+        probability = self._judge(points[kept], rows[kept], self._few)[:, 0]
+
+        self.points = np.vstack([self.points, points[kept]])
+        self.rows = np.append(self.rows, rows[kept])
+        self.probability = np.append(self.probability, self._with_runs(probability, rows[kept]))
+        self._values = np.vstack([self._values, values[kept]])
+        self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
+
+    def _judge(self, points: Array, rows: Array, offsets: Array) -> Array:
+        """Return the mean and the deviation of the probabilities of each point's copies."""
+        forecaster, domain, repeats = self.forecaster, self._domain, self.repeats
+
+        def block(points: Array, rows: Array) -> Array:
+            copies = self._tolerance.copies(points, offsets)
+            features = domain.features(copies)
+            success = forecaster.success_probability(features)
+            satisfied = forecaster.constraint_probability(features)
+            if forecaster.surrogate.classifier is not None:
+                # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
+                # search picks points whose p only just passes, and there p tends to be too high.
+                satisfied = np.minimum(satisfied, forecaster.feasibility(features))
+            # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
+            # region the models would give even the trial itself only even odds.
+            originals = np.repeat(domain.features(points), len(offsets), axis=0)
+            trials = np.repeat(rows, len(offsets))
+            is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
+            counted = np.minimum(success, repeats.success_share[trials])
+            success[is_repeat] = np.where(repeats.has_failed[trials], counted, 1.0)[is_repeat]
+            satisfied[is_repeat & repeats.holds[trials]] = 1.0
+            each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
+            # Where the edge is misjudged, all copies near it fail together. Counting the doubtful
+            # ones as failures makes the result hold for most designs, and not only on average.
+            each = each * (each >= _DOUBTFUL * np.median(each, axis=1, keepdims=True))
+            return np.column_stack([each.mean(axis=1), each.std(axis=1)])
+
+        if len(points) == 0:
+            return np.empty((0, 2))
+        return in_blocks(block, points, rows, row_cost=len(offsets))

@@ -1,0 +1,137 @@
+"""The probability of meeting one numeric constraint, which may jump, as real solvers' results do.
+
+The smooth model gives only the trend. What it leaves over, the jumps that were found included, is
+taken to be constant between unseen steps. A point shares this residual with one of the trials: the
+nearer that trial, the more probably.
+
+room       the limit less the constraint's value, in the model's units
+residual   a trial's value less the model's mean
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, in_blocks, squared_distances
+from optuna_adasamp.fitting.jumps import Trend
+from optuna_adasamp.fitting.kriging import Kriging
+from optuna_adasamp.fitting.reach import Reach
+from optuna_adasamp.models.output_model import OutputModel
+
+_N_FOLDS = 16
+_N_NEIGHBOURS = 12
+# Two thirds of normal errors are within one deviation. Unlike a mean, a quantile ignores a jump.
+_WITHIN_ONE_DEVIATION = 0.68
+# A search for designs finds the places where the trend's error flatters them.
+_WIDENING = 1.5
+# Distances in the unit cube, below which two trials are repeats, or surely close.
+_SAME, _CLOSE = 1e-6, 0.01
+_NEGLIGIBLE = 1e-4
+# If more of a trial's neighbours than this share its value of a feature, they are stuck there.
+_STUCK = 0.25
+
+
+class ConstraintModel:
+    """A constraint's fitted `trend`, with `limit` in its units.
+
+    Attributes:
+        noise_variance: The model's, or 0 if what it takes for noise looks like jumps.
+    """
+
+    def __init__(self, trend: Trend, limit: float) -> None:
+        model, features, targets = trend.model, trend.features, trend.targets - trend.jumps
+        self._model, self._limit = model, limit
+        self._reach, self._kriging = Reach(features), Kriging(features)
+        errors, gaps = _held_out_errors(model, features, targets)
+
+        scatter = model.regressor.noise_variance
+        self.noise_variance = scatter if _is_noise(scatter, errors, gaps) else 0.0
+        # Noise is drawn anew in each run, so then only the jumps carry over.
+        rest = (targets - model.predict(features)[0]) * (self.noise_variance == 0)
+        self._residuals = trend.jumps + rest
+
+        neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
+        slopes = errors / gaps.clip(_SAME)
+        self._error_slopes = np.quantile(slopes[neighbours], _WITHIN_ONE_DEVIATION, axis=1)
+        excess = max(float(np.mean(errors**2)) - 2 * self.noise_variance, 0.0)
+        if self.noise_variance > 0:
+            # Between close trials noise would pass for a steep error, so all trials are pooled.
+            pooled = np.sqrt(excess / max(np.mean(gaps**2), _SAME))
+            self._error_slopes = np.minimum(self._error_slopes, pooled)
+        # Trials that all sit at the end of a range say nothing of a step away from it. The error's
+        # variance then grows as in a random walk, at the rate that the whole study shows.
+        self._is_stuck = np.mean(features[neighbours] == features[:, None], axis=1) > _STUCK
+        self._features, self._walk_rate = features, excess / max(gaps.mean(), _SAME)
+
+    def room(self, features: Array, beside: Array) -> Array:
+        """Return each point's room if it shares the residual of the trial nearest to `beside`."""
+        nearest = self._kriging.distances(beside[None]).argmin()
+        return self._limit - self._model.predict(features)[0] - self._residuals[nearest]
+
+    def probability(self, features: Array) -> Array:
+        """Return the probability that a trial at each point meets the constraint."""
+        return in_blocks(self._probability, features, row_cost=len(self._residuals))
+
+    def _probability(self, features: Array) -> Array:
+        distances = self._kriging.distances(features)
+        distance, nearest = distances.min(axis=1), distances.argmin(axis=1)
+        mean, std = self._model.predict(features)
+        error = _WIDENING * self._error_slopes[nearest] * distance
+        untested = (features - self._features[nearest]) * self._is_stuck[nearest]
+        error = np.maximum(error, np.sqrt(self._walk_rate * np.linalg.norm(untested, axis=1)))
+        error = np.maximum(error, self._reach.radii_beyond(distance))
+        noise = self.noise_variance + std**2 if self.noise_variance > 0 else 0.0
+        spread = np.sqrt(error**2 + noise).clip(1e-12)
+
+        def chances(rows: Array | slice, residuals: Array) -> Array:
+            rooms = self._limit - mean[rows, None] - residuals
+            return _heavy_tailed_cdf(rooms / spread[rows, None])
+
+        # At most points every residual gives the same answer, which saves most of the work.
+        extremes = np.array([self._residuals.min(), self._residuals.max()])
+        most, least = chances(slice(None), extremes).T
+        matters = most - least > _NEGLIGIBLE
+        weights = self._kriging.weights(distances[matters])
+        least[matters] = np.sum(weights * chances(matters, self._residuals), axis=1).clip(0, 1)
+        return least
+
+
+def _held_out_errors(model: OutputModel, X: Array, y: Array) -> tuple[Array, Array]:
+    """Return each trial's error when it is foretold from its nearest one, and their distance."""
+    # Without other trials to go by, the error is as large as the values' own spread.
+    errors, gaps = np.ones((2, len(y)))
+    folds = np.arange(len(y)) % _N_FOLDS
+    for is_held in folds == np.unique(folds)[:, None] if len(y) > 2 else ():
+        regressor = copy.copy(model.regressor)
+        try:
+            regressor.fit(X[~is_held], y[~is_held], tune=False)
+            residuals = y - regressor.predict(X)[0]
+        except ValueError:
+            # A user's estimator may need more trials than are left.
+            continue
+        squares = squared_distances(X[is_held], X[~is_held])
+        errors[is_held] = np.abs(residuals[is_held] - residuals[~is_held][squares.argmin(axis=1)])
+        gaps[is_held] = np.sqrt(squares.min(axis=1))
+    return errors, gaps
+
+
+def _is_noise(scatter: float, errors: Array, gaps: Array) -> bool:
+    """Whether most of the `scatter`, a variance, remains between repeats or the closest trials.
+
+    Noise shows in all such pairs, and a jump in only a few.
+    """
+    is_close = gaps <= max(np.quantile(gaps, 0.25), _CLOSE)
+    closest = np.quantile(errors[is_close], _WITHIN_ONE_DEVIATION)
+    between_repeats = errors[gaps < _SAME]
+    if len(between_repeats) and between_repeats.max() < _SAME:
+        return False
+    # An error holds the noise of two trials, so this asks for half of the variance.
+    return bool(between_repeats.max(initial=closest) ** 2 > scatter)
+
+
+def _heavy_tailed_cdf(z: Array) -> Array:
+    """Student's t with four degrees of freedom, whose closed form is quicker than SciPy's."""
+    u = z / np.sqrt(4 + z * z)
+    return 0.5 + u * (3 - u * u) / 4

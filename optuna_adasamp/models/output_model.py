@@ -1,0 +1,72 @@
+"""One objective or constraint: its scale, and a regressor that works on that scale."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.covariates import Guides
+from optuna_adasamp.models.interfaces import Regressor
+from optuna_adasamp.models.scaling import LINEAR, Scale, is_skewed, warps_for
+from optuna_adasamp.models.schedule import TuningSchedule
+
+# The log evidence by which a warp must beat the user's own units.
+WARP_HURDLE = 5.0
+# Values crowd near 0 when a search converges there. Without a cap that would pass for a log scale.
+_MAX_STRETCH = 300.0
+
+
+class OutputModel:
+    """Fits values in the user's units, and predicts in the standardised units of `scale`."""
+
+    def __init__(self, regressor: Regressor, *, may_warp: bool) -> None:
+        self.regressor, self.schedule = regressor, TuningSchedule()
+        self.guides = Guides()
+        self._may_warp, self._warp = may_warp, LINEAR
+
+    def fit(self, X: Array, y: Array, n_seen: int, errors: Array | float = 0.0) -> None:
+        """Fit to `y` with its standard `errors`. `n_seen` counts the rows before any were cut."""
+        X, tune = self.guides.appended_to(X), self.schedule.take_turn(n_seen)
+        if tune and self._may_warp:
+            self._warp = self._best_warp(X, y)
+        # Additive errors stay additive only in the objective's own units.
+        self.scale = Scale(y, LINEAR if np.any(errors) else self._warp)
+        self._X, self._targets = X, self.scale.forward(y)
+        self._known_noise = (self.scale.forward(y + errors) - self._targets) ** 2
+        self.regressor.fit(X, self._targets, tune=tune, known_noise=self._known_noise)
+
+    def _best_warp(self, X: Array, y: Array) -> str:
+        """Return the warp under which the regressor finds the data most probable."""
+        if not is_skewed(y):
+            return LINEAR
+        scales = [Scale(y, warp) for warp in warps_for(y)]
+        evidence = self.regressor.log_evidence(X, np.column_stack([s.forward(y) for s in scales]))
+        if evidence is None:
+            return LINEAR
+        # The best value sets the shifted warps' origin, so its slope is no evidence for them.
+        others = np.delete(y, y.argmin())
+        slopes = np.array([scale.log_slope(others) for scale in scales])
+        evidence += np.minimum(slopes, slopes[0] + np.log(_MAX_STRETCH)).sum(axis=1)
+        evidence[0] += WARP_HURDLE
+        return scales[int(np.argmax(evidence))].warp
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        """Return the mean and the deviation of the noise-free output."""
+        mean, std = self.regressor.predict(self.guides.appended_to(X))
+        if not np.isfinite(mean.sum() + std.sum()):
+            raise FloatingPointError("the regressor predicted a value that is not finite")
+        return mean, std
+
+    def with_predictions_at(self, X: Array) -> OutputModel:
+        """Return a copy, fitted as if trials at `X` had returned their predicted values."""
+        other = copy.copy(self)
+        other.regressor = copy.copy(self.regressor)
+        other.regressor.fit(
+            np.vstack([self._X, self.guides.appended_to(X)]),
+            np.append(self._targets, self.predict(X)[0]),
+            tune=False,
+            known_noise=np.append(self._known_noise, np.zeros(len(X))),
+        )
+        return other

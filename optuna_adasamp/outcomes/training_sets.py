@@ -1,0 +1,118 @@
+"""The outcomes as each reader needs them. All differences between the readers are here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.penalties import clip_extremes
+from optuna_adasamp.outcomes.records import Records
+from optuna_adasamp.outcomes.recurring import signs_of_a_code
+from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
+from optuna_adasamp.pareto.front import front_rows
+
+
+@dataclass(frozen=True)
+class TrainingSets:
+    """All training_sets have the rows of the records."""
+
+    records: Records
+    outcomes: Outcomes
+
+    def for_search(self, *, estimates: bool = True, beside_flat_best: bool = False) -> Observations:
+        """Return what a strategy learns from. It avoids a penalty or a violated flag like a crash.
+
+        Args:
+            estimates: Whether a pruned trial counts with its estimate, or else as a failure.
+            beside_flat_best: Whether to avoid a flat best value too, in case it is an error code.
+        """
+        fates, outcomes = self.records.fates, self.outcomes
+        avoided = [Suspicion.PENALTY, *[Suspicion.FLAT_BEST] * beside_flat_best]
+        values = outcomes.values_without(Suspicion.TOO_GOOD, *avoided)
+        values[self._is_estimate & (not estimates)] = np.nan
+        # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
+        # too would pen the search in beside the few trials that were let finish.
+        best = np.fmin.reduce(values[~self._is_estimate, 0], initial=np.nan)
+        is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > np.nan_to_num(best, nan=-np.inf))
+        is_flagged = np.any(outcomes.is_flag & (outcomes.constraints > 0), axis=1)
+        success = (fates == Fate.SUCCEEDED) & ~outcomes.has(*avoided) & ~is_flagged
+        numeric = np.where(outcomes.is_flag, np.nan, outcomes.constraints)
+        return self._observations(success | is_poor_curve, values, numeric)
+
+    def for_forecasts(self) -> Observations:
+        """Return what `predict` and the figures' models learn from.
+
+        They answer in Optuna's terms: a pruned trial did not succeed, and one that violates a 0/1
+        constraint did, which leaves the violation to `Prediction.constraint_probability`.
+        """
+        return self._in_optunas_terms(self.outcomes.has(Suspicion.PENALTY), Suspicion.TOO_GOOD)
+
+    def for_reports(self) -> Observations:
+        """Return the results to show. A suspected penalty is one of them if it is on the front.
+
+        One that looks like an error code is not, unless the front has nothing else.
+        """
+        is_penalty = self.outcomes.has(Suspicion.PENALTY)
+        values = np.where(self._is_estimate[:, None], np.nan, self.outcomes.values)
+        rows = np.flatnonzero(np.isfinite(values).all(axis=1) & self.records.meets_constraints)
+        is_code = np.any(signs_of_a_code(self.outcomes), axis=(0, 2))
+        rows = rows if is_code[rows].all() else rows[~is_code[rows]]
+        is_penalty[rows[front_rows(values[rows])]] = False
+        return self._in_optunas_terms(is_penalty)
+
+    def for_designs(self) -> Observations:
+        """Return what `recommend` learns from. No pruner will stop a design that it gives."""
+        data = self.for_search()
+        # A constraint that is cut off at 0 shows no room, so its violations are shunned as crashes.
+        is_cut_off = np.fmin.reduce(data.constraints, initial=np.inf) == 0
+        success = (data.success | self._is_estimate) & ~np.any(
+            is_cut_off & (data.constraints > 0), 1
+        )
+        constraints = np.where(is_cut_off, np.nan, data.constraints)
+        return replace(data, success=success, constraints=constraints)
+
+    def without_suspected_failures(self) -> Observations:
+        """Return the same with only the known failures. A penalty is then a very poor value."""
+        data, outcomes = self.for_designs(), self.outcomes
+        values, is_penalty = outcomes.values.copy(), outcomes.has(Suspicion.PENALTY)
+        for column in values.T:
+            worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
+            column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
+        is_suspect = (is_penalty & self.records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
+        return replace(data, success=data.success | is_suspect, values=values)
+
+    @property
+    def _is_estimate(self) -> Array:
+        return np.isnan(self.records.values[:, 0]) & ~np.isnan(self.outcomes.values[:, 0])
+
+    def _in_optunas_terms(self, is_penalty: Array, *set_aside: Suspicion) -> Observations:
+        values = self.outcomes.values_without(*set_aside)
+        values[self._is_estimate | is_penalty] = np.nan
+        success = (self.records.fates == Fate.SUCCEEDED) & ~is_penalty
+        return self._observations(success, values, self.outcomes.constraints)
+
+    def _observations(self, success: Array, values: Array, constraints: Array) -> Observations:
+        records, outcomes, points = self.records, self.outcomes, self.records.points
+        has_values = ~np.isnan(values[:, 0])
+        is_result = has_values & ~self._is_estimate
+        # Until a trial completes, the best estimate is the one to beat.
+        admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
+        was_cut_short = np.any(np.abs(records.scattered - points) > 0, axis=1)
+        was_cut_short &= ~success & (records.fates != Fate.RUNNING)
+        return Observations(
+            points=points,
+            success=success,
+            values=values,
+            errors=outcomes.errors * has_values,
+            constraints=constraints,
+            admissible=admissible,
+            unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],
+            too_good=points[records.meets_constraints & outcomes.has(Suspicion.TOO_GOOD)],
+            imputed_failures=records.scattered[was_cut_short],
+            pending=records.pending,
+            ignored=records.ignored,
+            out_of_range=points[:0],
+        )

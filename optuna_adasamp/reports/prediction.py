@@ -1,0 +1,113 @@
+"""How trials with given parameters would end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from optuna.study import Study
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.calibration import CalibratedOutputs
+from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.study.fates import Feasibility
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prediction:
+    """How a trial would end. For several parameter sets, each field has one more, leading axis.
+
+    Attributes:
+        probability: That a trial with these parameters succeeds.
+        mean: Of each objective if it does, in the study's own units. NaN before any success.
+        std: The deviation of that value, noise included.
+        constraint_probability: That it satisfies all numeric constraints; 1 if there are none.
+        extrapolates: Whether the parameters lie outside the region of the successful trials. The
+            other fields are then more cautious, and can still be far off.
+    """
+
+    probability: Any
+    mean: Array
+    std: Array
+    constraint_probability: Any
+    # The default also serves pickles from before this field.
+    extrapolates: Any = False
+
+
+def predict_points(forecaster: Forecaster, points: Array, signs: Array) -> Prediction:
+    """Return the prediction for points of the unit cube."""
+    mean, std = np.full((2, len(points), len(signs)), np.nan)
+    with numerical_section():
+        features = forecaster.domain.features(points)
+        if len(forecaster.data.valued):
+            mean, std = _moments(forecaster.objectives, features)
+        return Prediction(
+            probability=forecaster.success_probability(features),
+            mean=mean * signs,
+            std=std,
+            constraint_probability=forecaster.constraint_probability(features),
+            extrapolates=forecaster.extrapolates(features),
+        )
+
+
+def _moments(outputs: CalibratedOutputs, features: Array) -> tuple[Array, Array]:
+    """Return the mean and the deviation in the outputs' own units, by quadrature."""
+    centre, own, calibrated = outputs.predict(features)
+    narrow, wide = (
+        outputs.in_own_units(
+            centre + np.sqrt(std**2 + outputs.noise_variances) * _NODES[:, None, None]
+        )
+        for std in (own, calibrated)
+    )
+    weights = _WEIGHTS / _WEIGHTS.sum()
+    # On a log scale a wider spread has a larger mean, but doubt is no reason to expect more.
+    mean = np.tensordot(weights, narrow, 1)
+    size = np.maximum(np.abs(wide).max(axis=0), np.finfo(float).tiny)
+    return mean, size * np.sqrt(np.tensordot(weights, (wide / size - mean / size) ** 2, 1))
+
+
+def predict(
+    study: Study,
+    params: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+    *,
+    feasibility: Feasibility | None = None,
+) -> Prediction:
+    """Predict how trials with the given parameters would end.
+
+    The models are fitted afresh on each call, so pass many parameter sets at once.
+
+    Args:
+        study: Any study with a finished trial, run with any sampler.
+        params: One dictionary like `trial.params`, or several. Parameters of other branches of a
+            conditional space may be left out.
+        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+
+    Raises:
+        ValueError: If a parameter is missing, unknown or out of range.
+
+    Example:
+        >>> prediction = predict(study, {"x": 0.6, "y": 0.6})
+        >>> is_safe = prediction.probability > 0.95 and not prediction.extrapolates
+    """
+    view = StudyView(study, feasibility, fixed={})
+    view.require_trials()
+    if not isinstance(params, Mapping):
+        if isinstance(params, str) or not isinstance(params, Iterable):
+            raise TypeError(f"params must be a dictionary or several; got {params!r}.")
+        points = view.to_points(list(params))
+        return predict_points(view.forecaster, points, view.signs)
+    points = view.to_points([params])
+    one = predict_points(view.forecaster, points, view.signs)
+    return Prediction(
+        probability=float(one.probability[0]),
+        mean=one.mean[0],
+        std=one.std[0],
+        constraint_probability=float(one.constraint_probability[0]),
+        extrapolates=bool(one.extrapolates[0]),
+    )

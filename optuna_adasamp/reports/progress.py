@@ -1,0 +1,70 @@
+"""How a study's front has grown."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.scaling import Scale
+from optuna_adasamp.pareto.front import front_rows, hypervolume, infer_reference
+from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.runtime import numerical_section
+
+# By default, a front has stalled when this many trials added no more than this share of its volume.
+PATIENCE, STALL_SHARE = 40, 0.005
+_MIN_WINDOW = 10
+_MAX_STEPS = 200
+
+
+class Progress:
+    """Hypervolume by the number of finished trials, in units where nothing overflows."""
+
+    def __init__(self, view: StudyView, reference_point: object = None) -> None:
+        given = view.minimised_reference(reference_point)
+        self.n_trials = len(view.data.points)
+        self._rows = view.data.front_candidates
+        if len(self._rows) == 0:
+            return
+        values = view.data.values[self._rows]
+        with numerical_section():
+            scales = [Scale(column) for column in values.T]
+            self._values = np.column_stack(
+                [s.forward(c) for s, c in zip(scales, values.T, strict=True)]
+            )
+            if given is None:
+                # Not from the worst values: beside one wild trial, all progress would look small.
+                front = self._values[front_rows(self._values)]
+                self._reference = infer_reference(
+                    np.vstack([front, np.median(self._values, axis=0)])
+                )
+            else:
+                pairs = zip(scales, given, strict=True)
+                self._reference = np.array([scale.forward(value) for scale, value in pairs])
+            pairs = zip(scales, self._reference, strict=True)
+            self.reference_point = view.signs * [scale.inverse(value) for scale, value in pairs]
+            self.volume_unit = float(np.exp(-sum(s.log_slope(np.zeros(1))[0] for s in scales)))
+
+    @property
+    def has_front(self) -> bool:
+        return len(self._rows) > 0
+
+    @property
+    def window(self) -> int:
+        """How many of the last trials tell whether the front still grows."""
+        return min(max(self.n_trials // 4, _MIN_WINDOW), PATIENCE)
+
+    def volume(self, n_trials: int) -> float:
+        """Return the hypervolume after the first `n_trials`, in multiples of `volume_unit`."""
+        if not self.has_front:
+            return 0.0
+        return hypervolume(self._values[self._rows < n_trials], self._reference)
+
+    def recent_share(self, n_recent: int) -> float:
+        """Return the share of the volume that the last trials added; 1 if there was none before."""
+        before = self.volume(self.n_trials - n_recent)
+        return 1 - before / self.volume(self.n_trials) if before > 0 else 1.0
+
+    def curve(self) -> tuple[Array, Array]:
+        """Return counts of trials, and the volume after each."""
+        counts = np.unique(np.linspace(1, self.n_trials, _MAX_STEPS).round().astype(int))
+        return counts, np.array([self.volume(count) for count in counts])

@@ -1,0 +1,225 @@
+"""A study as the questions to it see it. Nothing here changes the study or its sampler."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp import private
+from optuna_adasamp.basics import checks
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.reports.context import Context
+from optuna_adasamp.reports.wording import cause_words
+from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.sampler import AdaptiveParetoSampler
+from optuna_adasamp.study import plans
+from optuna_adasamp.study.allowed import Allowed
+from optuna_adasamp.study.distributions import checked_number, to_value
+from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.history import read_history
+from optuna_adasamp.study.related import Related
+from optuna_adasamp.study.snapshot import Snapshot, given_names
+
+_MAX_CAUSES = 6
+
+
+class StudyView:
+    """A study's trials as arrays, and models of them that are fitted when first needed.
+
+    If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
+    covers all trials, or with `today` only what the next trial could be asked for. `fixed`
+    and `kept_free` set the `context`; see `Context.of`.
+
+    Attributes:
+        data: The results to show, with a row for each of `trials`. Its front is the context's.
+        in_context: For each row, whether its trial ran in the context.
+        is_usable: For each row, whether it succeeded and met the constraints, in any context.
+        entries: Each trial that has started, with its fate and its suspicion, by its number.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        feasibility: Feasibility | None = None,
+        allowed: Allowed | None = None,
+        *,
+        today: bool = False,
+        fixed: Mapping[str, Any] | None = None,
+        kept_free: Collection[str] = (),
+    ) -> None:
+        checks.study(study)
+        checks.function("feasibility", feasibility)
+        checks.function("allowed", allowed)
+        sampler = private.unwrap(study.sampler)[0]
+        is_ours = isinstance(sampler, AdaptiveParetoSampler)
+        if not isinstance(sampler, AdaptiveParetoSampler):
+            sampler = AdaptiveParetoSampler(seed=0)
+        self._settings = settings = sampler.checked_settings()
+        with numerical_section():
+            history = read_history(study, feasibility or settings.feasibility)
+            running = history.running_entries(study)
+            everything = history.space.widest()
+            self.constants = {name: d for name, d in everything.items() if d.single()}
+            varying = {name: d for name, d in everything.items() if not d.single()}
+            self.space, pinned = history.space.searched({}) if today else (varying, {})
+            self._take_snapshot = functools.partial(
+                Snapshot,
+                history,
+                self.space,
+                running,
+                expects_constraints=settings.expects_constraints,
+                allowed=allowed or settings.allowed,
+                given=given_names(study, history)
+                | set(fixed if isinstance(fixed, Mapping) else ()),
+            )
+            self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
+        self._logged, self._constant_values = history.space.logged(), history.space.constants()
+        self.current_space = history.space.current()
+        self.study, self.signs, self.trials = study, history.signs, snapshot.trials
+        self.context = context = Context.of(
+            study, fixed, self.space, everything, self._logged, kept_free
+        )
+        self._whole_domain = snapshot.domain(pinned)
+        with numerical_section():
+            self.domain = snapshot.domain({**pinned, **context.numbers})
+        data = snapshot.training_sets.for_reports()
+        pairs = zip(self.trials, data.points, strict=True)
+        self.in_context = np.array([context.holds_for(t, self.space, p) for t, p in pairs], bool)
+        self.is_usable = data.admissible
+        self.data = replace(data, admissible=data.admissible & self.in_context)
+        # A study that was loaded without its sampler still shows whose search it had.
+        self.has_our_search = is_ours or any(plans.read(trial) for trial in self.trials)
+        entries = history.finished + history.without_parameters + running
+        self.entries = {e.trial.number: e for e in sorted(entries, key=lambda e: e.trial.number)}
+        for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):
+            entry = self.entries[trial.number]
+            self.entries[trial.number] = replace(entry, suspicion=Suspicion(code))
+
+    @functools.cached_property
+    def fits_today(self) -> Array:
+        """Whether each of `trials` could be run again in this space."""
+        points, today = self.data.points, self.current_space.items()
+        snapped = self._whole_domain.snap(np.nan_to_num(points))
+        is_off = np.any(np.abs(snapped - points) > 1e-6, axis=1)
+        # Unless a step has changed since, a value between the steps was enqueued on purpose.
+        is_off &= [not trial.distributions.items() <= today for trial in self.trials]
+        return ~self.snapshot.is_outdated & ~is_off
+
+    @property
+    def context_words(self) -> str:
+        """A sentence on the context, or nothing if all trials share it."""
+        count, words = int(self.in_context.sum()), self.context.words
+        if count == len(self.trials):
+            return ""
+        if count == 0:
+            return f"This is for {words}. No trial has run with that."
+        columns = [list(self.space).index(name) for name in self.context.numbers]
+        n_without = np.isnan(self.data.points[self.in_context][:, columns]).any(axis=1).sum()
+        others = f", and for the {n_without} in a branch without that" if n_without else ""
+        share = f"{count - n_without} of the {len(self.trials)} trials"
+        return f"This is for {words}, as in {share}{others}."
+
+    def require_trials(self) -> None:
+        if not self.trials:
+            raise ValueError("The study has no finished trial with a parameter that varies.")
+
+    @functools.cached_property
+    def forecaster(self) -> Forecaster:
+        """The models behind `predict` and the figures."""
+        return self.fit(self.snapshot.training_sets.for_forecasts())
+
+    @property
+    def related(self) -> Related:
+        return self._settings.related
+
+    def new_trainer(self) -> Trainer:
+        return Trainer(self._settings.make_regressor, self._settings.make_classifier)
+
+    def fit(self, data: Observations) -> Forecaster:
+        """Return the models of any reading of the study's trials."""
+        self.require_trials()
+        with numerical_section():
+            return Forecaster(data, self.domain, self.new_trainer())
+
+    def numbers_of(self, verdict: Fate | Suspicion) -> list[int]:
+        """Return the numbers of the trials with that fate, or under that suspicion."""
+        return [n for n, e in self.entries.items() if verdict is e.fate or verdict is e.suspicion]
+
+    @property
+    def has_constraints(self) -> bool:
+        return any(entry.constraints for entry in self.entries.values())
+
+    def violators(self) -> list[int]:
+        """Return the numbers of the trials that succeeded, but violate a constraint."""
+        return [number for number, entry in self.entries.items() if entry.violates]
+
+    def failures_by_cause(self) -> dict[str, list[int]]:
+        """Return the failed trials' numbers, commonest cause first. The rarest share one entry.
+
+        If no trial has a cause, the one key is empty.
+        """
+        causes = {n: cause_words(self.entries[n].cause) for n in self.numbers_of(Fate.FAILED)}
+        if any(causes.values()):
+            causes = {n: cause or "no cause recorded" for n, cause in causes.items()}
+        ranked = [cause for cause, _ in Counter(causes.values()).most_common()]
+        named = ranked if len(ranked) <= _MAX_CAUSES else ranked[: _MAX_CAUSES - 1]
+        groups: dict[str, list[int]] = {cause: [] for cause in named}
+        for number, cause in causes.items():
+            groups.setdefault(cause if cause in named else "other causes", []).append(number)
+        return groups
+
+    def to_params(self, point: Array) -> dict[str, Any]:
+        """Return the parameters that a trial at this point would have."""
+        is_absent = np.isnan(self.domain.mask(point[None])[0])
+        numbers = self.snapshot.numbers(point)
+        params = {
+            name: self.context.values.get(name, to_value(distribution, numbers[name]))
+            for (name, distribution), absent in zip(self.space.items(), is_absent, strict=True)
+            if not absent
+        }
+        return {**params, **self._constant_values}
+
+    def own_params(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Return a trial's parameters, without the results that it only logged as such."""
+        return {name: value for name, value in trial.params.items() if name not in self._logged}
+
+    def minimised_reference(self, reference_point: object) -> Array | None:
+        """Return the checked reference point, by default the sampler's, or None without one."""
+        given = self._settings.reference_point if reference_point is None else reference_point
+        checked = checks.reference_point(given, len(self.signs))
+        return None if checked is None else self.signs * checked
+
+    def to_points(self, parameter_sets: list[Mapping[str, Any]]) -> Array:
+        known = {**self.constants, **self.space}
+        points = np.empty((len(parameter_sets), len(self.space)))
+        with numerical_section():
+            for row, params in enumerate(parameter_sets):
+                if not isinstance(params, Mapping):
+                    raise TypeError(f"params must be a dictionary or several; got {params!r}.")
+                params = {name: v for name, v in params.items() if name not in self._logged}
+                for name in params.keys() - known.keys():
+                    raise ValueError(f"Unknown parameter {name!r}. The study has {sorted(known)}.")
+                numbers = {n: checked_number(n, known[n], v) for n, v in params.items()}
+                points[row] = self.snapshot.point(numbers)
+            whole = np.nan_to_num(points, nan=0.5)
+            is_missing = np.isnan(points) & ~np.isnan(self.domain.mask(whole))
+            if is_missing.any():
+                # The user knows of a dropped parameter before that is evident from the trials.
+                is_missing &= ~np.isnan(self._take_snapshot().domain().mask(whole))
+        # The commonest parameter comes first: while a parent is missing, its branch is a guess.
+        missing = np.flatnonzero(is_missing.any(axis=0))
+        if len(missing):
+            column = missing[np.isnan(self.data.points[:, missing]).sum(axis=0).argmin()]
+            raise ValueError(f"Parameter {list(self.space)[column]!r} is missing.")
+        return points
