@@ -4,7 +4,7 @@ The names below, and those in `models.__all__` and `visualization.__all__`, are 
 Everything else is private.
 """
 
-from optuna_adasamp import models, released_paths, visualization
+from optuna_adasamp import models, released, visualization
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.callbacks import DashboardCallback, StallCallback
 from optuna_adasamp.designs.design import Design
@@ -31,4 +31,4 @@ __all__ = [
     "visualization",
 ]
 
-released_paths.register()
+released.register_modules()

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
+from optuna_adasamp import released
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.reports.progress import PATIENCE, STALL_SHARE, Progress
@@ -85,9 +86,6 @@ class DashboardCallback:
         >>> dashboard.update(study)
     """
 
-    # For pickles from before this argument.
-    _reference_point: tuple[float, ...] | None = None
-
     def __init__(
         self,
         *,
@@ -107,6 +105,9 @@ class DashboardCallback:
         self._params, self._target_names = params, target_names
         self._reference_point = checks.reference_point(reference_point)
         self._next_time = 0.0
+
+    def __setstate__(self, state: released.State) -> None:
+        vars(self).update(released.dashboard_state(state))
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
         started = time.time()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from types import FrameType
 from typing import Any
 
 from optuna.distributions import BaseDistribution
@@ -11,6 +12,17 @@ from optuna.storages import InMemoryStorage
 from optuna.storages._heartbeat import is_heartbeat_enabled
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
+
+# Where Optuna keeps a trial's constraints: as one list, and each named one under its own key.
+CONSTRAINT_LIST_KEY, CONSTRAINT_NAME_PREFIX = "constraints", "constraints:"
+# The steps of `optimize`: the whole of it, which with `n_jobs` only waits, and one thread's loop.
+WHOLE_OPTIMIZE, TRIAL_LOOP = "_optimize", "_optimize_sequential"
+
+
+def optimize_step(frame: FrameType) -> str | None:
+    """Return the name of the step of `optimize` that the frame runs, if it runs one."""
+    is_step = frame.f_globals.get("__name__") == "optuna.study._optimize"
+    return frame.f_code.co_name if is_step else None
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -25,6 +37,11 @@ def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> N
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     """Return what `enqueue_trial` was given for the trial. It is empty for any other trial."""
     return trial.system_attrs.get("fixed_params") or {}
+
+
+def retried_numbers(trial: FrozenTrial) -> list[int]:
+    """Return the numbers of the failed trials that this one retries, the latest last."""
+    return trial.system_attrs.get("retry_history") or []
 
 
 def is_shared(study: Study) -> bool:
@@ -48,7 +65,7 @@ def is_asked_by_optimize() -> bool:
         frame = frame.f_back
     while frame is not None and frame.f_code.co_name == "ask":
         frame = frame.f_back
-    return frame is not None and frame.f_globals.get("__name__") == "optuna.study._optimize"
+    return frame is not None and optimize_step(frame) is not None
 
 
 def is_range_kind_fixed(study: Study, name: str) -> bool:

@@ -14,6 +14,7 @@ from types import FrameType
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from optuna_adasamp import private
 from optuna_adasamp.basics.interpreters import runs_users_code
 from optuna_adasamp.basics.stacks import current_frames
 
@@ -21,13 +22,8 @@ from optuna_adasamp.basics.stacks import current_frames
 _turn = threading.RLock()
 # The threads whose objectives run in other processes.
 _supervisors: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
-# Whether a thread inside one of these functions may run an objective, now or in a moment.
-_RUNS_OBJECTIVES = {
-    ("optuna.study._optimize", "_optimize_sequential"): True,
-    ("optuna.study._optimize", "_optimize"): False,  # With `n_jobs`, it only waits for others.
-    ("concurrent.futures.thread", "_worker"): True,
-    ("multiprocessing.pool", "worker"): True,
-}
+# A thread inside one of these functions may run an objective, now or in a moment.
+_POOL_WORKERS = {("concurrent.futures.thread", "_worker"), ("multiprocessing.pool", "worker")}
 
 
 def _new_lock() -> None:
@@ -79,9 +75,9 @@ def _objective_runs_beside() -> bool:
 def _may_run_objective(innermost: FrameType) -> bool:
     """Tell a user's thread from a heartbeat, a progress bar or a kernel's, by what it executes."""
     for frame, _ in traceback.walk_stack(innermost):
-        known = _RUNS_OBJECTIVES.get((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
-        if known is not None:
-            return known
-        if runs_users_code(frame):
+        if (step := private.optimize_step(frame)) in (private.WHOLE_OPTIMIZE, private.TRIAL_LOOP):
+            return step == private.TRIAL_LOOP
+        function = frame.f_globals.get("__name__", ""), frame.f_code.co_name
+        if function in _POOL_WORKERS or runs_users_code(frame):
             return True
     return False

@@ -12,7 +12,7 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_adasamp import private
+from optuna_adasamp import private, released
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
@@ -149,11 +149,12 @@ class AdaptiveParetoSampler(BaseSampler):
         extra = {name: value for name, value in vars(self).items() if name not in own}
         state = {"version": 2, "arguments": arguments, "extra": extra}
         if related := [study.to_dict() for study in settings.related.studies]:
-            state.update(version=3, related=related)
+            state.update(version=4, related=related)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        related: Any = [RelatedStudy(**fields) for fields in state.get("related", ())]
+        fields = map(released.related_state, state.get("related", ()))
+        related: Any = [RelatedStudy(**each) for each in fields]
         AdaptiveParetoSampler.__init__(self, **state["arguments"], related=related)
         vars(self).update(state["extra"])
 

@@ -43,6 +43,17 @@ def nearest_distance(A: Array, B: Array) -> Array:
     return np.sqrt(in_blocks(squares, A, row_cost=len(B)))
 
 
+def farthest_rows(
+    X: Array, first: list[int], count: int, weights: Array | float = 1.0
+) -> list[int]:
+    """Return `first`, and add in turn the row whose weighted distance from them is greatest."""
+    chosen, squares = list(first), squared_distances(X, X[first]).min(axis=1)
+    while len(chosen) < count and squares.max() > 1e-12:
+        chosen.append(int(np.argmax(weights**2 * squares)))
+        squares = np.minimum(squares, np.sum((X - X[chosen[-1]]) ** 2, axis=1))
+    return chosen
+
+
 def quantile(values: Array, share: float) -> float:
     """Return NumPy's quantile of a short vector without NaN, without its overhead."""
     ordered = np.sort(values)

@@ -36,7 +36,6 @@ class Design:
     std: Array
     extrapolates: bool
     trial_number: int | None
-    # The defaults also serve pickles from before these fields.
     n_runs: int = 0
     n_held: int = 0
     # Not a field, so it stays out of the constructor and of `dataclasses.asdict`.

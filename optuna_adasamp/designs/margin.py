@@ -180,7 +180,7 @@ class MarginSearch:
             # Ties go to the first trial, so sort by predicted value minus probability of success.
             features = self._domain.features(points)
             mean = self.forecaster.surrogate.predict(features)[0]
-            order = np.argsort(mean.sum(axis=1) - self.forecaster.feasibility(features, mean))
+            order = np.argsort(mean.sum(axis=1) - self.forecaster.feasibility(features))
             self._add(points[order], rows[order])
 
     def _add_untried(self, points: Array) -> None:
@@ -220,12 +220,13 @@ class MarginSearch:
         def block(points: Array, rows: Array) -> Array:
             copies = self._tolerance.copies(points, offsets)
             features = domain.features(copies)
-            success = forecaster.success_probability(features)
+            feasibility = forecaster.feasibility(features)
+            success = forecaster.success_probability(features, feasibility)
             satisfied = forecaster.constraint_probability(features)
             if forecaster.surrogate.classifier is not None:
                 # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
                 # search picks points whose p only just passes, and there p tends to be too high.
-                satisfied = np.minimum(satisfied, forecaster.feasibility(features))
+                satisfied = np.minimum(satisfied, feasibility)
             # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
             # region the models would give even the trial itself only even odds.
             originals = np.repeat(domain.features(points), len(offsets), axis=0)

@@ -90,12 +90,12 @@ def recommend(
 
     def look(read: Callable[[], Observations]) -> tuple[MarginSearch | None, Array]:
         with numerical_section():
-            reading = read()
-            if len(reading.valued) == 0:
+            data = read()
+            if len(data.valued) == 0:
                 return None, np.empty(0, dtype=int)
-            if np.any(reading.admissible & view.in_context):
-                reading = replace(reading, admissible=reading.admissible & view.in_context)
-            forecaster = view.fit(view.snapshot.in_todays_space(reading))
+            if np.any(data.admissible & view.in_context):
+                data = replace(data, admissible=data.admissible & view.in_context)
+            forecaster = view.fit(view.snapshot.in_todays_space(data))
             repeats = Repeats(view, forecaster)
             search = MarginSearch(forecaster, repeats, errors, runs, min_probability, reference)
             return search, search.run(max_designs, estimates=is_little_known)

@@ -10,12 +10,12 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.models.noise import Noise
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.space.conditions import is_edit
 
-_CONFIDENCE = 0.99
 # A failure where the fitted classifier still gives this probability was not down to the place.
 _UNEXPLAINED = 0.6
 # Failures of one design that are at least this likely by chance are not held against it.
@@ -40,13 +40,16 @@ class Repeats:
         self.rows = rows[domain.allows(np.nan_to_num(results.points[rows], nan=0.5))]
 
         # Suspected values too, since they were really returned.
-        noise = np.array([noise_bound(places, column) for column in snapshot.records.values.T])
+        measured = snapshot.records.outputs.objectives
+        noise = np.array([Noise.of_repeats(places, each.values).repeat_bound for each in measured])
         is_refuted = snapshot.outcomes.has(Suspicion.TOO_GOOD)
         # Once values are known to vary, one that a neighbour contradicts may be off by any amount.
         self._noise = np.where(np.outer(is_refuted, noise > 0), np.inf, noise)
         self._values = results.values
-        room = np.array([noise_bound(places, column) for column in results.constraints.T])
-        self.holds = ~np.any((results.constraints + room > 0) | _predates(results), axis=1)
+        self.holds = ~results.outputs.any_of(
+            (y + Noise.of_repeats(places, y).repeat_bound > 0) | _predates(results, y)
+            for y in (each.values for each in results.outputs.limited)
+        )
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
 
         failed = snapshot.records.fates == Fate.FAILED
@@ -66,24 +69,9 @@ class Repeats:
         return np.where(rows[:, None] < 0, estimates, anchored)
 
 
-def _predates(data: Observations) -> Array:
-    """Whether each trial ran before each constraint was evidently added to the objective."""
-    is_missing, rows = np.isnan(data.constraints), data.valued
+def _predates(data: Observations, constraint: Array) -> Array:
+    """Whether each trial ran before the constraint was evidently added to the objective."""
+    is_missing, rows = np.isnan(constraint), data.valued
     is_earlier = np.logical_and.accumulate(is_missing)
-    was_added = [is_edit(column, data.values[rows, 0]) for column in is_missing[rows].T]
-    return is_earlier & ~is_earlier[rows].all(axis=0) & np.array(was_added, dtype=bool)
-
-
-def noise_bound(places: Array, y: Array) -> float:
-    """Return how far noise may have moved a value, by Student's t. It is 0 if all repeats agree."""
-    places, y = places[np.isfinite(y)], y[np.isfinite(y)]
-    _, first, places, counts = np.unique(
-        places, return_index=True, return_inverse=True, return_counts=True
-    )
-    # Sums in another order differ in their last digits.
-    if np.allclose(y, y[first][places], rtol=1e-9, atol=0):
-        return 0.0
-    size, n_repeats = np.abs(y).max(), len(y) - len(counts)
-    errors = y / size - (np.bincount(places, y / size) / counts)[places]
-    deviation = size * np.sqrt(errors @ errors / n_repeats)
-    return float(special.stdtrit(n_repeats, _CONFIDENCE) * deviation)
+    was_added = not is_earlier[rows].all() and is_edit(is_missing[rows], data.values[rows, 0])
+    return is_earlier & was_added

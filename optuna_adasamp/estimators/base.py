@@ -10,8 +10,9 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from optuna_adasamp import released
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.estimators import migration
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.interfaces import Classifier, Regressor
 
 
@@ -20,10 +21,10 @@ class Estimator(BaseEstimator):
         """Raise for a wrong argument, which by scikit-learn's rules a constructor may not."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), migration.VERSION_KEY: migration.VERSION}
+        return {**super().__getstate__(), released.ESTIMATOR_KEY: released.ESTIMATOR_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(migration.upgraded(self, dict(state)))
+        super().__setstate__(released.estimator_state(self, dict(state)))
 
     def _checked(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
@@ -31,15 +32,15 @@ class Estimator(BaseEstimator):
 
 
 class RegressorEstimator(RegressorMixin, Estimator):
-    def build_model(self, groups: Array) -> Regressor:
-        """Return an unfitted model. `groups` says which parameter each column belongs to."""
+    def build_model(self, inputs: Inputs) -> Regressor:
+        """Return an unfitted model."""
         raise NotImplementedError
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Any:
         """Fit to `X` of shape (n_points, n_features), best scaled to the unit cube."""
         features, values = validate_data(self, X, y, y_numeric=True, dtype=float)
         self.y_mean_, self.y_scale_ = float(np.mean(values)), float(np.std(values)) or 1.0
-        self.model_ = self.build_model(np.arange(features.shape[1]))
+        self.model_ = self.build_model(Inputs(np.arange(features.shape[1])))
         self.model_.fit(features, (values - self.y_mean_) / self.y_scale_, tune=True)
         return self
 
@@ -52,8 +53,8 @@ class RegressorEstimator(RegressorMixin, Estimator):
 
 
 class ClassifierEstimator(ClassifierMixin, Estimator):
-    def build_model(self, groups: Array, n_hints: int = 0) -> Classifier:
-        """Return an unfitted model. `groups` says which parameter each column belongs to."""
+    def build_model(self, inputs: Inputs) -> Classifier:
+        """Return an unfitted model."""
         raise NotImplementedError
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Any:
@@ -68,7 +69,7 @@ class ClassifierEstimator(ClassifierMixin, Estimator):
         # With labels 0 and 1, both columns of `predict_proba` exist before both have been seen.
         is_binary = labels.dtype.kind in "biuf" and set(classes.tolist()) <= {0, 1}
         self.classes_ = np.array([0, 1], dtype=labels.dtype) if is_binary else classes
-        self.model_ = self.build_model(np.arange(features.shape[1]))
+        self.model_ = self.build_model(Inputs(np.arange(features.shape[1])))
         self.model_.fit(features, labels == self.classes_[-1], tune=True)
         return self
 

@@ -20,7 +20,7 @@ def regressor_factory(estimator: Any, seed: int) -> RegressorFactory:
     _check("regressor", estimator, "predict", "return_std")
     if _is_ours(estimator):
         return estimator.build_model
-    return lambda groups: WrappedRegressor(estimator, seed)
+    return lambda inputs: WrappedRegressor(estimator, seed)
 
 
 def classifier_factory(estimator: Any, seed: int) -> ClassifierFactory:
@@ -32,7 +32,7 @@ def classifier_factory(estimator: Any, seed: int) -> ClassifierFactory:
     _check("classifier", estimator, "predict_proba")
     if _is_ours(estimator):
         return estimator.build_model
-    return lambda groups, n_hints: WrappedClassifier(estimator, seed)
+    return lambda inputs: WrappedClassifier(estimator, seed)
 
 
 def _is_ours(estimator: Any) -> bool:

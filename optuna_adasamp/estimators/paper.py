@@ -13,6 +13,7 @@ from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVC
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.interfaces import Classifier, Regressor
 
 _NUGGET = 1e-7
@@ -27,8 +28,8 @@ _MAX_MONOMIALS = 2000
 class MaternModel(Regressor):
     """scikit-learn's Gaussian process with a Matern 5/2 kernel, fitted by maximum likelihood."""
 
-    def __init__(self, groups: Array) -> None:
-        matern = kernels.Matern(np.ones(len(groups)), (0.03, 30.0), nu=2.5)
+    def __init__(self, inputs: Inputs) -> None:
+        matern = kernels.Matern(np.ones(inputs.width), (0.03, 30.0), nu=2.5)
         self._kernel = kernels.ConstantKernel(1.0, (1e-2, 1e4)) * matern
 
     def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
@@ -59,14 +60,14 @@ class MaternModel(Regressor):
 class PolynomialModel(Regressor):
     """Bayesian ridge regression on all monomials up to `degree`."""
 
-    def __init__(self, groups: Array, degree: int) -> None:
-        n_monomials = special.comb(len(groups) + degree, degree, exact=True)
+    def __init__(self, inputs: Inputs, degree: int) -> None:
+        n_monomials = special.comb(inputs.width + degree, degree, exact=True)
         if n_monomials > _MAX_MONOMIALS:
             raise ValueError(
-                f"degree {degree} on {len(groups)} features gives {n_monomials} monomials; "
+                f"degree {degree} on {inputs.width} features gives {n_monomials} monomials; "
                 f"the limit is {_MAX_MONOMIALS}."
             )
-        self._monomials = PolynomialFeatures(degree).fit(np.zeros((1, len(groups))))
+        self._monomials = PolynomialFeatures(degree).fit(np.zeros((1, inputs.width)))
 
     def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
         self._model = BayesianRidge(fit_intercept=False).fit(self._expand(X), y)
@@ -100,8 +101,8 @@ class PlattModel(Classifier):
     keeps middling hyperparameters and scales on the training points.
     """
 
-    def __init__(self, groups: Array) -> None:
-        self._setting = (_PENALTIES[1], _GAMMAS[1] / len(groups))
+    def __init__(self, inputs: Inputs) -> None:
+        self._setting = (_PENALTIES[1], _GAMMAS[1] / inputs.width)
 
     def fit(self, X: Array, success: Array, *, tune: bool) -> None:
         n_minority = min(success.sum(), (~success).sum())

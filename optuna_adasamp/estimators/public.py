@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from optuna_adasamp.basics import checks
-from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.estimators.base import ClassifierEstimator, RegressorEstimator
 from optuna_adasamp.estimators.paper import MaternModel, PlattModel, PolynomialModel
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 from optuna_adasamp.models.gp_regressor import GaussianProcess
 from optuna_adasamp.models.interfaces import Classifier, Regressor
@@ -21,8 +21,8 @@ class GPRegressor(RegressorEstimator):
         >>> mean, std = model.predict([[0.7]], return_std=True)
     """
 
-    def build_model(self, groups: Array) -> Regressor:
-        return GaussianProcess(groups)
+    def build_model(self, inputs: Inputs) -> Regressor:
+        return GaussianProcess(inputs)
 
 
 class EPClassifier(ClassifierEstimator):
@@ -33,8 +33,8 @@ class EPClassifier(ClassifierEstimator):
         >>> probability = model.predict_proba([[0.7]])[:, 1]
     """
 
-    def build_model(self, groups: Array, n_hints: int = 0) -> Classifier:
-        return GaussianProcessClassifier(groups, n_hints)
+    def build_model(self, inputs: Inputs) -> Classifier:
+        return GaussianProcessClassifier(inputs)
 
     @property
     def random_failure_rate_(self) -> float:
@@ -49,8 +49,8 @@ class MaternRegressor(RegressorEstimator):
         >>> model = MaternRegressor().fit([[0.1], [0.5], [0.9]], [1.0, 2.0, 4.0])
     """
 
-    def build_model(self, groups: Array) -> Regressor:
-        return MaternModel(groups)
+    def build_model(self, inputs: Inputs) -> Regressor:
+        return MaternModel(inputs)
 
 
 class PolynomialRegressor(RegressorEstimator):
@@ -69,9 +69,9 @@ class PolynomialRegressor(RegressorEstimator):
     def check_arguments(self) -> None:
         checks.count("degree", self.degree, minimum=1)
 
-    def build_model(self, groups: Array) -> Regressor:
+    def build_model(self, inputs: Inputs) -> Regressor:
         self.check_arguments()
-        return PolynomialModel(groups, self.degree)
+        return PolynomialModel(inputs, self.degree)
 
 
 class PlattSVC(ClassifierEstimator):
@@ -81,5 +81,5 @@ class PlattSVC(ClassifierEstimator):
         >>> model = PlattSVC().fit([[0.1], [0.5], [0.9]], [1, 1, 0])
     """
 
-    def build_model(self, groups: Array, n_hints: int = 0) -> Classifier:
-        return PlattModel(groups)
+    def build_model(self, inputs: Inputs) -> Classifier:
+        return PlattModel(inputs)

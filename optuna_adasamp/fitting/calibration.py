@@ -10,12 +10,12 @@ everywhere. So its deviation is replaced by the largest of three:
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
+from optuna_adasamp.basics.arrays import Array, farthest_rows, nearest_distance, squared_distances
+from optuna_adasamp.fitting.held_out import held_out, refit_mean
 from optuna_adasamp.fitting.reach import Reach
+from optuna_adasamp.fitting.surrogate import FittedOutput
 from optuna_adasamp.models.output_model import OutputModel
 
 _N_REGIONS = 6
@@ -24,13 +24,14 @@ _MAX_GROWTH = 4.0
 
 
 class CalibratedOutputs:
-    """The fitted `models` of the columns of `values`, whose rows are the trials at `features`."""
+    """The models of `outputs`, which share their rows. `features` are those of all trials."""
 
-    def __init__(self, models: list[OutputModel], features: Array, values: Array) -> None:
+    def __init__(self, outputs: list[FittedOutput], features: Array) -> None:
+        models, features = [each.model for each in outputs], features[outputs[0].rows]
         self.models, self.reach = models, Reach(features)
         self.noise_variances = np.array([model.regressor.noise_variance for model in models])
         regions = _regions(features)
-        targets = [m.scale.forward(column) for m, column in zip(models, values.T, strict=True)]
+        targets = [each.model.scale.forward(each.values) for each in outputs]
         pairs = zip(models, targets, strict=True)
         self._slopes = np.array([_error_per_distance(m, features, y, regions) for m, y in pairs])
         self._low, self._high = np.min(targets, axis=1), np.max(targets, axis=1)
@@ -43,9 +44,9 @@ class CalibratedOutputs:
         mean, own = np.transpose([model.predict(features) for model in self.models], (1, 2, 0))
         position = self.reach.locate(features)
         grown = own * np.minimum(position.remoteness, _MAX_GROWTH)[:, None]
-        held_out = np.outer(position.distance, self._slopes)
+        unseen = np.outer(position.distance, self._slopes)
         beyond = self.reach.radii_beyond(position.distance)
-        floor = np.minimum(np.maximum(held_out, beyond[:, None]), _MAX_GROWTH)
+        floor = np.minimum(np.maximum(unseen, beyond[:, None]), _MAX_GROWTH)
         return mean, own, np.maximum(grown, floor)
 
     def excess(self, mean: Array) -> Array:
@@ -61,25 +62,16 @@ class CalibratedOutputs:
 
 def _regions(features: Array) -> Array:
     """Return a label for each trial: the nearest of a few trials that lie far apart."""
-    seeds = [nearest_distance(features, features.mean(axis=0, keepdims=True)).argmax()]
-    for _ in range(_N_REGIONS - 1):
-        seeds.append(nearest_distance(features, features[seeds]).argmax())
+    outermost = int(nearest_distance(features, features.mean(axis=0, keepdims=True)).argmax())
+    seeds = farthest_rows(features, [outermost], _N_REGIONS)
     return squared_distances(features, features[seeds]).argmin(axis=1)
 
 
 def _error_per_distance(model: OutputModel, X: Array, y: Array, regions: Array) -> float:
     """Hold out one region at a time. Single trials would be given away by their neighbours."""
     errors, distances = [], []
-    for is_held in regions == np.unique(regions)[:, None]:
-        if np.sum(~is_held) < 2:
-            continue
-        regressor = copy.copy(model.regressor)
-        try:
-            regressor.fit(X[~is_held], y[~is_held], tune=False)
-            errors.append(regressor.predict(X[is_held])[0] - y[is_held])
-        except ValueError:
-            # A user's estimator may need more trials than are left.
-            continue
+    for is_held, means in held_out(refit_mean(model.regressor), X, y, regions):
+        errors.append((means - y)[is_held])
         distances.append(nearest_distance(X[is_held], X[~is_held]))
     if not errors:
         return 0.0

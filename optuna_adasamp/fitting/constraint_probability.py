@@ -10,24 +10,20 @@ residual   a trial's value less the model's mean
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks, squared_distances
+from optuna_adasamp.fitting.held_out import held_out, refit_mean
 from optuna_adasamp.fitting.jumps import Trend
 from optuna_adasamp.fitting.kriging import Kriging
 from optuna_adasamp.fitting.reach import Reach
+from optuna_adasamp.models.noise import SAME, WITHIN_ONE_DEVIATION, Noise
 from optuna_adasamp.models.output_model import OutputModel
 
 _N_FOLDS = 16
 _N_NEIGHBOURS = 12
-# Two thirds of normal errors are within one deviation. Unlike a mean, a quantile ignores a jump.
-_WITHIN_ONE_DEVIATION = 0.68
 # A search for designs finds the places where the trend's error flatters them.
 _WIDENING = 1.5
-# Distances in the unit cube, below which two trials are repeats, or surely close.
-_SAME, _CLOSE = 1e-6, 0.01
 _NEGLIGIBLE = 1e-4
 # If more of a trial's neighbours than this share its value of a feature, they are stuck there.
 _STUCK = 0.25
@@ -47,23 +43,23 @@ class ConstraintModel:
         errors, gaps = _held_out_errors(model, features, targets)
 
         scatter = model.regressor.noise_variance
-        self.noise_variance = scatter if _is_noise(scatter, errors, gaps) else 0.0
+        self.noise_variance = scatter if Noise(errors, gaps).explains(scatter) else 0.0
         # Noise is drawn anew in each run, so then only the jumps carry over.
         rest = (targets - model.predict(features)[0]) * (self.noise_variance == 0)
         self._residuals = trend.jumps + rest
 
         neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
-        slopes = errors / gaps.clip(_SAME)
-        self._error_slopes = np.quantile(slopes[neighbours], _WITHIN_ONE_DEVIATION, axis=1)
+        slopes = errors / gaps.clip(SAME)
+        self._error_slopes = np.quantile(slopes[neighbours], WITHIN_ONE_DEVIATION, axis=1)
         excess = max(float(np.mean(errors**2)) - 2 * self.noise_variance, 0.0)
         if self.noise_variance > 0:
             # Between close trials noise would pass for a steep error, so all trials are pooled.
-            pooled = np.sqrt(excess / max(np.mean(gaps**2), _SAME))
+            pooled = np.sqrt(excess / max(np.mean(gaps**2), SAME))
             self._error_slopes = np.minimum(self._error_slopes, pooled)
         # Trials that all sit at the end of a range say nothing of a step away from it. The error's
         # variance then grows as in a random walk, at the rate that the whole study shows.
         self._is_stuck = np.mean(features[neighbours] == features[:, None], axis=1) > _STUCK
-        self._features, self._walk_rate = features, excess / max(gaps.mean(), _SAME)
+        self._features, self._walk_rate = features, excess / max(gaps.mean(), SAME)
 
     def room(self, features: Array, beside: Array) -> Array:
         """Return each point's room if it shares the residual of the trial nearest to `beside`."""
@@ -102,33 +98,12 @@ def _held_out_errors(model: OutputModel, X: Array, y: Array) -> tuple[Array, Arr
     """Return each trial's error when it is foretold from its nearest one, and their distance."""
     # Without other trials to go by, the error is as large as the values' own spread.
     errors, gaps = np.ones((2, len(y)))
-    folds = np.arange(len(y)) % _N_FOLDS
-    for is_held in folds == np.unique(folds)[:, None] if len(y) > 2 else ():
-        regressor = copy.copy(model.regressor)
-        try:
-            regressor.fit(X[~is_held], y[~is_held], tune=False)
-            residuals = y - regressor.predict(X)[0]
-        except ValueError:
-            # A user's estimator may need more trials than are left.
-            continue
+    for is_held, means in held_out(refit_mean(model.regressor), X, y, np.arange(len(y)) % _N_FOLDS):
+        residuals = y - means
         squares = squared_distances(X[is_held], X[~is_held])
         errors[is_held] = np.abs(residuals[is_held] - residuals[~is_held][squares.argmin(axis=1)])
         gaps[is_held] = np.sqrt(squares.min(axis=1))
     return errors, gaps
-
-
-def _is_noise(scatter: float, errors: Array, gaps: Array) -> bool:
-    """Whether most of the `scatter`, a variance, remains between repeats or the closest trials.
-
-    Noise shows in all such pairs, and a jump in only a few.
-    """
-    is_close = gaps <= max(np.quantile(gaps, 0.25), _CLOSE)
-    closest = np.quantile(errors[is_close], _WITHIN_ONE_DEVIATION)
-    between_repeats = errors[gaps < _SAME]
-    if len(between_repeats) and between_repeats.max() < _SAME:
-        return False
-    # An error holds the noise of two trials, so this asks for half of the variance.
-    return bool(between_repeats.max(initial=closest) ** 2 > scatter)
 
 
 def _heavy_tailed_cdf(z: Array) -> Array:

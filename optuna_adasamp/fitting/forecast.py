@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import dataclasses
 import functools
 
 import numpy as np
@@ -15,10 +14,10 @@ from optuna_adasamp.fitting.constraint_probability import ConstraintModel
 from optuna_adasamp.fitting.jumps import Trend, take_out_jumps
 from optuna_adasamp.fitting.reach import Position, Reach
 from optuna_adasamp.fitting.size import check_size
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.penalties import clip_extremes
+from optuna_adasamp.outcomes.outputs import Output
 from optuna_adasamp.space.domain import Domain
 
 # The highest probability that is used. Its normal score is finite, and so can be divided by a
@@ -36,68 +35,58 @@ class Forecaster:
         check_size(data, domain)
         self.data, self.domain = data, domain
         self._features = domain.encode(data.points)
-        # The trainer skips a constraint that no trial has violated, except for the last `n_bounds`.
-        # A design beyond the trials may still violate it, so `n_bounds` covers all that are kept.
-        matters = [_can_be_violated(column) for column in data.constraints.T]
-        self._constraints = data.constraints[:, np.flatnonzero(matters)]
-        for column in self._constraints.T:
-            # A constraint such as max(0, excess) never says how far it is from its limit. So it is
-            # modelled as a flag: met or violated.
-            if np.nanmin(column) == 0:
-                column[:] = np.sign(column)
-        modelled = dataclasses.replace(data, constraints=self._constraints, n_bounds=sum(matters))
-        self.surrogate = trainer.fit(modelled, domain, thoroughly=True)
+        # A design beyond the trials may violate a constraint that none of them has.
+        outputs = [
+            each.with_values(np.sign(each.values))
+            if each.role.is_limited and each.hides_room()
+            else each
+            for each in data.outputs
+            if not each.role.is_limited or _can_be_violated(each)
+        ]
+        self.surrogate = trainer.fit(data, domain, outputs, thoroughly=True)
         if self.surrogate.chance_failure_rate > 0:
             # Chance failures are believed only if a second classifier finds them too, one that
             # does not see the predicted objectives and needs more evidence. A finely curved edge
             # can look like chance, and then no design would count as safe.
             plain = copy.deepcopy(trainer).fit(
-                modelled, domain, shows_objectives=False, thoroughly=True
+                data, domain, outputs, shows_objectives=False, thoroughly=True
             )
             if plain.chance_failure_rate == 0:
                 self.surrogate = plain
         self.chance_failure_rate = self.surrogate.chance_failure_rate
 
-    def _kept(self, is_eligible: Array) -> Array:
-        failed = np.flatnonzero(~self.data.success)
-        return choose_rows(self._features, np.flatnonzero(is_eligible), self.data.front, failed)
-
     @functools.cached_property
     def objectives(self) -> CalibratedOutputs:
         """The models of the objectives. Some trial must have values."""
-        rows = self.surrogate.rows
-        return CalibratedOutputs(
-            self.surrogate.objectives, self._features[rows], self.data.values[rows]
-        )
+        return CalibratedOutputs(self.surrogate.objectives, self._features)
 
     @functools.cached_property
     def constraints(self) -> list[ConstraintModel]:
         """The model of each numeric constraint that can be violated."""
-        trends, fitted = [], self.surrogate.constraints
-        for (model, _), column in zip(fitted, self._constraints.T, strict=True):
-            rows = self._kept(~np.isnan(column))
-            trends.append(Trend(model, rows, self._features[rows], clip_extremes(column[rows])))
-        take_out_jumps(trends, self._features)
-        return [
-            ConstraintModel(trend, limit) for trend, (_, limit) in zip(trends, fitted, strict=True)
-        ]
+        fitted, features = self.surrogate.constraints, self._features
+        trends = [Trend(each.model, each.rows, features[each.rows], each.values) for each in fitted]
+        take_out_jumps(trends, features)
+        return [*map(ConstraintModel, trends, (each.limit for each in fitted))]
 
     @functools.cached_property
     def _successes(self) -> Reach:
-        return Reach(self._features[self._kept(self.data.success)])
+        succeeded, failed = np.flatnonzero(self.data.success), np.flatnonzero(~self.data.success)
+        return Reach(
+            self._features[choose_rows(self._features, succeeded, self.data.front, failed)]
+        )
 
-    def feasibility(self, features: Array, mean: Array | None = None) -> Array:
+    def feasibility(self, features: Array) -> Array:
         """Return the classifier's probability of success, chance failures and distance aside."""
         if self.surrogate.classifier is None:
             # All trials ended alike, so there is no boundary to learn: the rule of succession.
             success = self.data.success
             return np.full(len(features), (success.sum() + 1) / (len(success) + 2))
-        return np.exp(self.surrogate.log_feasibility(features, mean))
+        return np.exp(self.surrogate.log_feasibility(features))
 
-    def success_probability(self, features: Array) -> Array:
+    def success_probability(self, features: Array, feasibility: Array | None = None) -> Array:
         """Return the probability of success. Far from every success it is at best a toss-up."""
         mean = self.surrogate.predict(features)[0]
-        feasibility = self.feasibility(features, mean)
+        feasibility = self.feasibility(features) if feasibility is None else feasibility
         if self.data.success.any():
             position = self._successes.locate(features)
             score = special.ndtri(np.minimum(feasibility, _SUREST))
@@ -130,6 +119,6 @@ class Forecaster:
         return self._overreach(position, self.surrogate.predict(features)[0]) > 1
 
 
-def _can_be_violated(constraint: Array) -> bool:
-    reported = constraint[~np.isnan(constraint)]
+def _can_be_violated(output: Output) -> bool:
+    reported = output.values[~np.isnan(output.values)]
     return bool(np.any(reported > 0) or len(np.unique(reported)) > 2)

@@ -1,6 +1,7 @@
 """The largest studies that get models."""
 
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.outputs import CONSTRAINT
 from optuna_adasamp.space.domain import Domain
 
 MAX_OBJECTIVES = 20
@@ -16,7 +17,7 @@ class TooLargeError(ValueError):
 def check_size(data: Observations, domain: Domain) -> None:
     for what, count, limit in (
         ("objectives", data.values.shape[1], MAX_OBJECTIVES),
-        ("constraints", data.constraints.shape[1] - data.n_bounds, MAX_CONSTRAINTS),
+        ("constraints", sum(each.role == CONSTRAINT for each in data.outputs), MAX_CONSTRAINTS),
         ("parameters", len(domain.axes), MAX_PARAMETERS),
         ("numeric parameters and categorical choices", len(domain.groups), MAX_FEATURES),
     ):

@@ -8,12 +8,13 @@ import moocore
 import numpy as np
 from scipy import special
 
-from optuna_adasamp.basics.arrays import Array, squared_distances
-from optuna_adasamp.models.covariates import MeanFunctions
+from optuna_adasamp.basics.arrays import Array, farthest_rows
+from optuna_adasamp.models.covariates import SUCCESS, Inputs, MeanFunctions
 from optuna_adasamp.models.gp_regressor import GaussianProcess
+from optuna_adasamp.outcomes.outputs import OBJECTIVE
 
-# Guides are evaluated at every point that the search scores. So the studies share a number of
-# trials to be fitted to, and each gets between these limits.
+# Prior means are evaluated at every point that the search scores. So the studies share a number
+# of trials to be fitted to, and each gets between these limits.
 _N_POINTS, _MIN_POINTS, _MAX_POINTS = 600, 60, 200
 MAX_STARTUP_TRIALS = 8
 # The share of the usable trials that count as good.
@@ -22,32 +23,34 @@ _GOOD = 0.2
 
 @dataclass(frozen=True)
 class RelatedFit:
-    """Functions take the related study's features. One is None where its output never varied."""
+    """A function of the related study's features for each output that varied, by its name.
 
-    outputs: list[MeanFunctions | None]  # of the objectives, and then of the constraints
-    success: MeanFunctions | None  # from -1 where trials failed to 1 where they succeeded
+    That of `SUCCESS` runs from -1 where trials failed to 1 where they succeeded.
+    """
+
+    means: dict[str, MeanFunctions]
     best_first: Array  # the rows of the usable trials
 
 
 def learn(
     features: Array,
     groups: Array,
-    outputs: Array,
+    outputs: dict[str, Array],
     success: Array,
     usable: Array,
     *,
     n_objectives: int,
     n_studies: int,
 ) -> RelatedFit:
-    """Return the lessons of one of `n_studies`. `outputs` are minimised, and NaN where unknown."""
+    """Return the fit of one of `n_studies`. `outputs` are minimised, and NaN where unknown."""
     # Normal scores, which no scale, offset or outlier changes.
-    scores = special.ndtri(np.column_stack([ranks(column) for column in outputs.T]))
-    rows = np.flatnonzero(usable)
-    best_first = rows[_best_first(scores[rows, :n_objectives])]
+    scores = {name: special.ndtri(ranks(values)) for name, values in outputs.items()}
+    objectives = np.column_stack([scores[OBJECTIVE.name_of(i)] for i in range(n_objectives)])
+    best_first = np.flatnonzero(usable)[_best_first(objectives[usable])]
     n_points = min(max(_N_POINTS // n_studies, _MIN_POINTS), _MAX_POINTS)
-    targets = [*scores.T, np.where(success, 1.0, -1.0)]
-    *fitted, last = (_fit(features, groups, y, best_first, n_points) for y in targets)
-    return RelatedFit(fitted, last, best_first)
+    targets = {**scores, SUCCESS: np.where(success, 1.0, -1.0)}
+    fits = {name: _fit(features, groups, y, best_first, n_points) for name, y in targets.items()}
+    return RelatedFit({name: fit for name, fit in fits.items() if fit is not None}, best_first)
 
 
 def ranks(y: Array) -> Array:
@@ -73,8 +76,8 @@ def _fit(
     if len(rows) > n_points:
         # The best show where the optimum is, and the rest must cover the space.
         best = np.flatnonzero(np.isin(rows, best_first[: n_points // 4]))
-        rows = rows[_spread(features[rows], best.tolist() or [0], n_points, np.ones(len(rows)))]
-    model = GaussianProcess(groups)
+        rows = rows[farthest_rows(features[rows], best.tolist() or [0], n_points)]
+    model = GaussianProcess(Inputs(groups))
     model.fit(features[rows], y[rows], tune=True)
     return model.mean_function()
 
@@ -85,13 +88,4 @@ def choose_startup_rows(features: Array, best_first: Array) -> Array:
     if len(good) == 0:
         return good
     merit = 1 - np.arange(len(good)) / len(good)
-    return good[_spread(features[good], [0], MAX_STARTUP_TRIALS, merit)]
-
-
-def _spread(features: Array, first: list[int], count: int, weights: Array) -> list[int]:
-    """Return `first`, and add in turn the row whose weighted distance from them is greatest."""
-    chosen, squares = list(first), squared_distances(features, features[first]).min(axis=1)
-    while len(chosen) < count and squares.max() > 1e-12:
-        chosen.append(int(np.argmax(weights**2 * squares)))
-        squares = np.minimum(squares, np.sum((features - features[chosen[-1]]) ** 2, axis=1))
-    return chosen
+    return good[farthest_rows(features[good], [0], MAX_STARTUP_TRIALS, merit)]

@@ -19,6 +19,7 @@ from typing import Any
 
 import psutil
 
+from optuna_adasamp.basics import liveness
 from optuna_adasamp.basics.interpreters import start_python
 from optuna_adasamp.isolation import processes, worker
 from optuna_adasamp.isolation.calls import HUNG_UP, Address
@@ -87,7 +88,7 @@ def main() -> None:
         _reap_orphans(child)
         with line, contextlib.suppress(*HUNG_UP), job.address.connect() as report:
             report.send(("ended", Exit(code, excess_memory, traceback)))
-        if family.members() or not processes.is_alive(parent):
+        if family.members() or not liveness.is_alive(parent):
             return
 
 
@@ -131,7 +132,7 @@ def _watch(
 ) -> int | None:
     """Wait until the worker ends or has to. Return the bytes in use if they are the reason."""
     next_look = 0.0
-    while child.poll() is None and processes.is_alive(parent):
+    while child.poll() is None and liveness.is_alive(parent):
         if (now := time.monotonic()) >= next_look:
             started = time.process_time()
             _reap_orphans(child)

@@ -13,6 +13,8 @@ from pathlib import Path
 
 import psutil
 
+from optuna_adasamp.basics.liveness import is_alive
+
 _GONE = (psutil.Error, OSError)
 _TRACKER = re.compile(r"-c from [\w.]+\.resource_tracker import main")
 _PR_SET_PDEATHSIG = 1
@@ -32,17 +34,6 @@ def _prctl(option: int, value: int) -> bool:
     if sys.platform != "linux":
         return False
     return bool(ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))) == 0)
-
-
-def is_alive(process: psutil.Process) -> bool:
-    try:
-        # A process whose first thread has ended shows as a zombie, while its other threads run.
-        return bool(
-            process.is_running()
-            and (process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1)
-        )
-    except _GONE:
-        return False
 
 
 class Family:

@@ -12,6 +12,7 @@ from typing import Any
 
 from optuna.trial import BaseTrial
 
+from optuna_adasamp import private
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.stacks import current_exceptions, current_frames
 from optuna_adasamp.copying import pickling
@@ -187,7 +188,8 @@ def _optimize_was_interrupted() -> bool:
     if threading.current_thread() is main:
         return False
     steps = {ident: _steps_of_optimize(top) for ident, top in current_frames().items()}
-    if steps[threading.get_ident()] and not any("_optimize" in each for each in steps.values()):
+    is_optimizing = any(private.WHOLE_OPTIMIZE in each for each in steps.values())
+    if steps[threading.get_ident()] and not is_optimizing:
         return True
     error = current_exceptions().get(main.ident or 0)
     if not isinstance(error, KeyboardInterrupt) or error.__traceback__ is None:
@@ -196,7 +198,4 @@ def _optimize_was_interrupted() -> bool:
 
 
 def _steps_of_optimize(innermost: Any) -> set[str]:
-    frames = (frame for frame, _ in traceback.walk_stack(innermost))
-    return {
-        f.f_code.co_name for f in frames if f.f_globals.get("__name__") == "optuna.study._optimize"
-    }
+    return {step for f, _ in traceback.walk_stack(innermost) if (step := private.optimize_step(f))}

@@ -1,10 +1,9 @@
-"""What related studies predict, as further columns for the models of this one.
+"""Predictions that a model takes as further inputs.
 
-guide   one related study's prediction of one output, on a scale with a deviation near 1
-Z       the guides at some points, of shape (n_points, n_guides)
-
-The default models add a weighted sum of the guides to their prior mean. The weights start equal,
-with a sum of 1. This study's own trials then move each of them, below 0 if a guide misleads.
+prior mean      a related study's prediction of the same output, with a deviation near 1. The
+                default models start from the average of these. This study's own trials then move
+                the weight of each, below 0 if it misleads.
+extra feature   a prediction that gets a lengthscale, like a parameter
 """
 
 from __future__ import annotations
@@ -18,11 +17,44 @@ from scipy import linalg
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
 
-# Stands in `groups` for a guide's column, which has no lengthscale.
-GUIDE = -1
+# The key of the classifier's prior means, among those of the outputs.
+SUCCESS = "success"
 
-# From this study's features to a related study's, or None if they are the same.
-Translate = Callable[[Array], Array] | None
+
+@dataclass(frozen=True)
+class Covariates:
+    """Functions from features to columns, and for each column its related study or objective."""
+
+    functions: tuple[Callable[[Array], Array], ...] = ()
+    sources: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __call__(self, features: Array) -> Array:
+        return np.hstack([features[:, :0], *(function(features) for function in self.functions)])
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The columns of a model's X, in this order.
+
+    `groups` has the index of each feature's lengthscale. A categorical's choices share one.
+    """
+
+    groups: Array
+    extra_features: Covariates = Covariates()
+    prior_means: Covariates = Covariates()
+
+    @property
+    def width(self) -> int:
+        """The number of columns for a model that takes no extra features."""
+        return len(self.groups) + len(self.prior_means)
+
+    def at(self, features: Array) -> Array:
+        """Return X."""
+        columns = [each(features) for each in (self.extra_features, self.prior_means) if each]
+        return np.hstack([features, *columns]) if columns else features
 
 
 @dataclass(frozen=True)
@@ -51,37 +83,3 @@ class MeanFunctions:
 
         P = np.hstack([X - 0.5, (X - 0.5) ** 2, np.ones((len(X), 1))])
         return in_blocks(block, P, row_cost=len(self.weights)) + P @ self.trends
-
-
-@dataclass(frozen=True)
-class Guides:
-    """The guides of one model. Related studies with the same space share one of `parts`."""
-
-    parts: tuple[tuple[Translate, MeanFunctions], ...] = ()
-    studies: tuple[int, ...] = ()  # for each guide, its study's place in the user's list
-
-    def __len__(self) -> int:
-        return len(self.studies)
-
-    def __call__(self, features: Array) -> Array:
-        """Return Z."""
-        columns = (means(way(features) if way else features) for way, means in self.parts)
-        return np.hstack([features[:, :0], *columns])
-
-    def appended_to(self, features: Array) -> Array:
-        return np.hstack([features, self(features)]) if self.parts else features
-
-    def groups_after(self, groups: Array) -> Array:
-        """Return the `groups` of the columns that `appended_to` gives."""
-        return np.append(groups, np.full(len(self), GUIDE))
-
-
-@dataclass(frozen=True)
-class Guidance:
-    """The guides of each model. Without related studies it is empty."""
-
-    outputs: tuple[Guides, ...] = ()  # of the objectives, and then of the constraints
-    success: Guides = Guides()
-
-    def of_output(self, index: int) -> Guides:
-        return self.outputs[index] if index < len(self.outputs) else Guides()

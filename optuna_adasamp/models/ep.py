@@ -1,7 +1,7 @@
 """Expectation propagation for a Gaussian process whose sign decides success.
 
 f          the latent function, less its prior mean. Its covariance is K = matern + OFFSET + G G'.
-G          the guides (see `guides.py`), scaled so that their weights' sum has a deviation of 1
+G          the prior means of `covariates.py`, so scaled that their weights' sum has variance 1
 rate       the share of trials that fail whatever their parameters
            P(success | f) = (1 - rate) Phi(f / sqrt(blur))
 tau, nu    the natural parameters of the Gaussian site that stands in for each label
@@ -18,7 +18,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
-from optuna_adasamp.models.covariates import GUIDE
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.pareto.normal import LOG_SQRT_2PI
 
 OFFSET = 1.0
@@ -38,9 +38,9 @@ _SUCCESSES_FOR_EVEN_ODDS = 5
 # They share no fall, or a boundary around every single failure could pass for chance failures.
 _OWN_DEVIATION, _SHARED_DEVIATION = 1.0, 1.5
 _PRIOR_LENGTHSCALE = 0.3
-_HINT_LENGTHSCALE = 0.5
+_EXTRA_LENGTHSCALE = 0.5
 # Where a related study's trials all failed, ours are expected to fail three times in four.
-_GUIDE_STRENGTH = 1.5
+_PRIOR_MEAN_STRENGTH = 1.5
 
 
 def tilted_moments(
@@ -59,22 +59,17 @@ def tilted_moments(
 
 
 class Posterior:
-    """The approximation under one hypothesis: some failures are random, or none is.
+    """The approximation under one hypothesis: some failures are random, or none is."""
 
-    X may end in `n_hints` columns beyond those of `groups`, which can change from fit to fit.
-    """
-
-    # These serve earlier releases' pickles.
-    _n_guides, _blur = 0, 1e-4
-    _n_unlucky: float | None = None
-
-    def __init__(self, groups: Array, n_hints: int = 0, *, random_failures: bool) -> None:
-        self._n_guides, groups = int(np.sum(groups == GUIDE)), groups[groups != GUIDE]
+    def __init__(self, inputs: Inputs, *, random_failures: bool) -> None:
+        groups, n_extra = inputs.groups, len(inputs.extra_features)
         n_groups = groups.max() + 1
+        # Extra features change from fit to fit, so only the others identify a trial.
         self._n_steady = len(groups)
-        self._groups = np.append(groups, n_groups + np.arange(n_hints))
-        medians = [_PRIOR_LENGTHSCALE] * n_groups + [_HINT_LENGTHSCALE] * n_hints
-        self._prior_mean = np.log(math.sqrt(n_groups + n_hints) * np.array(medians))
+        self._groups = np.append(groups, n_groups + np.arange(n_extra))
+        medians = [_PRIOR_LENGTHSCALE] * n_groups + [_EXTRA_LENGTHSCALE] * n_extra
+        self._prior_mean = np.log(math.sqrt(n_groups + n_extra) * np.array(medians))
+        self._n_unlucky: float | None = None
         self.log_lengthscales = self._prior_mean
         self.rate, self._blur = (_PRIOR_RATE, BLUR_WITH_CHANCE) if random_failures else (0.0, BLUR)
         self.log_evidence = 0.0
@@ -83,7 +78,7 @@ class Posterior:
     def fit(self, X: Array, success: Array, *, tune: bool) -> None:
         keys = [row.tobytes() for row in np.column_stack([X[:, : self._n_steady], success])]
         self._success = success
-        X, self._guides, self._expected = self._split(X)
+        X, self._basis, self._expected = self._split(X)
         self._tau, self._nu = np.array([self._sites.get(key, (_MIN_TAU, 0.0)) for key in keys]).T
         if tune:
             self._tune(X)
@@ -93,12 +88,12 @@ class Posterior:
         self._scaled_inverse = np.asfortranarray(self._inverse * np.sqrt(self._tau))
 
     def _split(self, X: Array) -> tuple[Array, Array, Array | float]:
-        """Return the features with the hints, G, and the prior mean."""
-        if not self._n_guides:
-            return X, X[:, :0], 0.0
-        columns = slice(self._n_steady, self._n_steady + self._n_guides)
-        Z = _GUIDE_STRENGTH * X[:, columns].clip(-1, 1)
-        return np.delete(X, columns, axis=1), Z / math.sqrt(self._n_guides), Z.mean(axis=1)
+        """Return the columns that have a lengthscale, G, and the prior mean."""
+        X, Z = X[:, : len(self._groups)], X[:, len(self._groups) :]
+        if Z.shape[1] == 0:
+            return X, Z, 0.0
+        Z = _PRIOR_MEAN_STRENGTH * Z.clip(-1, 1)
+        return X, Z / math.sqrt(Z.shape[1]), Z.mean(axis=1)
 
     def margin(self, X: Array) -> Array:
         """Return z, such that Phi(z) is the probability of success, chance failures aside."""
@@ -107,7 +102,7 @@ class Posterior:
             X, G, expected = self._split(X)
             points = kernel.rescale(X, self.log_lengthscales, self._groups)
             cross = kernel.matern(points, self._points)
-            cross += OFFSET + G @ self._guides.T if self._n_guides else OFFSET
+            cross += OFFSET + G @ self._basis.T if G.size else OFFSET
             mean, variance = cross @ self._alpha + expected, 1 + OFFSET + np.sum(G**2, axis=1)
             variance -= kernel.explained_variance(self._scaled_inverse, cross)
             return np.asarray(mean / np.sqrt(np.maximum(variance, 0.0) + self._blur))
@@ -139,8 +134,8 @@ class Posterior:
 
     def _converge(self, correlation: Array, max_sweeps: int) -> None:
         """Update all sites at once until no marginal is far from the moments that it must match."""
-        K = correlation + (OFFSET + self._guides @ self._guides.T if self._n_guides else OFFSET)
-        expected = self._expected
+        G, expected = self._basis, self._expected
+        K = correlation + (OFFSET + G @ G.T if G.size else OFFSET)
         for sweep in range(max_sweeps + 1):
             tau, nu, root = self._tau, self._nu, np.sqrt(self._tau)
             B = K * root * root[:, None]

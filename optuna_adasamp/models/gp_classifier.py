@@ -8,7 +8,7 @@ from typing import Self
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.models.covariates import GUIDE
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.ep import Posterior
 from optuna_adasamp.models.interfaces import Classifier
 
@@ -24,11 +24,13 @@ class GaussianProcessClassifier(Classifier):
     a share of the trials also fails at random.
     """
 
-    def __init__(self, groups: Array, n_hints: int = 0) -> None:
-        self.n_hints, self.follows_guides = n_hints, GUIDE in groups
-        self._posteriors = [Posterior(groups, n_hints, random_failures=f) for f in (False, True)]
-        # A boundary that is simple only in the hints looks like chance without them.
-        self._hurdle = 0.0 if n_hints else _BELIEVED
+    takes_extra_features = True
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.has_prior_mean = bool(inputs.prior_means)
+        self._posteriors = [Posterior(inputs, random_failures=f) for f in (False, True)]
+        # A boundary that is simple only in the extra features looks like chance without them.
+        self._hurdle = 0.0 if inputs.extra_features else _BELIEVED
         self._chosen = self._posteriors[0]
 
     def fit(self, X: Array, success: Array, *, tune: bool) -> None:

@@ -2,7 +2,7 @@
 
 theta   the log lengthscales, then the logs of three variances: trend, amplitude and noise
 K       amplitude * (matern + OFFSET) + trend * Q Q' + diag(noise + known), the targets' covariance
-Q       the trend's basis: each feature, its square, the sum of the squares, and any guides
+Q       the trend's basis: each feature, its square, the sum of the squares, and any prior means
 known   each target's own extra variance, if it is only an estimate
 """
 
@@ -15,7 +15,7 @@ from scipy import optimize
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
-from optuna_adasamp.models.covariates import GUIDE, MeanFunctions
+from optuna_adasamp.models.covariates import Inputs, MeanFunctions
 from optuna_adasamp.models.interfaces import Regressor
 
 # The variance of the unknown mean. Trials crowd where values are good, so their average is not it.
@@ -45,9 +45,9 @@ def trend_basis(X: Array) -> Array:
     ) / math.sqrt(X.shape[1])
 
 
-def _guide_scale(n_guides: int) -> float:
-    """Return the factor that gives the guides together as much variance as the rest of Q."""
-    return math.sqrt(2 / n_guides)
+def _prior_scale(n_prior_means: int) -> float:
+    """Return the factor that gives the prior means together as much variance as the rest of Q."""
+    return math.sqrt(2 / n_prior_means)
 
 
 def _covariance(correlation: Array, Q: Array, theta: Array, known: Array | float) -> Array:
@@ -90,23 +90,20 @@ class GaussianProcess(Regressor):
     bowl are expected to be poor. The hyperparameters maximise the posterior under log-normal
     priors made for the unit cube.
 
-    Guides set the prior mean, and are columns of the trend as well. So their weights stay near the
-    prior while that fits, and are freed with the trend's variance once it does not.
+    The prior means are averaged, and are columns of the trend as well. So their weights stay equal
+    while that fits, and are freed with the trend's variance once it does not.
     """
 
-    # Also serves pickles from before there were guides.
-    _guide_centre = np.empty(0)
-
-    def __init__(self, groups: Array, *, has_trend: bool = True) -> None:
-        self._groups, self._has_trend = groups[groups != GUIDE], has_trend
-        self._theta = prior(groups.max() + 1)[0]
+    def __init__(self, inputs: Inputs, *, has_trend: bool = True) -> None:
+        self._groups, self._has_trend = inputs.groups, has_trend
+        self._theta = prior(inputs.groups.max() + 1)[0]
         self._n_at_restart = 0
 
     def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
         known = np.broadcast_to(known_noise, len(y))
-        # The targets are centred on these trials, so the guides must be too.
-        self._guide_centre = X[:, len(self._groups) :].mean(axis=0)
-        X, self._basis, expected = self._parts(X, self._guide_centre)
+        # The targets are centred on these trials, so the prior means must be too.
+        self._prior_centre = X[:, len(self._groups) :].mean(axis=0)
+        X, self._basis, expected = self._parts(X, self._prior_centre)
         # Constant data would teach that the function is flat, and so end all exploration.
         if tune and np.ptp(y) > 0:
             self._tune(X, self._basis, y - expected, known)
@@ -117,14 +114,14 @@ class GaussianProcess(Regressor):
         )
         self._alpha = (self._inverse @ (y - expected)) @ self._inverse
 
-    def _parts(self, X: Array, guide_centre: Array) -> tuple[Array, Array, Array | float]:
-        """Return the features without the guides, Q, and the prior mean."""
+    def _parts(self, X: Array, prior_centre: Array) -> tuple[Array, Array, Array | float]:
+        """Return the features, Q, and the average of the prior means."""
         features = X[:, : len(self._groups)]
         Q = trend_basis(features) if self._has_trend else X[:, :0]
-        if len(guide_centre) == 0:
+        if len(prior_centre) == 0:
             return features, Q, 0.0
-        Z = X[:, len(self._groups) :] - guide_centre
-        return features, np.hstack([Q, _guide_scale(Z.shape[1]) * Z]), Z.mean(axis=1)
+        Z = X[:, len(self._groups) :] - prior_centre
+        return features, np.hstack([Q, _prior_scale(Z.shape[1]) * Z]), Z.mean(axis=1)
 
     def _tune(self, X: Array, Q: Array, y: Array, known: Array) -> None:
         if len(y) > _MAX_TUNING_POINTS:
@@ -154,7 +151,7 @@ class GaussianProcess(Regressor):
         trend, amplitude, _ = np.exp(self._theta[-3:])
 
         def moments(X: Array) -> Array:
-            X, basis, expected = self._parts(X, self._guide_centre)
+            X, basis, expected = self._parts(X, self._prior_centre)
             scaled = basis * (trend / amplitude)
             cross = kernel.matern(kernel.rescale(X, self._theta[:-3], self._groups), self._points)
             cross += scaled @ self._basis.T
@@ -169,7 +166,7 @@ class GaussianProcess(Regressor):
         return mean, np.sqrt(amplitude * np.maximum(variance, 1e-14))
 
     def mean_function(self) -> MeanFunctions:
-        """Return the mean alone, which is much quicker. The process has a trend and no guides."""
+        """Return the mean alone, which is much quicker. It must have a trend and no prior mean."""
         A, count = self._points, len(self._groups)
         stretch = kernel.rescale(np.full(count, 1.5), self._theta[:-3], self._groups)
         squares = [-2 * stretch * A, np.broadcast_to(stretch**2, A.shape), np.sum(A**2, axis=1)]
@@ -183,9 +180,10 @@ class GaussianProcess(Regressor):
             np.column_stack(squares).T, weights[:, None], np.hstack(trends)[:, None]
         )
 
-    def guide_weights(self) -> Array:
-        count = len(self._guide_centre)
-        return 1 / count + _guide_scale(count) * self._trend_weights()[-count:]
+    def prior_weights(self) -> Array | None:
+        if (count := len(self._prior_centre)) == 0:
+            return None
+        return 1 / count + _prior_scale(count) * self._trend_weights()[-count:]
 
     def _trend_weights(self) -> Array:
         return math.exp(self._theta[-3]) * self._alpha @ self._basis

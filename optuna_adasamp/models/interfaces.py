@@ -1,8 +1,7 @@
 """All that the search knows of a regressor or a classifier.
 
-X        features in the unit cube, of shape (n_points, n_features)
-groups   for each column of X, the index of its lengthscale. A categorical's choices share one.
-         The last columns may be guides, marked with `GUIDE`. A model may take those for features.
+X        of shape (n_points, n_columns): features in the unit cube, and then any covariates. A model
+         is built from its `Inputs`, which say what the columns are. It may take all for features.
 tune     whether to search the hyperparameters again. A model's first fit always does.
 """
 
@@ -16,6 +15,7 @@ from typing import Self
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.covariates import Inputs
 
 _MIN_PROBABILITY = 1e-12
 
@@ -44,8 +44,8 @@ class Regressor(abc.ABC):
         """Return the inverse of the training targets' covariance, or None if it is unknown."""
         return None
 
-    def guide_weights(self) -> Array | None:
-        """Return the weight of each guide in a model that has some, or None if it is unknown."""
+    def prior_weights(self) -> Array | None:
+        """Return the weight of each prior mean, if there are some, or None if it is unknown."""
         return None
 
     def log_evidence(self, X: Array, Y: Array) -> Array | None:
@@ -56,10 +56,10 @@ class Regressor(abc.ABC):
 class Classifier(abc.ABC):
     """A model of which trials succeed."""
 
-    # How many further columns, the predicted objectives, it expects after those of `groups`.
-    n_hints = 0
-    # Whether its guides let it tell places apart while all trials have succeeded.
-    follows_guides = False
+    # Whether its X is to hold the extra features that it was offered.
+    takes_extra_features = False
+    # Whether prior means let it tell places apart while all trials have succeeded.
+    has_prior_mean = False
 
     @abc.abstractmethod
     def fit(self, X: Array, success: Array, *, tune: bool) -> None:
@@ -89,6 +89,5 @@ class Classifier(abc.ABC):
         return other
 
 
-# From `groups`, and for a classifier the number of hints on offer, to an unfitted model.
-RegressorFactory = Callable[[Array], Regressor]
-ClassifierFactory = Callable[[Array, int], Classifier]
+RegressorFactory = Callable[[Inputs], Regressor]
+ClassifierFactory = Callable[[Inputs], Classifier]

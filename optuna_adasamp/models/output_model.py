@@ -7,8 +7,8 @@ import copy
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.models.covariates import Guides
-from optuna_adasamp.models.interfaces import Regressor
+from optuna_adasamp.models.covariates import Inputs
+from optuna_adasamp.models.interfaces import RegressorFactory
 from optuna_adasamp.models.scaling import LINEAR, Scale, is_skewed, warps_for
 from optuna_adasamp.models.schedule import TuningSchedule
 
@@ -21,14 +21,17 @@ _MAX_STRETCH = 300.0
 class OutputModel:
     """Fits values in the user's units, and predicts in the standardised units of `scale`."""
 
-    def __init__(self, regressor: Regressor, *, may_warp: bool) -> None:
-        self.regressor, self.schedule = regressor, TuningSchedule()
-        self.guides = Guides()
+    def __init__(self, make_regressor: RegressorFactory, inputs: Inputs, *, may_warp: bool) -> None:
+        self.regressor, self.inputs, self.schedule = (
+            make_regressor(inputs),
+            inputs,
+            TuningSchedule(),
+        )
         self._may_warp, self._warp = may_warp, LINEAR
 
     def fit(self, X: Array, y: Array, n_seen: int, errors: Array | float = 0.0) -> None:
         """Fit to `y` with its standard `errors`. `n_seen` counts the rows before any were cut."""
-        X, tune = self.guides.appended_to(X), self.schedule.take_turn(n_seen)
+        X, tune = self.inputs.at(X), self.schedule.take_turn(n_seen)
         if tune and self._may_warp:
             self._warp = self._best_warp(X, y)
         # Additive errors stay additive only in the objective's own units.
@@ -54,7 +57,7 @@ class OutputModel:
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of the noise-free output."""
-        mean, std = self.regressor.predict(self.guides.appended_to(X))
+        mean, std = self.regressor.predict(self.inputs.at(X))
         if not np.isfinite(mean.sum() + std.sum()):
             raise FloatingPointError("the regressor predicted a value that is not finite")
         return mean, std
@@ -64,7 +67,7 @@ class OutputModel:
         other = copy.copy(self)
         other.regressor = copy.copy(self.regressor)
         other.regressor.fit(
-            np.vstack([self._X, self.guides.appended_to(X)]),
+            np.vstack([self._X, self.inputs.at(X)]),
             np.append(self._targets, self.predict(X)[0]),
             tune=False,
             known_noise=np.append(self._known_noise, np.zeros(len(X))),

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, quantile, squared_distances
+from optuna_adasamp.models.noise import Noise
 from optuna_adasamp.outcomes.verdicts import Suspicion
 
 # As a share of the cube's diagonal: a trial this near may contradict another.
@@ -47,9 +48,8 @@ def find_outliers(features: Array, y: Array, is_startup: Array) -> Array:
     nearest = np.where(np.isinf(np.take_along_axis(distances, nearest, 1)), nearest[:, :1], nearest)
     around, gap = np.sort(values[nearest], axis=1), distances.min(axis=1)
     low, middle = around[:, 0], around[:, _N_NEIGHBOURS // 2]
-    # Noise sets nearest neighbours apart everywhere. Their lower quartile is half a deviation.
     steps = np.abs(values - values[nearest[:, 0]])
-    noise = 8 * quantile(steps, 0.25)
+    noise = 4 * Noise(steps, gap).deviation
 
     lead, lag = low - values, values - around[:, -2]
     least = np.maximum(_TIMES_SCATTER * (middle - low), SHARE_OF_SPREAD * spread)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.models.covariates import Guidance
+from optuna_adasamp.models.covariates import Covariates
+from optuna_adasamp.outcomes.outputs import Outputs
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.space.domain import Domain
 
@@ -19,18 +21,20 @@ class Observations:
 
     points: Array  # (n_trials, n_parameters)
     success: Array  # (n_trials,)
-    values: Array  # (n_trials, n_objectives): finite, or a row of NaN
-    constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
+    outputs: Outputs  # the objectives' values are finite or missing
     admissible: Array  # (n_trials,): may be part of the front, if it has values
     pending: Array  # (n_pending, n_parameters)
     ignored: Array  # (n_ignored, n_parameters): teach nothing, but are not tried again
     out_of_range: Array  # (n, n_parameters): no trials, but points past a range that moves
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
-    errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
-    n_bounds: int = 0  # the last constraints are ends of ranges, which no trial can violate
-    guidance: Guidance = field(default_factory=Guidance)  # from related studies
+    # What related studies predict, by an output's name or `SUCCESS`.
+    prior_means: Mapping[str, Covariates] = field(default_factory=dict)
+
+    @property
+    def values(self) -> Array:
+        return self.outputs.values
 
     @functools.cached_property
     def valued(self) -> Array:

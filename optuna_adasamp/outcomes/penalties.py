@@ -3,7 +3,7 @@
 y         minimised values, NaN where a trial has none
 startup   the first trials, which are spread over the space. Later ones crowd where values are good,
           so only these show how much real values vary.
-distant   trials far from all others. They stand in for the start-up if related studies guided it.
+distant   trials far from all others. They stand in for the start-up if related studies chose it.
 cut       the least value that is a failure; infinity if there is none
 """
 

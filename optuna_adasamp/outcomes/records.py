@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.outputs import Outputs
 from optuna_adasamp.outcomes.penalties import find_spread_rows
 
 
@@ -20,8 +21,7 @@ class Records:
     scattered: Array  # the same, with arbitrary values for what a trial was never asked for
     features: Array  # (n_trials, n_features): the points as the models see them
     fates: Array  # (n_trials,) of Fate
-    values: Array  # (n_trials, n_objectives), minimised; NaN unless it completed and succeeded
-    constraints: Array  # (n_trials, n_constraints): at most 0 is satisfied; NaN is not reported
+    outputs: Outputs  # as measured: a trial has objectives only if it completed and succeeded
     curves: Sequence[Mapping[int, float]]  # each trial's reports by step, minimised
     pending: Array  # (n_pending, n_parameters): the other running trials
     ignored: Array  # (n_ignored, n_parameters)
@@ -37,6 +37,8 @@ class Records:
 
     @functools.cached_property
     def meets_constraints(self) -> Array:
-        is_reported = np.asarray(~np.isnan(self.constraints).all(axis=1))
+        outputs = self.outputs
+        is_reported = outputs.any_of(~np.isnan(each.values) for each in outputs.limited)
         must_report = self.expects_constraints and is_reported.any()
-        return ~np.any(self.constraints > 0, axis=1) & (is_reported | (not must_report))
+        violates = outputs.any_of(each.values > 0 for each in outputs.limited)
+        return ~violates & (is_reported | (not must_report))

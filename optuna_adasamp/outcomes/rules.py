@@ -10,6 +10,7 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
 from optuna_adasamp.outcomes.neighbours import find_outliers
+from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.penalties import (
     absurd_cut,
     clip_extremes,
@@ -38,21 +39,21 @@ def absurd_values(records: Records, outcomes: Outcomes) -> Outcomes:
     for column in values.T:
         if np.isinf(column[~is_absurd]).any():
             column[~is_absurd] = clip_extremes(column[~is_absurd])
-    return replace(outcomes, values=values).suspect(is_absurd, Suspicion.PENALTY)
+    outcomes = replace(outcomes, outputs=outcomes.outputs.with_values(values))
+    return outcomes.suspect(is_absurd, Suspicion.PENALTY)
 
 
 def flags(records: Records, outcomes: Outcomes) -> Outcomes:
     """A constraint that only says yes or no has no slope to learn."""
-    is_flag, values = outcomes.is_flag.copy(), outcomes.values.copy()
-    for i, column in enumerate(outcomes.constraints.T):
-        reported = column[~np.isnan(column)]
+    for output in outcomes.outputs.limited:
+        reported = output.values[~np.isnan(output.values)]
         if len(reported) >= _MIN_FLAGS and len(np.unique(reported)) == 2 and reported.min() <= 0:
-            is_flag[:, i] = True
-            violated = (column > 0) & ~np.isnan(values[:, 0])
+            outcomes = outcomes.amend([output.marked(True, Basis.SIGN_ONLY)])
+            violated = (output.values > 0) & ~np.isnan(outcomes.values[:, 0])
             # One value for all of them is the penalty that often goes with such a flag.
-            if violated.sum() > 1 and len(np.unique(values[violated], axis=0)) == 1:
-                values[violated] = np.nan
-    return replace(outcomes, is_flag=is_flag, values=values)
+            if violated.sum() > 1 and len(np.unique(outcomes.values[violated], axis=0)) == 1:
+                outcomes = outcomes.amend(o.without(violated) for o in outcomes.outputs.objectives)
+    return outcomes
 
 
 def flat_best(records: Records, outcomes: Outcomes) -> Outcomes:
@@ -87,21 +88,21 @@ def outliers(records: Records, outcomes: Outcomes) -> Outcomes:
 def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     """A penalty in a numeric constraint says "violated" and no more, like a flag."""
     # Whatever went with a penalty in the objective was not measured either.
-    is_lost = outcomes.has(Suspicion.PENALTY, Suspicion.TOO_GOOD)[:, None] & ~outcomes.is_flag
-    constraints = np.where(is_lost, np.nan, outcomes.constraints)
-    is_flag = outcomes.is_flag.copy()
-    for i, column in enumerate(constraints.T):
-        reported = np.where(is_flag[:, i], np.nan, column)
-        startup = find_startup(records.spread_rows, reported)
-        is_flag[:, i] |= _disguised(records, reported, startup) & (column > 0)
-        column[:] = clip_extremes(column, column[is_flag[:, i] & (column > 0)].min(initial=np.inf))
-    return replace(outcomes, constraints=constraints, is_flag=is_flag)
+    is_lost, amended = outcomes.has(Suspicion.PENALTY, Suspicion.TOO_GOOD), []
+    for output in outcomes.outputs.limited:
+        output = output.without(is_lost & (output.basis == Basis.MEASURED))
+        y = np.where(output.basis == Basis.MEASURED, output.values, np.nan)
+        is_penalty = _disguised(records, y, find_startup(records.spread_rows, y)) & (y > 0)
+        output = output.marked(is_penalty, Basis.SIGN_ONLY)
+        cut = output.values[output.is_flagged].min(initial=np.inf)
+        amended.append(output.with_values(clip_extremes(output.values, cut)))
+    return outcomes.amend(amended)
 
 
 def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     """With one objective, a pruned trial's reports give an estimate of its final value."""
     # The user's `feasibility` may have called a pruned trial a success.
-    is_stopped = np.isnan(records.values[:, 0])
+    is_stopped = np.isnan(records.outputs.values[:, 0])
     is_stopped &= (records.fates == Fate.PRUNED) | (records.fates == Fate.SUCCEEDED)
     if outcomes.values.shape[1] > 1 or not is_stopped.any():
         return outcomes
@@ -113,11 +114,11 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     diverged = _disguised(records, both, find_startup(records.spread_rows, both))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
-    return replace(
-        outcomes.suspect(diverged, Suspicion.PENALTY),
-        values=np.where(is_stopped[:, None], estimates[:, None], outcomes.values),
-        errors=np.where(np.isnan(estimates), 0.0, np.nan_to_num(errors)),
-    )
+    (objective,) = outcomes.outputs.objectives
+    objective = replace(objective, errors=np.nan_to_num(errors))
+    objective = objective.with_values(np.where(is_stopped, estimates, objective.values))
+    outcomes = outcomes.amend([objective.marked(is_stopped, Basis.ESTIMATED)])
+    return outcomes.suspect(diverged, Suspicion.PENALTY)
 
 
 def _disguised(records: Records, y: Array, startup: Array) -> Array:
@@ -139,13 +140,8 @@ RULES: tuple[Rule, ...] = (absurd_values, flags, *GUESSES, constraint_penalties,
 
 def judge(records: Records) -> Outcomes:
     """Return what each trial teaches, and what it is suspected of."""
-    outcomes = Outcomes(
-        suspicions=np.where(records.fates == Fate.RUNNING, Suspicion.OVERDUE, Suspicion.NONE),
-        values=records.values,
-        errors=np.zeros(len(records.fates)),
-        constraints=records.constraints,
-        is_flag=np.zeros(records.constraints.shape, dtype=bool),
-    )
+    suspicions = np.where(records.fates == Fate.RUNNING, Suspicion.OVERDUE, Suspicion.NONE)
+    outcomes = Outcomes(suspicions, records.outputs)
     for rule in RULES:
         if not (records.trusts_values and rule in GUESSES):
             outcomes = rule(records, outcomes)

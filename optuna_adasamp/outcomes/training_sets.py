@@ -8,6 +8,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.outputs import Basis, Outputs
 from optuna_adasamp.outcomes.penalties import clip_extremes
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import signs_of_a_code
@@ -17,7 +18,7 @@ from optuna_adasamp.pareto.front import front_rows
 
 @dataclass(frozen=True)
 class TrainingSets:
-    """All training_sets have the rows of the records."""
+    """Each training set has the rows of the records."""
 
     records: Records
     outcomes: Outcomes
@@ -37,10 +38,11 @@ class TrainingSets:
         # too would pen the search in beside the few trials that were let finish.
         best = np.fmin.reduce(values[~self._is_estimate, 0], initial=np.nan)
         is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > np.nan_to_num(best, nan=-np.inf))
-        is_flagged = np.any(outcomes.is_flag & (outcomes.constraints > 0), axis=1)
+        outputs = outcomes.outputs.with_values(values)
+        is_flagged = outputs.any_of(each.is_flagged for each in outputs.limited)
         success = (fates == Fate.SUCCEEDED) & ~outcomes.has(*avoided) & ~is_flagged
-        numeric = np.where(outcomes.is_flag, np.nan, outcomes.constraints)
-        return self._observations(success | is_poor_curve, values, numeric)
+        outputs = outputs.updated(each.without(each.is_flagged) for each in outputs.limited)
+        return self._observations(success | is_poor_curve, outputs)
 
     def for_forecasts(self) -> Observations:
         """Return what `predict` and the figures' models learn from.
@@ -67,12 +69,12 @@ class TrainingSets:
         """Return what `recommend` learns from. No pruner will stop a design that it gives."""
         data = self.for_search()
         # A constraint that is cut off at 0 shows no room, so its violations are shunned as crashes.
-        is_cut_off = np.fmin.reduce(data.constraints, initial=np.inf) == 0
-        success = (data.success | self._is_estimate) & ~np.any(
-            is_cut_off & (data.constraints > 0), 1
+        cut_off = [each for each in data.outputs.limited if each.hides_room()]
+        violates = data.outputs.any_of(each.values > 0 for each in cut_off)
+        outputs = data.outputs.updated(each.without(True) for each in cut_off)
+        return replace(
+            data, success=(data.success | self._is_estimate) & ~violates, outputs=outputs
         )
-        constraints = np.where(is_cut_off, np.nan, data.constraints)
-        return replace(data, success=success, constraints=constraints)
 
     def without_suspected_failures(self) -> Observations:
         """Return the same with only the known failures. A penalty is then a very poor value."""
@@ -82,21 +84,22 @@ class TrainingSets:
             worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
             column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
         is_suspect = (is_penalty & self.records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
-        return replace(data, success=data.success | is_suspect, values=values)
+        outputs = data.outputs.updated(outcomes.outputs.with_values(values).objectives)
+        return replace(data, success=data.success | is_suspect, outputs=outputs)
 
     @property
     def _is_estimate(self) -> Array:
-        return np.isnan(self.records.values[:, 0]) & ~np.isnan(self.outcomes.values[:, 0])
+        return self.outcomes.outputs.objectives[0].basis == Basis.ESTIMATED
 
     def _in_optunas_terms(self, is_penalty: Array, *set_aside: Suspicion) -> Observations:
         values = self.outcomes.values_without(*set_aside)
         values[self._is_estimate | is_penalty] = np.nan
         success = (self.records.fates == Fate.SUCCEEDED) & ~is_penalty
-        return self._observations(success, values, self.outcomes.constraints)
+        return self._observations(success, self.outcomes.outputs.with_values(values))
 
-    def _observations(self, success: Array, values: Array, constraints: Array) -> Observations:
+    def _observations(self, success: Array, outputs: Outputs) -> Observations:
         records, outcomes, points = self.records, self.outcomes, self.records.points
-        has_values = ~np.isnan(values[:, 0])
+        has_values = ~np.isnan(outputs.values[:, 0])
         is_result = has_values & ~self._is_estimate
         # Until a trial completes, the best estimate is the one to beat.
         admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
@@ -105,9 +108,7 @@ class TrainingSets:
         return Observations(
             points=points,
             success=success,
-            values=values,
-            errors=outcomes.errors * has_values,
-            constraints=constraints,
+            outputs=outputs,
             admissible=admissible,
             unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],
             too_good=points[records.meets_constraints & outcomes.has(Suspicion.TOO_GOOD)],

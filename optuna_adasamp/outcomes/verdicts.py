@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.outputs import Output, Outputs
 
 
 class Fate(enum.IntEnum):
@@ -36,10 +38,11 @@ class Outcomes:
     """What the rules have concluded about each row of the records."""
 
     suspicions: Array  # (n_trials,) of Suspicion
-    values: Array  # (n_trials, n_objectives): measured or estimated, or a row of NaN
-    errors: Array  # (n_trials,): the standard error of an estimated value, and otherwise 0
-    constraints: Array  # (n_trials, n_constraints)
-    is_flag: Array  # (n_trials, n_constraints): whether only the value's sign means anything
+    outputs: Outputs
+
+    @property
+    def values(self) -> Array:
+        return self.outputs.values
 
     @property
     def ordinary_values(self) -> Array:
@@ -52,6 +55,10 @@ class Outcomes:
     def has(self, *suspicions: Suspicion) -> Array:
         """Return whether each trial is under one of these suspicions."""
         return np.asarray(np.any(self.suspicions[:, None] == suspicions, axis=1))
+
+    def amend(self, outputs: Iterable[Output]) -> Outcomes:
+        """Return a copy with these outputs in place of those that have their names."""
+        return replace(self, outputs=self.outputs.updated(outputs))
 
     def suspect(self, rows: Array, suspicion: Suspicion) -> Outcomes:
         """Return a copy in which the masked `rows` are under that suspicion."""

@@ -6,6 +6,8 @@ import numpy as np
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.held_out import held_out
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 
 # That a report on purely random failures has a rule. A search that shuns failures makes luck look
@@ -27,12 +29,16 @@ def are_predictable(features: Array, groups: Array, failed: Array) -> bool:
         return False
     # Each fold gets its share of the failures, or a fold's base rate would give them away.
     folds = np.argsort(np.argsort(failed, kind="stable")) % _N_FOLDS
-    scores = np.empty(len(failed))
-    for is_held in folds == np.unique(folds)[:, None]:
+
+    def refit(X: Array, success: Array, points: Array) -> Array:
         # Tuned anew each time: lengthscales that have seen the held-out failures give them away.
-        classifier = GaussianProcessClassifier(groups)
-        classifier.fit(features[~is_held], ~failed[~is_held], tune=True)
-        scores[is_held] = classifier.probability(features[is_held])
+        classifier = GaussianProcessClassifier(Inputs(groups))
+        classifier.fit(X, success, tune=True)
+        return classifier.probability(points)
+
+    scores = np.full(len(failed), 0.5)
+    for is_held, probabilities in held_out(refit, features, ~failed, folds):
+        scores[is_held] = probabilities[is_held]
     # Mann and Whitney's test.
     lead = np.sign(scores[~failed] - scores[failed, None]).sum() / 2
     deviation = np.sqrt(n_failed * n_others * (len(failed) + 1) / 12)

@@ -25,16 +25,14 @@ def related_lines(view: StudyView) -> Iterator[str]:
     if len(data.valued) < _MIN_VALUES:
         yield "There are too few values yet to tell how far the related studies can be believed."
         return
-    data = replace(data, guidance=view.related.guidance(view.space, snapshot.constraint_names))
+    data = replace(data, prior_means=view.related.prior_means(view.space))
     features = view.domain.encode(data.points[data.valued])
     found: list[list[str]] = [[] for _ in studies]
     yield "How far each related study is believed (a weight of 0 ignores it, below 0 reverses it):"
     for i, weights in enumerate(_weights(view, data)):
-        guides = data.guidance.of_output(i)
-        for j, (place, predicted) in enumerate(
-            zip(guides.studies, guides(features).T, strict=True)
-        ):
-            # A flat guide keeps its first weight and changes nothing. So show the weight's effect:
+        means = data.prior_means[data.outputs.objectives[i].name]
+        for j, (place, predicted) in enumerate(zip(means.sources, means(features).T, strict=True)):
+            # A flat prediction keeps its weight and changes nothing. So show the weight's effect:
             # the deviation that it adds to the model, whose targets have a deviation of 1.
             facts = [] if weights is None else [f"weight {weights[j] * predicted.std():z.2f}"]
             facts.append(_agreement(predicted, data.values[data.valued, i]))
@@ -52,13 +50,13 @@ def related_lines(view: StudyView) -> Iterator[str]:
 
 
 def _weights(view: StudyView, data: Observations) -> list[Array | None]:
-    """Return the weights of each objective's guides. A user's own regressor has none to show."""
+    """Return the weights of each objective's prior means. A user's own regressor has none."""
     try:
         check_size(data, view.domain)
     except TooLargeError:
         return [None] * len(view.signs)
-    models = view.new_trainer().fit(data, view.domain, thoroughly=True).objectives
-    return [model.regressor.guide_weights() if model.guides else None for model in models]
+    fitted = view.new_trainer().fit(data, view.domain, thoroughly=True).objectives
+    return [each.model.regressor.prior_weights() for each in fitted]
 
 
 def _agreement(predicted: Array, values: Array) -> str:

@@ -16,7 +16,7 @@ from optuna_adasamp import private
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.forecast import Forecaster
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.context import Context
@@ -147,7 +147,7 @@ class StudyView:
         return Trainer(self._settings.make_regressor, self._settings.make_classifier)
 
     def fit(self, data: Observations) -> Forecaster:
-        """Return the models of any reading of the study's trials."""
+        """Return the models of one of the study's training sets."""
         self.require_trials()
         with numerical_section():
             return Forecaster(data, self.domain, self.new_trainer())

@@ -16,13 +16,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance, squared_distances
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.pareto import normal
 from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief, pending_features
 from optuna_adasamp.search.candidates import RESOLUTION, Candidates
-from optuna_adasamp.search.caution import log_weight
+from optuna_adasamp.search.score import log_constraints, log_feasibility, log_improvement
 from optuna_adasamp.space.domain import Domain
 
 _N_POINTS = 512
@@ -106,17 +105,6 @@ def _refine(
         to_beat = np.minimum(to_beat, local.predict(pending)[0].min())
         local = local.with_pending(pending)
 
-    def log_score(points: Array) -> Array:
-        tried = domain.features(points)
-        mean, std = local.objectives[0].predict(zoomed(tried))
-        std = np.maximum(std, normal.TINY_STD)
-        scores = np.log(std) + normal.log_shortfall((to_beat - mean) / std)
-        scores += local.log_constraint_probability(zoomed(tried))
-        if surrogate.classifier is not None:
-            log_p = surrogate.log_feasibility(tried)
-            scores += log_weight(log_p, least_log_odds)
-        return scores
-
     points = points[is_kept]
     if local.constraints:
         ends = ridge.follow(
@@ -130,7 +118,9 @@ def _refine(
         points = np.vstack([points, ends[candidates.is_new(ends)]])
     if len(points) == 0:
         return None
-    scores = log_score(points)
+    tried = domain.features(points)
+    scores = (log_improvement(local, to_beat) + log_constraints(local)).at(zoomed(tried))
+    scores += log_feasibility(surrogate, least_log_odds).at(tried)
     gain = np.exp(scores.max()) * surrogate.standardise(data.values[rows]).std()
     # Values that violate a constraint may lie far out, and say nothing of what is left to gain.
     usable = surrogate.standardise(data.values[data.front_candidates])

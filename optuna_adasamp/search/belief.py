@@ -91,7 +91,7 @@ def believe(
     if len(data.pending):
         features = pending_features(data, domain)
         mean = surrogate.predict(features)[0]
-        log_p = surrogate.log_feasibility(features, mean)
+        log_p = surrogate.log_feasibility(features)
         log_p = log_p + surrogate.log_constraint_probability(features)
         counts = (log_p >= np.log(0.5)) & domain.reaches(data.pending[-len(features) :])
         outcomes = np.vstack([outcomes, mean[counts]])

@@ -11,16 +11,16 @@ import math
 from dataclasses import dataclass, replace
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.front import WORST_MARGIN
 from optuna_adasamp.search.basins import descend
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
-from optuna_adasamp.search.caution import least_log_odds
 from optuna_adasamp.search.checking import check_point, repeat_point
 from optuna_adasamp.search.front import extend_front
 from optuna_adasamp.search.gaps import promising_gap, safe_gap
+from optuna_adasamp.search.score import least_log_odds
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.space.domain import Domain
 

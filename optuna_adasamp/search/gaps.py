@@ -51,8 +51,8 @@ def safe_gap(belief: Belief, candidates: Candidates, aversion: float) -> Array:
     surrogate, data, domain = belief.surrogate, belief.data, candidates.domain
     points = candidates.uniform(_N_GAP_POINTS)
     features = domain.features(points)
-    mean, std = surrogate.predict(features)
-    p = np.exp(surrogate.log_feasibility(features, mean))
+    std = surrogate.predict(features)[1]
+    p = np.exp(surrogate.log_feasibility(features))
     # One more failure among failures hardly lowers the classifier's p. So p is also divided by the
     # square of the number of failures that are nearer than any success.
     squares = squared_distances(features, domain.encode(data.points))

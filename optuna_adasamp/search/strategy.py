@@ -6,7 +6,7 @@ import abc
 from typing import ClassVar
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.search.candidates import Candidates
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.strategy import Strategy

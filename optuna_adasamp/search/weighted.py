@@ -11,7 +11,7 @@ from scipy import special
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array, nearest_distance
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.pareto.truncation import SectorGrid, grid_is_affordable
 from optuna_adasamp.search.belief import Belief, believe
@@ -80,7 +80,7 @@ class WeightedUtility(Strategy):
             mean, std = surrogate.predict(features)
             p = np.exp(surrogate.log_constraint_probability(features))
             if surrogate.classifier is not None:
-                p *= surrogate.classifier.probability(features, mean)
+                p *= surrogate.classifier.probability(features)
             total = np.zeros(len(points))
             if self.constraint:
                 total += self.constraint * _entropy(p)

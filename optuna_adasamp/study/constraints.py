@@ -12,15 +12,13 @@ from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
 from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.private import CONSTRAINT_LIST_KEY, CONSTRAINT_NAME_PREFIX
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
-_LIST_KEY = "constraints"
-_NAME_PREFIX = "constraints:"
-
 
 def _named(trial: FrozenTrial) -> dict[str, float]:
-    keys = sorted(key for key in trial.system_attrs if key.startswith(_NAME_PREFIX))
+    keys = sorted(key for key in trial.system_attrs if key.startswith(CONSTRAINT_NAME_PREFIX))
     return {key: _storable(trial.system_attrs[key]) for key in keys}
 
 
@@ -32,7 +30,7 @@ def _storable(value: float) -> float:
 
 def _listed(trial: FrozenTrial, named: dict[str, float]) -> list[float]:
     """Return the list, without the copy of the named constraints that 0.1.0 put at its end."""
-    listed = [_storable(value) for value in trial.system_attrs.get(_LIST_KEY) or ()]
+    listed = [_storable(value) for value in trial.system_attrs.get(CONSTRAINT_LIST_KEY) or ()]
     return listed[: -len(named)] if named and listed[-len(named) :] == [*named.values()] else listed
 
 
@@ -43,7 +41,9 @@ def read(trial: FrozenTrial) -> dict[str, float]:
 
 def name_of(key: str) -> str | None:
     """Return the name behind a key of `read`, or None if the key is a place in the list."""
-    return key.removeprefix(_NAME_PREFIX) if key.startswith(_NAME_PREFIX) else None
+    return (
+        key.removeprefix(CONSTRAINT_NAME_PREFIX) if key.startswith(CONSTRAINT_NAME_PREFIX) else None
+    )
 
 
 def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
@@ -54,7 +54,7 @@ def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:
     except (TypeError, ValueError):
         message = f"constraints_func must return a sequence of numbers; got {result!r}."
         raise TypeError(message) from None
-    private.set_system_attr(study, trial, _LIST_KEY, [*map(_storable, listed)])
+    private.set_system_attr(study, trial, CONSTRAINT_LIST_KEY, [*map(_storable, listed)])
     if any(math.isnan(value) for value in listed):
         message = f"constraints_func gave NaN for trial {trial.number}, which counts as violated."
         warnings.warn(message, FallbackWarning, stacklevel=2)

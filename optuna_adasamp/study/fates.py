@@ -50,8 +50,8 @@ class FateReader:
 
     def _inherited(self, trial: FrozenTrial) -> str | None:
         """Return the cause of the crash that this trial retries, by callback or from the queue."""
-        if history := trial.system_attrs.get("retry_history"):
-            # In a study that was copied without its crashes, the doubt is in the trial's favour.
+        if history := private.retried_numbers(trial):
+            # A study may have been copied without its crashes. The cause then counts as inherited.
             return self._crashes.get(history[-1], trial.user_attrs[causes.KEY])
         queued = private.enqueued_params(trial)
         return self._crashes.get(_key(queued)) if queued else None

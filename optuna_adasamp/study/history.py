@@ -15,9 +15,10 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp import private
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.outcomes.outputs import CONSTRAINT
 from optuna_adasamp.outcomes.overdue import find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.study import constraints, plans, workers
+from optuna_adasamp.study import plans, readers, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
 from optuna_adasamp.study.space import SpaceTracker
@@ -33,9 +34,13 @@ class Entry:
     fate: Fate
     cause: str
     values: list[float]
-    constraints: dict[str, float] = field(default_factory=dict)
+    reported: readers.Reported = field(default_factory=dict)
     curve: dict[int, float] = field(default_factory=dict)
     suspicion: Suspicion = Suspicion.NONE  # OVERDUE, until a report adds those about values
+
+    @property
+    def constraints(self) -> dict[str, float]:
+        return self.reported.get(CONSTRAINT, {})
 
     @property
     def violates(self) -> bool:
@@ -103,8 +108,8 @@ class History:
         is_penalty = is_complete and cause not in ("", causes.REJECTED)
         reports = {} if trial.state == TrialState.FAIL else trial.intermediate_values
         curve = {step: sign * report for step, report in reports.items()}
-        limits = {} if is_penalty else constraints.read(trial)
-        return Entry(trial, fate, cause, values.tolist(), limits, curve)
+        reported = {} if is_penalty else readers.read(trial)
+        return Entry(trial, fate, cause, values.tolist(), reported, curve)
 
     def running_entries(self, study: Study, own_number: int | None = None) -> list[Entry]:
         """Return the other trials that are stored as running, as their workers stand now."""

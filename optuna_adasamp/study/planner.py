@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting.size import TooLargeError, check_size
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
 from optuna_adasamp.outcomes.recurring import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -108,15 +108,15 @@ class Planner:
     ) -> float | None:
         """Return the number that related studies propose for a new parameter, if they have one.
 
-        Workers that start together cannot see each other yet, so each takes its trial's opener.
+        Workers that start together cannot see each other yet, so each goes by its trial's number.
         """
-        # A logged parameter comes here in every trial, and a new context would renew the openers.
+        # A logged parameter comes here in every trial, and a new context would renew the choice.
         if trial.number >= MAX_STARTUP_TRIALS:
             return None
-        openers = self._settings.related.openers(given_values(study, trial))
-        if trial.number >= len(openers):
+        startup = self._settings.related.startup_params(given_values(study, trial))
+        if trial.number >= len(startup):
             return None
-        return nearest_numbers(openers[trial.number], {name: distribution}).get(name)
+        return nearest_numbers(startup[trial.number], {name: distribution}).get(name)
 
     def plan(
         self, study: Study, trial: FrozenTrial, asked: Space, keep: dict[str, float] | None = None
@@ -140,7 +140,7 @@ class Planner:
                 domain = Domain(domain.axes, domain.pinned, domain.mask)
                 point = Candidates(domain, snapshot.occupied, rng).most_even()
             numbers = {**snapshot.numbers(point), **pinned}
-            plans.publish(study, trial, numbers, is_guided=bool(self._settings.related.studies))
+            plans.publish(study, trial, numbers, is_warm=bool(self._settings.related.studies))
 
             # Another process may have chosen the same point meanwhile. Whoever publishes second
             # sees that here. If both do, the pause lets one of them move away first.
@@ -173,7 +173,7 @@ class Planner:
     def _report_penalty(self, snapshot: Snapshot) -> None:
         """Say once that the search avoids an error code, when the evidence has settled."""
         is_penalty = snapshot.outcomes.has(Suspicion.PENALTY)
-        n_others = np.sum(~is_penalty & ~np.isnan(snapshot.records.values[:, 0]))
+        n_others = np.sum(~is_penalty & ~np.isnan(snapshot.records.outputs.values[:, 0]))
         if self._has_reported or not is_penalty.any() or n_others < _N_TO_SETTLE:
             return
         recurs, dwarfs = signs_of_a_code(snapshot.outcomes)
@@ -196,23 +196,23 @@ class Planner:
         settings, signs = self._settings, history.signs
         # Half of the trials believe a flat best value. They go in pairs, since the moves alternate.
         beside = snapshot.outcomes.has(Suspicion.FLAT_BEST).any() and len(snapshot.occupied) % 4 > 1
-        reading = snapshot.training_sets.for_search(
+        data = snapshot.training_sets.for_search(
             estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)
         )
-        data, searcher = snapshot.in_todays_space(reading), self._searchers[int(beside)]
+        data, searcher = snapshot.in_todays_space(data), self._searchers[int(beside)]
         self._report_penalty(snapshot)
         candidates = Candidates(domain, data.excluded, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
-                guidance = settings.related.guidance(snapshot.space, snapshot.constraint_names)
-                data = dataclasses.replace(data, guidance=guidance)
+                prior_means = settings.related.prior_means(snapshot.space)
+                data = dataclasses.replace(data, prior_means=prior_means)
                 if needs_even_trial(data, domain, settings.n_startup_trials):
                     return candidates.most_even()
                 return searcher.suggest(data, candidates, settings.strategy, reference)
             searcher.warm_up()
-            for params in settings.related.openers(given):
+            for params in settings.related.startup_params(given):
                 partial = snapshot.point(nearest_numbers(params, snapshot.space))
                 if (point := candidates.completed(partial)) is not None:
                     return point

@@ -14,13 +14,13 @@ VERSION = 1
 
 
 def publish(
-    study: Study, trial: FrozenTrial, numbers: dict[str, float], *, is_guided: bool = False
+    study: Study, trial: FrozenTrial, numbers: dict[str, float], *, is_warm: bool = False
 ) -> None:
     plan = {"version": VERSION, "trial": trial.number, "params": numbers}
-    private.set_system_attr(study, trial, KEY, {**plan, "guided": True} if is_guided else plan)
+    private.set_system_attr(study, trial, KEY, {**plan, "guided": True} if is_warm else plan)
 
 
-def was_guided(trial: FrozenTrial) -> bool:
+def was_warm_started(trial: FrozenTrial) -> bool:
     """Whether related studies helped to choose the trial."""
     return bool(read(trial)) and trial.system_attrs[KEY].get("guided") is True
 

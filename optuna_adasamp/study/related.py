@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -21,7 +21,8 @@ from optuna_adasamp.fitting.transfer import (
     choose_startup_rows,
     learn,
 )
-from optuna_adasamp.models.covariates import Guidance, Guides, MeanFunctions
+from optuna_adasamp.models.covariates import SUCCESS, Covariates, MeanFunctions
+from optuna_adasamp.outcomes.outputs import OBJECTIVE
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
@@ -37,10 +38,9 @@ class RelatedStudy:
 
     name: str
     space: Space
-    constraint_names: list[str]
+    n_objectives: int
     points: Array  # (n_trials, n_parameters), masked
-    values: Array  # (n_trials, n_objectives): minimised, or a row of NaN
-    constraints: Array  # (n_trials, n_constraints)
+    outputs: dict[str, Array]  # each one's values, by its name
     success: Array  # (n_trials,)
     usable: Array  # (n_trials,): whether it also has values, and met the constraints
 
@@ -59,10 +59,9 @@ class RelatedStudy:
         return cls(
             name=study.study_name,
             space=space,
-            constraint_names=snapshot.constraint_names,
+            n_objectives=len(history.signs),
             points=data.points,
-            values=data.values,
-            constraints=data.constraints,
+            outputs={output.name: output.values for output in data.outputs},
             success=data.success,
             usable=data.admissible & data.success,
         )
@@ -75,24 +74,15 @@ class RelatedStudy:
         return Domain([to_axis(distribution) for distribution in self.space.values()])
 
     def learn(self, n_studies: int) -> RelatedFit:
-        outputs = np.hstack([self.values, self.constraints])
         try:
             features, groups = self.domain.encode(self.points), self.domain.groups
-            counts = {"n_objectives": self.values.shape[1], "n_studies": n_studies}
-            return learn(features, groups, outputs, self.success, self.usable, **counts)
+            counts = {"n_objectives": self.n_objectives, "n_studies": n_studies}
+            return learn(features, groups, self.outputs, self.success, self.usable, **counts)
         except Exception as error:
             # The new study can do without this one, and keep its own models.
             message = f"The related study {self.name!r} is not used: its fit failed with {error!r}."
             warnings.warn(message, FallbackWarning, stacklevel=1)
-            return RelatedFit([None] * outputs.shape[1], None, np.empty(0, dtype=int))
-
-    def functions(
-        self, lessons: RelatedFit, constraint_names: list[str]
-    ) -> list[MeanFunctions | None]:
-        """Return what it has learnt of each objective, of these constraints, and of success."""
-        outputs, n_objectives = lessons.outputs, self.values.shape[1]
-        named = dict(zip(self.constraint_names, outputs[n_objectives:], strict=True))
-        return [*outputs[:n_objectives], *map(named.get, constraint_names), lessons.success]
+            return RelatedFit({}, np.empty(0, dtype=int))
 
     def has_space(self, space: Space) -> bool:
         return list(space.items()) == list(self.space.items())
@@ -105,9 +95,9 @@ class RelatedStudy:
             if not math.isnan(unit)
         }
 
-    def openers(self, lessons: RelatedFit, given: Mapping[str, Any]) -> Array:
+    def startup_rows(self, fit: RelatedFit, given: Mapping[str, Any]) -> Array:
         """Return the rows to repeat: of trials that had the `given` values, if it has enough."""
-        rows = lessons.best_first
+        rows = fit.best_first
         for name, number in nearest_numbers(given, self.space).items():
             j = list(self.space).index(name)
             is_alike = np.isclose(
@@ -116,7 +106,7 @@ class RelatedStudy:
             rows = rows[is_alike] if is_alike.sum() >= MAX_STARTUP_TRIALS else rows
         return choose_startup_rows(self.domain.encode(self.points), rows)
 
-    def translation(self, space: Space, lessons: RelatedFit) -> Translation | None:
+    def translation(self, space: Space, fit: RelatedFit) -> Translation | None:
         """Return the way from the features of `space` to this study's. None means no change."""
         if self.has_space(space):
             return None
@@ -126,7 +116,7 @@ class RelatedStudy:
             if name in space
         ]
         # Whoever stops tuning a parameter tends to leave it at its best value.
-        default = self.points[next(iter(lessons.best_first), 0)]
+        default = self.points[next(iter(fit.best_first), 0)]
         return Translation(Domain([*map(to_axis, space.values())]), self.domain, links, default)
 
 
@@ -136,20 +126,20 @@ class Related:
     def __init__(self, studies: Sequence[RelatedStudy]) -> None:
         self.studies = tuple(studies)
         for first in self.studies[:1]:
-            self.check_objectives(first.values.shape[1], f"the study {first.name!r}")
-        self._last: tuple[Any, Guidance] = None, Guidance()
-        self._last_openers: tuple[Any, list[dict[str, Any]]] = None, []
+            self.check_objectives(first.n_objectives, f"the study {first.name!r}")
+        self._last: tuple[Any, dict[str, Covariates]] = None, {}
+        self._last_startup: tuple[Any, list[dict[str, Any]]] = None, []
 
     @functools.cached_property
-    def _lessons(self) -> list[RelatedFit]:
+    def _fits(self) -> list[RelatedFit]:
         return [study.learn(len(self.studies)) for study in self.studies]
 
     def check_objectives(self, n_objectives: int, whose: str) -> None:
         for study in self.studies:
-            if study.values.shape[1] != n_objectives:
+            if study.n_objectives != n_objectives:
                 raise ValueError(
                     f"related: the study {study.name!r} has another number of objectives "
-                    f"({study.values.shape[1]}) than {whose} ({n_objectives})."
+                    f"({study.n_objectives}) than {whose} ({n_objectives})."
                 )
 
     def check_overlap(self, space: Space) -> None:
@@ -160,14 +150,13 @@ class Related:
                     f"It varied {list(study.space)}, and this one has {list(space)}."
                 )
 
-    def guidance(self, space: Space, constraint_names: list[str]) -> Guidance:
-        """Return the guides for a study with these parameters and constraints."""
-        key = list(space.items()), constraint_names
-        if self.studies and key != self._last[0]:
-            self._last = key, self._new_guidance(space, constraint_names)
+    def prior_means(self, space: Space) -> dict[str, Covariates]:
+        """Return what the studies predict in this space, by an output's name or `SUCCESS`."""
+        if self.studies and list(space.items()) != self._last[0]:
+            self._last = list(space.items()), self._new_prior_means(space)
         return self._last[1]
 
-    def _new_guidance(self, space: Space, constraint_names: list[str]) -> Guidance:
+    def _new_prior_means(self, space: Space) -> dict[str, Covariates]:
         # Each holds studies with equal spaces, by their places in the list.
         kinds: list[list[int]] = []
         for i, study in enumerate(self.studies):
@@ -176,42 +165,45 @@ class Related:
                 if (kind := next(alike, None)) is None:
                     kinds.append(kind := [])
                 kind.append(i)
-        ways = [self.studies[i].translation(space, self._lessons[i]) for i, *_ in kinds]
+        ways = [self.studies[i].translation(space, self._fits[i]) for i, *_ in kinds]
 
-        def guides(functions: Sequence[MeanFunctions | None]) -> Guides:
-            """`functions` has one for each study."""
-            parts, studies = [], []
+        def covariates(name: str) -> Covariates:
+            functions, places = [], []
             for way, kind in zip(ways, kinds, strict=True):
-                if known := {i: f for i in kind if (f := functions[i]) is not None}:
-                    parts.append((way, MeanFunctions.joined([*known.values()])))
-                    studies += [*known]
-            return Guides(tuple(parts), tuple(studies))
+                if known := [i for i in kind if name in self._fits[i].means]:
+                    means = MeanFunctions.joined([self._fits[i].means[name] for i in known])
+                    functions.append(means if way is None else _translated(means, way))
+                    places += known
+            return Covariates(tuple(functions), tuple(places))
 
-        pairs = zip(self.studies, self._lessons, strict=True)
-        by_study = [study.functions(lessons, constraint_names) for study, lessons in pairs]
-        *outputs, success = map(guides, zip(*by_study, strict=True))
-        return Guidance(tuple(outputs), success)
+        names = {name for study in self.studies for name in study.outputs}
+        return {name: covariates(name) for name in (*names, SUCCESS)}
 
-    def openers(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def startup_params(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
         """Return the parameters to try first: each study's best trial, its second, and so on."""
-        if given != self._last_openers[0]:
-            self._last_openers = dict(given), self._new_openers(given)
-        return self._last_openers[1]
+        if given != self._last_startup[0]:
+            self._last_startup = dict(given), self._new_startup_params(given)
+        return self._last_startup[1]
 
-    def _new_openers(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def _new_startup_params(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
         ranked = []
-        for study, lessons in zip(self.studies, self._lessons, strict=True):
-            rows = study.openers(lessons, given)
+        for study, fit in zip(self.studies, self._fits, strict=True):
+            rows = study.startup_rows(fit, given)
             features = study.domain.encode(study.points[rows])
             # Where studies disagree, the trial that they all think best comes first.
-            outputs = self.guidance(study.space, []).outputs
-            totals = np.hstack([guides(features) for guides in outputs]).sum(axis=1)
+            means = self.prior_means(study.space)
+            objectives = [means[OBJECTIVE.name_of(i)] for i in range(study.n_objectives)]
+            totals = np.hstack([each(features) for each in objectives]).sum(axis=1)
             ranked += [(turn, totals[turn], study.params(row)) for turn, row in enumerate(rows)]
-        openers: list[dict[str, Any]] = []
+        chosen: list[dict[str, Any]] = []
         for *_, params in sorted(ranked, key=lambda each: each[:2]):
-            if params not in openers and len(openers) < MAX_STARTUP_TRIALS:
-                openers.append(params)
-        return openers
+            if params not in chosen and len(chosen) < MAX_STARTUP_TRIALS:
+                chosen.append(params)
+        return chosen
+
+
+def _translated(means: MeanFunctions, way: Translation) -> Callable[[Array], Array]:
+    return lambda features: means(way(features))
 
 
 def nearest_numbers(params: Mapping[str, Any], space: Space) -> dict[str, float]:

@@ -24,7 +24,7 @@ import cloudpickle
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.interpreters import start_python
-from optuna_adasamp.fitting.surrogate import Trainer
+from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.runtime import has_one_blas_thread, numerical_section
 from optuna_adasamp.search.candidates import Candidates

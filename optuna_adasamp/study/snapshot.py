@@ -14,6 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.outputs import OBJECTIVE, RANGE_END, Output, Outputs
 from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.rules import judge
@@ -22,7 +23,7 @@ from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import plans
+from optuna_adasamp.study import plans, readers
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
 from optuna_adasamp.study.history import Entry, History, number_in
@@ -40,7 +41,6 @@ class Snapshot:
         occupied: The points of all trials, finished or `running`.
         trials: Those that the models learn from.
         records, outcomes: For each of these, what is known and what is concluded.
-        constraint_names: The key of each column of constraints.
     """
 
     def __init__(
@@ -83,21 +83,20 @@ class Snapshot:
         is_pending, is_ignored = (fates == Fate.RUNNING) & ~is_overdue, fates == Fate.IGNORED
         rows = np.flatnonzero(has_point & ~is_pending & ~is_ignored)
         learnt = [entries[row] for row in rows]
-        self.constraint_names = sorted({name for entry in learnt for name in entry.constraints})
+        objectives = [Output.measured(OBJECTIVE, i, y) for i, y in enumerate(values[rows].T)]
         self.records = Records(
             points=points[rows],
             scattered=scattered[rows],
             features=self.domain().encode(points[rows]),
             fates=fates[rows],
-            values=values[rows],
-            constraints=_constraints(learnt, self.constraint_names),
+            outputs=Outputs([*objectives, *readers.to_outputs([e.reported for e in learnt])]),
             curves=[entry.curve for entry in learnt],
             pending=points[has_point & is_pending],
             ignored=points[has_point & is_ignored],
             trusts_values=history.has_users_rule,
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
-            has_warm_start=any(plans.was_guided(e.trial) for e in learnt[:N_STARTUP]),
+            has_warm_start=any(plans.was_warm_started(e.trial) for e in learnt[:N_STARTUP]),
             given=tuple(j for j, name in enumerate(space) if name in given),
         )
         self.trials, self.occupied = [entry.trial for entry in learnt], points[has_point]
@@ -114,19 +113,19 @@ class Snapshot:
         return TrainingSets(self.records, self.outcomes)
 
     def in_todays_space(self, data: Observations) -> Observations:
-        """Return a reading with today's front, and the ends of dependent ranges as constraints."""
+        """Return `data` with today's front, and the ends of dependent ranges as outputs."""
         # A best value that today's space cannot reach would hide all progress.
         current = data.admissible & ~self.is_outdated
         if self._rule is not None and current.any():
             current[current] = self._rule(data.points[current])
         ranges = self._dependent_ranges()[:_MAX_DEPENDENT_RANGES]
-        bounds = [column for each in ranges for column in each.as_constraints(self._asked)]
+        columns = [column for each in ranges for column in each.as_constraints(self._asked)]
+        ends = [Output.measured(RANGE_END, i, column) for i, column in enumerate(columns)]
         beyond = [each.points_beyond(self.domain(), data.points) for each in ranges]
         return dataclasses.replace(
             data,
             admissible=current if current.any() else data.admissible,
-            constraints=np.column_stack([data.constraints, *bounds]),
-            n_bounds=len(bounds),
+            outputs=data.outputs.updated(ends),
             out_of_range=np.vstack([data.out_of_range, *beyond]),
         )
 
@@ -222,11 +221,6 @@ class Snapshot:
             return result
 
         return completed(np.where(np.isnan(given), planned, given)), completed(given)
-
-
-def _constraints(entries: list[Entry], names: list[str]) -> Array:
-    columns = [[entry.constraints.get(name, np.nan) for entry in entries] for name in names]
-    return np.reshape(columns, (len(names), len(entries))).T
 
 
 def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:

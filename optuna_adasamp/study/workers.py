@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import hashlib
 import os
 import socket
-import sys
 import uuid
 from collections.abc import Callable
 from pathlib import Path
@@ -17,18 +15,20 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
-from optuna_adasamp.basics import causes
+from optuna_adasamp.basics import causes, liveness
 
 KEY = "adasamp:worker"
 VERSION = 1
-# Systems round a process's start time in different ways.
-_SAME_START = 2.0
 
 
 def sign(study: Study, trial: FrozenTrial) -> None:
     """Note that the trial dies with this process, which one from `ask` need not."""
     if private.is_asked_by_optimize():
-        process = {"machine": _machine(), "pid": os.getpid(), "born": _born(psutil.Process())}
+        process = {
+            "machine": _machine(),
+            "pid": os.getpid(),
+            "born": liveness.start_time(psutil.Process()),
+        }
         private.set_system_attr(
             study, trial, KEY, {"version": VERSION, "trial": trial.number, **process}
         )
@@ -39,7 +39,7 @@ def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial],
     stale = private.stale_trials(study, running)
     unwatched, deaths = [], {}
     # Threads share a process, which is looked up once.
-    look_up = functools.cache(_process_lives)
+    look_up = functools.cache(liveness.look_up)
     for trial in running:
         lives = is_alive(trial, look_up)
         # A study in memory that has outlived its process is a copy, in which no trial could end.
@@ -55,7 +55,7 @@ def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial],
 
 
 def is_alive(
-    trial: FrozenTrial, look_up: Callable[[int, float], bool | None] | None = None
+    trial: FrozenTrial, look_up: Callable[[int, float], bool | None] = liveness.look_up
 ) -> bool | None:
     """Return whether the process that runs `trial` lives, or None if we cannot see it."""
     match trial.system_attrs.get(KEY):
@@ -66,29 +66,8 @@ def is_alive(
             "pid": int(pid),
             "born": float(born) | int(born),
         } if pid > 0 and machine == _machine():
-            return (look_up or _process_lives)(pid, born)
+            return look_up(pid, born)
     return None
-
-
-def _process_lives(pid: int, born: float) -> bool | None:
-    try:
-        if os.name == "posix":
-            # Signal 0 does nothing, but finds even a process that /proc hides from us.
-            with contextlib.suppress(PermissionError):
-                os.kill(pid, 0)
-        elif not psutil.pid_exists(pid):
-            return False
-        process = psutil.Process(pid)
-        return abs(_born(process) - born) < _SAME_START and process.status() != psutil.STATUS_ZOMBIE
-    except (ProcessLookupError, psutil.ZombieProcess):
-        return False
-    except (OSError, OverflowError, psutil.Error):
-        return None
-
-
-def _born(process: psutil.Process) -> float:
-    """Return a start time that tells two processes with one id apart, even if the clock is set."""
-    return float(process.create_time() - (psutil.boot_time() if sys.platform == "linux" else 0))
 
 
 @functools.cache

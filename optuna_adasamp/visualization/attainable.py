@@ -37,8 +37,7 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
             features = view.domain.features(points)
             mean, std = surrogate.predict(features)
             chance = view.domain.allows(points) * np.exp(
-                surrogate.log_feasibility(features, mean)
-                + surrogate.log_constraint_probability(features)
+                surrogate.log_feasibility(features) + surrogate.log_constraint_probability(features)
             )
             mean, std = mean[:, shown], std[:, shown]
             likely = np.flatnonzero(chance >= _CHANCES[1])
@@ -49,7 +48,7 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
         for shift, least in zip((-_DEVIATIONS, 0, _DEVIATIONS), _CHANCES, strict=True):
             columns = (mean + shift * std)[chance >= least].T
             values = [
-                surrogate.objectives[i].scale.inverse(c)
+                surrogate.objectives[i].model.scale.inverse(c)
                 for i, c in zip(shown, columns, strict=True)
             ]
             # What has been observed is attainable, whatever the models say.

@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks.measures.false_alarms import measure
 from benchmarks.problems.ordinary import FAMILIES
 from optuna_adasamp import AdaptiveParetoSampler, explain, recommend
-from optuna_adasamp.designs.repeats import noise_bound
+from optuna_adasamp.models.noise import Noise
 from tests.outcomes.test_hard_data import always_fails
 from tests.reports.support import random_study, run_at, with_a_pruner
 from tests.support import TWO, bowl, cliff, n_distinct, points, run, square
@@ -213,5 +213,5 @@ def test_the_bound_on_noise_is_students(seed, n_runs):
     y = np.random.default_rng(seed).normal(5, 2, n_runs + 3)
     places = np.array([0, 7, 9, *[4] * n_runs])
     expected = stats.t.ppf(0.99, n_runs - 1) * np.std(y[3:], ddof=1)
-    assert noise_bound(places, y) == pytest.approx(expected)
-    assert noise_bound(places, y[np.minimum(np.arange(len(y)), 3)]) == 0
+    assert Noise.of_repeats(places, y).repeat_bound == pytest.approx(expected)
+    assert Noise.of_repeats(places, y[np.minimum(np.arange(len(y)), 3)]).repeat_bound == 0

@@ -10,6 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from optuna_adasamp import AdaptiveParetoSampler, recommend
 from optuna_adasamp.fitting.jumps import Trend, best_cuts, take_out_jumps
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_regressor import GaussianProcess
 from optuna_adasamp.models.output_model import OutputModel
 from tests.reports.support import holds, limited, scattered
@@ -21,7 +22,7 @@ def trends_of(X, *columns):
     trends = []
     for y in columns:
         rows = np.flatnonzero(~np.isnan(y))
-        model = OutputModel(GaussianProcess(np.arange(X.shape[1])), may_warp=False)
+        model = OutputModel(GaussianProcess, Inputs(np.arange(X.shape[1])), may_warp=False)
         model.fit(X[rows], y[rows], len(rows))
         trends.append(Trend(model, rows, X[rows], y[rows]))
     take_out_jumps(trends, X)

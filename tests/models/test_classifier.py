@@ -4,6 +4,7 @@ from scipy import integrate, special, stats
 from sklearn.gaussian_process.kernels import Matern
 
 from optuna_adasamp.models import EPClassifier, ep, kernel
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 
 X = np.array([[0.1, 0.2], [0.3, 0.8], [0.5, 0.4], [0.8, 0.3], [0.9, 0.9]])
@@ -23,7 +24,7 @@ def test_tilted_moments_match_quadrature(success, rate):
 
 
 def fitted(log_lengthscales):
-    posterior = ep.Posterior(np.arange(2), random_failures=False)
+    posterior = ep.Posterior(Inputs(np.arange(2)), random_failures=False)
     posterior.log_lengthscales = log_lengthscales
     for _ in range(3):
         posterior.fit(X, SUCCESS, tune=False)
@@ -94,7 +95,7 @@ def test_the_prior_of_the_lengthscales_is_a_normal_one_with_a_shared_rise():
 def test_chance_is_assumed_only_while_the_trials_leave_room_for_it():
     def assumed(n_trials):
         X = np.linspace(0, 1, n_trials)[:, None]
-        classifier = GaussianProcessClassifier(np.arange(1))
+        classifier = GaussianProcessClassifier(Inputs(np.arange(1)))
         classifier.fit(X, X[:, 0] < 0.8, tune=True)
         hopeful = classifier.assuming_chance(X, X[:, 0] < 0.8)
         assert classifier.chance_failure_rate == 0

@@ -7,18 +7,18 @@ from sklearn.gaussian_process.kernels import Matern
 
 from optuna_adasamp.models import ep
 from optuna_adasamp.models import gp_regressor as gp
-from optuna_adasamp.models.covariates import GUIDE, MeanFunctions
+from optuna_adasamp.models.covariates import Inputs, MeanFunctions
 from tests.models.test_gp import quadratic
 
 
 def fitted(X, y, groups):
-    model = gp.GaussianProcess(np.array(groups))
+    model = gp.GaussianProcess(Inputs(np.array(groups)))
     model.fit(X, (y - y.mean()) / y.std(), tune=True)
     return model
 
 
-def guided(X, Z, y):
-    return fitted(np.hstack([X, Z]), y, [*range(X.shape[1]), *[GUIDE] * Z.shape[1]])
+def with_priors(X, Z, y):
+    return fitted(np.hstack([X, Z]), y, range(X.shape[1]))
 
 
 def waves(X):
@@ -37,11 +37,11 @@ def test_joined_mean_functions_are_the_means_of_their_processes(seed, groups):
     assert joined(points) == pytest.approx(means, abs=1e-4)
 
 
-def test_a_guided_regressor_follows_the_textbook_formulas():
+def test_a_regressor_with_prior_means_follows_the_textbook_formulas():
     X = np.random.default_rng(0).random((40, 3))
     Z, old, new = waves(X)[:, :2], slice(25), slice(25, None)
     y = (Z[:, 0] + X[:, 1])[old]
-    model, y = guided(X[old], Z[old], y), (y - y.mean()) / y.std()
+    model, y = with_priors(X[old], Z[old], y), (y - y.mean()) / y.std()
     *lengthscales, trend, amplitude, noise = np.exp(model._theta)
     centred = Z - Z[old].mean(axis=0)
     K = amplitude * (Matern(lengthscales, nu=2.5)(X) + gp.OFFSET)
@@ -53,27 +53,27 @@ def test_a_guided_regressor_follows_the_textbook_formulas():
     assert mean == pytest.approx(prior[new] + K[new, old] @ alpha, abs=1e-5)
     variance = np.diag(K[new, new] - K[new, old] @ np.linalg.solve(noisy, K[old, new]))
     assert std == pytest.approx(np.sqrt(variance), rel=1e-2)
-    assert model.guide_weights() == pytest.approx(0.5 + trend * alpha @ centred[old], abs=1e-5)
+    assert model.prior_weights() == pytest.approx(0.5 + trend * alpha @ centred[old], abs=1e-5)
 
 
 @pytest.mark.parametrize("weights", [(1, 0, 0), (0, -1, 0), (0.8, 0, -0.6)])
-def test_the_weights_of_the_guides_are_learnt(weights):
+def test_the_weights_of_the_prior_means_are_learnt(weights):
     X = np.random.default_rng(1).random((25, 3))
     y = waves(X) @ weights
-    assert guided(X, waves(X), y).guide_weights() * y.std() == pytest.approx(weights, abs=0.1)
+    assert with_priors(X, waves(X), y).prior_weights() * y.std() == pytest.approx(weights, abs=0.1)
 
 
-def test_an_unrelated_guide_gets_no_weight():
+def test_an_unrelated_prior_mean_gets_no_weight():
     X = np.random.default_rng(2).random((25, 3))
-    model = guided(X, waves(X)[:, :1], np.sum((X - 0.3) ** 2, axis=1))
-    assert model.guide_weights() == pytest.approx([0], abs=0.05)
+    model = with_priors(X, waves(X)[:, :1], np.sum((X - 0.3) ** 2, axis=1))
+    assert model.prior_weights() == pytest.approx([0], abs=0.05)
 
 
-def test_a_guided_classifier_matches_rejection_sampling():
+def test_a_classifier_with_prior_means_matches_rejection_sampling():
     rng = np.random.default_rng(3)
     X, Z = rng.random((9, 2)), rng.uniform(-1, 1, (9, 2))
     success = np.array([True, False, True, True, False])
-    posterior = ep.Posterior(np.array([0, 1, GUIDE, GUIDE]), random_failures=False)
+    posterior = ep.Posterior(Inputs(np.arange(2)), random_failures=False)
     posterior.fit(np.hstack([X, Z])[:5], success, tune=False)
 
     count, kernel = 400_000, Matern(np.exp(posterior.log_lengthscales), nu=2.5)

@@ -8,6 +8,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, PairwiseKer
 
 from optuna_adasamp.models import GPRegressor
 from optuna_adasamp.models import gp_regressor as gp
+from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.output_model import OutputModel
 from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
 
@@ -69,7 +70,7 @@ def test_it_learns_the_noise_and_the_irrelevant_feature():
 
 @pytest.mark.parametrize(("y", "is_warped"), [(Y, False), (10 ** (3 * Y), True)])
 def test_only_a_skewed_objective_is_warped(y, is_warped):
-    model = OutputModel(gp.GaussianProcess(np.arange(3)), may_warp=True)
+    model = OutputModel(gp.GaussianProcess, Inputs(np.arange(3)), may_warp=True)
     model.fit(X, y, len(y))
     assert (model.scale.warp != LINEAR) == is_warped
 

@@ -107,10 +107,10 @@ def test_a_constant_beside_a_value_that_was_measured_before_the_crash_is_a_penal
 def test_a_penalty_in_a_constraint_is_a_flag_and_leaves_its_slope_alone():
     limit = np.where(REGION, 1e6, X[:, 1] - 0.5)
     all_of = training_sets(records(REAL, points=X, constraints=limit))
-    outcomes = all_of.outcomes
+    output = all_of.outcomes.outputs["constraint 0"]
     assert np.array_equal(~all_of.for_search().success, REGION)
-    assert np.array_equal(outcomes.constraints[~REGION, 0], limit[~REGION])
-    assert np.array_equal(outcomes.is_flag[:, 0], REGION)
+    assert np.array_equal(output.values[~REGION], limit[~REGION])
+    assert np.array_equal(output.is_flagged, REGION)
 
 
 def test_a_curve_that_blows_up_is_a_failure_and_no_estimate():

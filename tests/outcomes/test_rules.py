@@ -6,32 +6,36 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
+from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from tests.outcomes.support import records, training_sets
 
 NAN = np.nan
 
 
-def both_readings(known):
+def both_sets(known):
     return training_sets(known).for_search(), training_sets(known).for_forecasts()
 
 
 def test_a_flag_is_a_failure_in_the_search_and_a_constraint_for_users():
-    search, users = both_readings(records([1, 2, 3, 4, 5], constraints=[0, 1, 0, 1, 0.0]))
+    search, users = both_sets(records([1, 2, 3, 4, 5], constraints=[0, 1, 0, 1, 0.0]))
     assert search.success.tolist() == [True, False, True, False, True]
-    assert np.isnan(search.constraints).all()
+    assert not np.any(search.outputs["constraint 0"].values > 0)
     assert users.success.all()
-    assert users.constraints.ravel().tolist() == [0, 1, 0, 1, 0]
+    assert users.outputs["constraint 0"].values.tolist() == [0, 1, 0, 1, 0]
+    assert set(users.outputs["constraint 0"].basis) == {Basis.SIGN_ONLY}
     assert search.front_candidates.tolist() == users.front_candidates.tolist() == [0, 2, 4]
 
 
 def test_a_poor_curve_is_an_estimate_in_the_search_and_no_success_for_users():
     states = [Fate.SUCCEEDED] * 2 + [Fate.PRUNED] * 2
     curves = [{0: 2.0}, {0: 3.0}, {0: 4.0}, {0: 1.5}]
-    search, users = both_readings(records([1, 2, NAN, NAN], states, curves=curves))
+    search, users = both_sets(records([1, 2, NAN, NAN], states, curves=curves))
     assert search.values.ravel() == pytest.approx([1, 2, 3, 0.5])
     assert search.success.tolist() == [True, True, True, False]
     assert search.front.tolist() == [0]
+    assert list(search.outputs["objective 0"].basis) == [Basis.MEASURED] * 2 + [Basis.ESTIMATED] * 2
+    assert list(users.outputs["objective 0"].basis) == [Basis.MEASURED] * 2 + [Basis.MISSING] * 2
     assert users.valued.tolist() == np.flatnonzero(users.success).tolist() == [0, 1]
 
 

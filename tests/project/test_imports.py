@@ -9,8 +9,8 @@ from tests.workers import ROOT
 PACKAGE = ROOT / "optuna_adasamp"
 # From the top down. A room may import itself and those after it.
 ROOMS = [
-    *("__init__", "released_paths", "callbacks", "isolation", "copying", "visualization"),
-    *("designs", "reports", "sampler", "estimators", "study", "runtime", "private"),
+    *("__init__", "callbacks", "isolation", "copying", "visualization"),
+    *("designs", "reports", "sampler", "estimators", "study", "runtime", "private", "released"),
     *("search", "fitting", "outcomes", "models", "space", "pareto", "basics"),
 ]
 ARRAYS_ONLY = ROOMS[ROOMS.index("search") :]
@@ -38,6 +38,28 @@ def test_imports_point_down():
                 assert name == "space/conditions.py"
             if library == "optuna_adasamp" and (name, rest[0]) not in EXCEPTIONS:
                 assert ROOMS.index(rest[0]) >= ROOMS.index(room), (name, rest)
+
+
+def test_only_one_module_knows_optunas_private_parts():
+    attributes = {
+        "_storage",
+        "_study_id",
+        "_trial_id",
+        "_fixed_params",
+        "_base_sampler",
+        "_contains",
+    }
+    words = {"_optimize", "_optimize_sequential", "retry_history", "fixed_params", "constraints:"}
+
+    def is_private(node):
+        text = node.module if isinstance(node, ast.ImportFrom) else getattr(node, "value", None)
+        if isinstance(text, str):
+            return text in words or (text.startswith("optuna.") and "._" in text)
+        return isinstance(node, ast.Attribute) and node.attr in attributes
+
+    trees = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")}
+    users = [path for path, tree in trees.items() if any(map(is_private, ast.walk(tree)))]
+    assert users == [PACKAGE / "private.py"]
 
 
 def test_the_default_search_and_predict_never_load_scikit_learn():

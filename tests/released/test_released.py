@@ -99,6 +99,17 @@ def test_the_default_sampler_a_callback_and_a_prediction(folder):
     assert load(folder, "prediction").probability == 0.5
 
 
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_designs_and_reports_still_open(release):
+    designs, report, *functions, warning = load(Path(__file__).parent / release, "results")
+    assert functions == [adasamp.recommend, adasamp.explain, adasamp.predict]
+    assert isinstance(warning, adasamp.FallbackWarning) and isinstance(designs[0], adasamp.Design)
+    assert len(designs.to_dataframe()) == len(designs) > 0 and "succeeds" in repr(designs)
+    assert "30 trials" in repr(report) and designs[0].n_runs == 0
+    if release != "0.2.0":
+        assert designs[0].variations(3)[0] == designs[0].params
+
+
 def test_a_sampler_keeps_its_related_studies():
     def first_trials(sampler):
         study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
@@ -116,7 +127,7 @@ def test_a_stored_plan_says_whether_related_studies_guided_it(file, key, tmp_pat
     storage = workers.open_storage(shutil.copy(folder / f"{file}.journal", tmp_path))
     trials = optuna.load_study(study_name="released", storage=storage).trials
     assert [[t.state.name, t.params, t.values] for t in trials] == expected(folder, key)
-    assert {plans.was_guided(trial) for trial in trials[1:]} == {file == "guided"}
+    assert {plans.was_warm_started(trial) for trial in trials[1:]} == {file == "guided"}
 
 
 def test_a_pickle_opens_before_the_package_is_imported(folder):

@@ -55,6 +55,13 @@ def answers(model):
     return np.array(model.predict(PROBES, return_std=True)).tolist()
 
 
+def results():
+    """What a user keeps of a finished study, with the functions and the warning that go with it."""
+    study = earlier_study()
+    kept = [adasamp.recommend(study, tolerance=0.01, min_probability=0.5), adasamp.explain(study)]
+    return [*kept, adasamp.recommend, adasamp.explain, adasamp.predict, adasamp.FallbackWarning()]
+
+
 def main(folder):
     folder.mkdir()
     expected = {
@@ -72,6 +79,7 @@ def main(folder):
     objects = {
         "default": adasamp.AdaptiveParetoSampler(seed=1, n_startup_trials=4),
         "related": adasamp.AdaptiveParetoSampler(seed=1, related=[earlier_study()]),
+        "results": results(),
         "stall": adasamp.StallCallback(patience=5),
         "dashboard": adasamp.DashboardCallback(),
         "prediction": adasamp.Prediction(

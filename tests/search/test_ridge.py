@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
 
 
 def follow(estimate, axes, start, **arguments):
-    models = Surrogate([], [], None, np.empty(0))
+    models = Surrogate({})
     domain = Domain(axes, arguments.pop("pinned", None))
     return ridge.follow(np.array(start), domain, models, 0.0, local=estimate, **arguments)
 

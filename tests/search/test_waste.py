@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from benchmarks.problems import get_problem
 from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler
-from optuna_adasamp.search.caution import least_log_odds, log_weight
+from optuna_adasamp.search.score import least_log_odds, log_weight
 from tests.support import TWO, Crash, arc, arc_share, failed_share, new_study, points, run, values
 
 

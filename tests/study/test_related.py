@@ -242,7 +242,7 @@ def test_a_study_is_read_once_and_a_pickle_needs_no_storage(tmp_path):
 def test_only_related_studies_need_the_new_pickle_version():
     assert AdaptiveParetoSampler(related=[]).__getstate__()["version"] == 2
     state = AdaptiveParetoSampler(related=[earlier(bowl, 5, study_name="May")]).__getstate__()
-    assert state["version"] == 3 and state["related"][0]["name"] == "May"
+    assert state["version"] == 4 and state["related"][0]["name"] == "May"
 
 
 def test_no_related_study_is_the_same_as_none():

@@ -1,0 +1,159 @@
+"""Fits all the models of one study."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.surrogate import FittedOutput, Surrogate
+from optuna_adasamp.models.covariates import SUCCESS, Covariates, Inputs
+from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
+from optuna_adasamp.models.output_model import OutputModel
+from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
+from optuna_adasamp.models.success import SuccessModel
+from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.outputs import Output
+from optuna_adasamp.outcomes.penalties import clip_extremes
+from optuna_adasamp.space.domain import Domain
+
+
+class Trainer:
+    """Fits surrogates to a growing history. It keeps each model by name, for the next fit."""
+
+    def __init__(
+        self, make_regressor: RegressorFactory, make_classifier: ClassifierFactory
+    ) -> None:
+        self._make_regressor, self._make_classifier = make_regressor, make_classifier
+        self._layout: tuple[Any, ...] = ()
+
+    def fit(
+        self,
+        data: Observations,
+        domain: Domain,
+        outputs: Iterable[Output] | None = None,
+        *,
+        warps: bool = True,
+        shows_objectives: bool = True,
+        thoroughly: bool = False,
+    ) -> Surrogate:
+        """Return the models of `data`.
+
+        Args:
+            outputs: Those to model. By default their roles decide.
+            warps: Whether an output may be modelled on a logarithmic scale.
+            shows_objectives: Whether the classifier is offered the predicted objectives.
+            thoroughly: Search the hyperparameters twice, for a fit with no earlier one.
+        """
+        inputs = {
+            name: Inputs(domain.groups, prior_means=data.prior_means.get(name, Covariates()))
+            for name in [*(output.name for output in data.outputs), SUCCESS]
+        }
+        layout = domain.groups.tobytes(), [(n, each.width) for n, each in inputs.items()], warps
+        if layout != self._layout:
+            self._layout, self._groups = layout, domain.groups
+            self._models: dict[str, OutputModel] = {}
+            self._local_models: dict[str, OutputModel] = {}
+            self._classifiers: dict[int, SuccessModel] = {}
+        modelled = _by_role(data.outputs) if outputs is None else list(outputs)
+        for name in (output.name for output in modelled):
+            if name not in self._models:
+                self._models[name] = OutputModel(self._make_regressor, inputs[name], may_warp=warps)
+            self._models[name].inputs = inputs[name]
+        features = domain.encode(data.points)
+        imputed_failures = domain.encode(data.imputed_failures[-MAX_POINTS // 4 :])
+
+        def kept(rows: Array) -> Array:
+            return choose_rows(features, rows, data.front, np.flatnonzero(~data.success))
+
+        def fit_all() -> Surrogate:
+            surrogate = Surrogate(_fit_outputs(self._models, modelled, features, kept))
+            rows = kept(np.arange(len(features)))
+            if not data.success[rows].any():
+                return surrogate
+            X = np.vstack([features[rows], imputed_failures])
+            success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
+            extra = _predicted_objectives(surrogate, X, success) if shows_objectives else None
+            model = self._classifier(replace(inputs[SUCCESS], extra_features=extra or Covariates()))
+            if data.success[rows].all() and not model.classifier.has_prior_mean:
+                return surrogate
+            model.fit(X, success, len(features))
+            return replace(surrogate, classifier=model)
+
+        if thoroughly:
+            fit_all()
+            for models in (self._models, self._classifiers):
+                for model in models.values():
+                    model.schedule.reset()
+        return fit_all()
+
+    def fit_local(self, data: Observations, features: Array, rows: Array) -> Surrogate:
+        """Return regressors of a few `rows`, starting from the last such fit. It follows `fit`."""
+        models, limited = self._local_models, _by_role(data.outputs.limited)
+        for name in (output.name for output in (*data.outputs.objectives, *limited)):
+            if name not in models:
+                models[name] = OutputModel(
+                    self._make_regressor, Inputs(self._groups), may_warp=False
+                )
+            models[name].schedule.reset()
+        return Surrogate(
+            _fit_outputs(models, data.outputs.objectives, features, lambda _: rows)
+            | _fit_outputs(models, limited, features, lambda known: np.intersect1d(known, rows))
+        )
+
+    def _classifier(self, inputs: Inputs) -> SuccessModel:
+        n_extra = len(inputs.extra_features)
+        if n_extra not in self._classifiers:
+            self._classifiers[n_extra] = SuccessModel(self._make_classifier, inputs)
+        model = self._classifiers[n_extra]
+        takes_all = model.classifier.takes_extra_features
+        model.inputs = inputs if takes_all else replace(inputs, extra_features=Covariates())
+        return model
+
+
+def _by_role(outputs: Iterable[Output]) -> list[Output]:
+    return [each for each in outputs if each.role.is_always_modelled or np.any(each.values > 0)]
+
+
+def _fit_outputs(
+    models: dict[str, OutputModel],
+    outputs: list[Output],
+    features: Array,
+    kept: Callable[[Array], Array],
+) -> dict[str, FittedOutput]:
+    """Fit each output to the `kept` ones of the rows that have a value."""
+    fitted = {}
+    for output in outputs:
+        model, known = models[output.name], np.flatnonzero(~np.isnan(output.values))
+        if len(rows := kept(known)):
+            y = (
+                clip_extremes(output.values[rows])
+                if output.role.is_limited
+                else output.values[rows]
+            )
+            model.fit(features[rows], y, len(known), output.errors[rows])
+            # With a limit of 0, trials that only just meet it would get even odds.
+            is_midway = output.role.is_limited and output.hides_room(rows) and y.max() > 0
+            limit = (y[y <= 0].max() + y[y > 0].min()) / 2 if is_midway else 0.0
+            scaled_limit = float(model.scale.forward(np.array([limit]))[0])
+            fitted[output.name] = FittedOutput(model, output.role, rows, y, scaled_limit)
+    return fitted
+
+
+def _predicted_objectives(surrogate: Surrogate, X: Array, success: Array) -> Covariates:
+    """Return the objectives as features, each centred on the successful trials.
+
+    Trials often fail where an objective passes some level (a model too large, a flame too cold).
+    A boundary that is curved in the parameters is then flat.
+    """
+    means = surrogate.predict(X)[0][success]
+    low, high = means.min(axis=0), means.max(axis=0)
+
+    def squashed(features: Array) -> Array:
+        offsets = surrogate.predict(features)[0] - (low + high) / 2
+        return 0.5 + np.tanh(offsets / np.maximum(high - low, 1.0))
+
+    return Covariates((squashed,), tuple(range(len(low))))

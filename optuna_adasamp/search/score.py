@@ -1,0 +1,85 @@
+"""The log score of a point, as a sum of terms. Each term takes features."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.surrogate import Surrogate
+from optuna_adasamp.pareto import normal
+from optuna_adasamp.search.belief import Belief
+
+# Below the least odds, a gain's weight falls with this power of the odds. Predicted gains grow
+# without bound inside a crash region, so the probability of success alone falls too slowly.
+_STEEPNESS = 6.0
+
+
+@dataclass(frozen=True)
+class Term:
+    at: Callable[[Array], Array]
+
+    def __add__(self, other: Term) -> Term:
+        return Term(lambda features: self.at(features) + other.at(features))
+
+    def mapped(self, function: Callable[[Array], Array]) -> Term:
+        """Return the term that is this one's value put through `function`."""
+        return Term(lambda features: function(self.at(features)))
+
+
+def log_gain(belief: Belief, may_vary: Array, optimism: float = 0.0) -> Term:
+    """The expected hypervolume improvement, as a share of the front's box.
+
+    Args:
+        may_vary: For each objective, whether its uncertainty counts.
+        optimism: By how many deviations a prediction counts as better than its mean.
+    """
+    noise = belief.surrogate.noise_variances + 1e-300
+
+    def at(features: Array) -> Array:
+        mean, std = belief.surrogate.predict(features)
+        # The part of the deviation that a trial can resolve, despite noise (Huang et al. 2006).
+        resolvable = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
+        log_volume = belief.region.log_expected_improvement(mean - optimism * std, resolvable)
+        return log_volume - belief.log_front_box
+
+    return Term(at)
+
+
+def log_improvement(surrogate: Surrogate, to_beat: float) -> Term:
+    """By how much the one objective is expected to beat a value."""
+
+    def at(features: Array) -> Array:
+        mean, std = surrogate.objectives[0].model.predict(features)
+        std = np.maximum(std, normal.TINY_STD)
+        return np.log(std) + normal.log_shortfall((to_beat - mean) / std)
+
+    return Term(at)
+
+
+def log_constraints(surrogate: Surrogate) -> Term:
+    """The probability of meeting the constraints."""
+    return Term(surrogate.log_constraint_probability)
+
+
+def log_feasibility(surrogate: Surrogate, least_log_odds: float) -> Term:
+    """The probability of success, and much less where its odds are too low."""
+    return Term(surrogate.log_feasibility).mapped(lambda log_p: log_weight(log_p, least_log_odds))
+
+
+def least_log_odds(odds: float, chance_rate: float) -> float:
+    """Return the log odds of success that a step needs, chance failures aside.
+
+    Chance failures lower p ahead of the best trial even where there is no edge. So the probability
+    that `odds` stands for is multiplied by 1 - `chance_rate`.
+    """
+    return float(special.logit((1 - chance_rate) * odds / (1 + odds)))
+
+
+def log_weight(log_p: Array, least_log_odds: float) -> Array:
+    """Return the log of a gain's factor: p, and much less where the odds are too low."""
+    log_odds = log_p - np.log(np.maximum(-np.expm1(log_p), 1e-12))
+    return log_p + _STEEPNESS * np.minimum(log_odds - least_log_odds, 0.0)
