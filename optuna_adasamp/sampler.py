@@ -108,9 +108,7 @@ class AdaptiveParetoSampler(BaseSampler):
         if n_startup_trials is None:
             n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else N_STARTUP
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
-        self._regressor, self._classifier = regressor, classifier
-        self._acquisition, self._failure_cost = acquisition, failure_cost
-        self._settings = Settings(
+        self.__settings = Settings(
             seed=None if seed is None else int(seed),
             n_startup_trials=int(n_startup_trials),
             reference_point=checks.reference_point(reference_point),
@@ -122,31 +120,34 @@ class AdaptiveParetoSampler(BaseSampler):
             expects_constraints=constraints_func is not None,
             related=Related(earlier),
         )
-        self._constraints_func = constraints_func
-        self._independent_sampler = independent_sampler
-        self._warn_independent_sampling = warn_independent_sampling
-        self._planner = Planner(self._settings)
+        self.__planner = Planner(self.__settings)
+        self.__constraints_func = constraints_func
+        self.__independent_sampler = independent_sampler
+        self.__warn_independent_sampling = warn_independent_sampling
+        self.__models = {"regressor": regressor, "classifier": classifier}
+        self.__search = {"acquisition": acquisition, "failure_cost": failure_cost}
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the constructor's arguments alone, so that later releases can open the pickle."""
-        settings = self._settings
+        settings = self.__settings
         arguments = {
             "seed": settings.seed,
             "n_startup_trials": settings.n_startup_trials,
             "reference_point": settings.reference_point,
-            "failure_cost": self._failure_cost,
-            "regressor": self._regressor,
-            "classifier": self._classifier,
-            "acquisition": self._acquisition,
+            **self.__models,
+            **self.__search,
             "feasibility": settings.feasibility,
             "allowed": settings.allowed,
-            "constraints_func": self._constraints_func,
-            "independent_sampler": self._independent_sampler,
-            "warn_independent_sampling": self._warn_independent_sampling,
+            "constraints_func": self.__constraints_func,
+            "independent_sampler": self.__independent_sampler,
+            "warn_independent_sampling": self.__warn_independent_sampling,
         }
-        # Attributes that a subclass has added.
-        own = ("_settings", "_planner", *(f"_{name}" for name in arguments))
-        extra = {name: value for name, value in vars(self).items() if name not in own}
+        # What a subclass has added, perhaps in slots. Our own names are mangled, so none can clash.
+        attributes: Any = object.__getstate__(self)
+        if isinstance(attributes, tuple):
+            attributes = attributes[0] | attributes[1]
+        own = f"_{AdaptiveParetoSampler.__name__}__"
+        extra = {name: value for name, value in attributes.items() if not name.startswith(own)}
         state = {"version": 2, "arguments": arguments, "extra": extra}
         if related := [study.to_dict() for study in settings.related.studies]:
             state.update(version=4, related=related)
@@ -156,30 +157,31 @@ class AdaptiveParetoSampler(BaseSampler):
         fields = map(released.related_state, state.get("related", ()))
         related: Any = [RelatedStudy(**each) for each in fields]
         AdaptiveParetoSampler.__init__(self, **state["arguments"], related=related)
-        vars(self).update(state["extra"])
+        for name, value in state["extra"].items():
+            object.__setattr__(self, name, value)
 
     def checked_settings(self) -> Settings:
         """Return the settings that `predict` and the figures follow. Not public."""
-        return self._settings
+        return self.__settings
 
     def reseed_rng(self) -> None:
         # With a seed, our random numbers depend on the trial's number, so workers never share them.
-        self._planner.reseed()
-        if self._independent_sampler is not None:
-            self._independent_sampler.reseed_rng()
+        self.__planner.reseed()
+        if self.__independent_sampler is not None:
+            self.__independent_sampler.reseed_rng()
 
     def before_trial(self, study: Study, trial: FrozenTrial) -> None:
         # An error from here reaches the user. From a suggestion, `catch=` would hide it.
         try:
-            checks.reference_point(self._settings.reference_point, len(study.directions))
-            if self._settings.feasibility or self._settings.allowed:
+            checks.reference_point(self.__settings.reference_point, len(study.directions))
+            if self.__settings.feasibility or self.__settings.allowed:
                 with numerical_section():
-                    self._planner.check_rules(study, trial)
-            if self._settings.related.studies:
+                    self.__planner.check_rules(study, trial)
+            if self.__settings.related.studies:
                 with numerical_section():
-                    self._planner.check_related(study)
-            if self._independent_sampler is not None:
-                self._independent_sampler.before_trial(study, trial)
+                    self.__planner.check_related(study)
+            if self.__independent_sampler is not None:
+                self.__independent_sampler.before_trial(study, trial)
         except BaseException:
             # Optuna has marked the trial as running, and would leave it so.
             private.put_back(study, trial)
@@ -191,7 +193,7 @@ class AdaptiveParetoSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with _guarded():
-            space = self._planner.read(study).space
+            space = self.__planner.read(study).space
             # Optuna fails a trial whose range is of another kind than the one offered here. Those
             # that are left out still get their planned values, through `sample_independent`.
             return {
@@ -209,7 +211,7 @@ class AdaptiveParetoSampler(BaseSampler):
     ) -> dict[str, Any]:
         if search_space:
             with _guarded():
-                numbers = self._planner.plan(study, trial, search_space)
+                numbers = self.__planner.plan(study, trial, search_space)
                 return {n: to_value(d, numbers[n]) for n, d in search_space.items() if n in numbers}
         return {}
 
@@ -224,27 +226,27 @@ class AdaptiveParetoSampler(BaseSampler):
         others: list[FrozenTrial] = []
         opening = None
         with _guarded():
-            history = self._planner.read(study)
+            history = self.__planner.read(study)
             known = history.space.current().get(param_name)
             is_known = known is not None and same_numbers(known, param_distribution)
             if is_known and not param_distribution.single():
-                return self._replan(study, trial, param_name, param_distribution)
+                return self.__replan(study, trial, param_name, param_distribution)
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
-            opening = self._planner.startup_number(study, trial, param_name, param_distribution)
+            opening = self.__planner.startup_number(study, trial, param_name, param_distribution)
             # The short start-up of related studies has had no time to meet every branch.
-            n_quiet = N_STARTUP if self._settings.related.studies else 1
-            is_late = n_finished >= max(self._settings.n_startup_trials, n_quiet)
-            if self._warn_independent_sampling and is_late:
+            n_quiet = N_STARTUP if self.__settings.related.studies else 1
+            is_late = n_finished >= max(self.__settings.n_startup_trials, n_quiet)
+            if self.__warn_independent_sampling and is_late:
                 logger.warning(
                     f"Parameter {param_name!r} is new in trial {trial.number}, so it is sampled "
                     "independently this once. warn_independent_sampling=False hides this message."
                 )
-        seed, allowed = self._planner.seed, self._settings.allowed
+        seed, allowed = self.__planner.seed, self.__settings.allowed
         if opening is not None:
             value = to_value(param_distribution, opening)
-        elif self._independent_sampler is not None:
-            value = self._independent_sampler.sample_independent(
+        elif self.__independent_sampler is not None:
+            value = self.__independent_sampler.sample_independent(
                 study, trial, param_name, param_distribution
             )
         else:
@@ -257,23 +259,23 @@ class AdaptiveParetoSampler(BaseSampler):
                 allowed, value, trial, param_name, param_distribution, seed
             )
 
-    def _replan(
+    def __replan(
         self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Any:
         # The trial that Optuna hands over was copied before its plan was stored.
         plan = plans.read(private.stored_trial(study, trial))
         if name not in plan or not private.contains(distribution, plan[name]):
             plan.pop(name, None)
-            plan = self._planner.plan(study, trial, {name: distribution}, keep=plan)
+            plan = self.__planner.plan(study, trial, {name: distribution}, keep=plan)
         return to_value(distribution, plan[name])
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if self._constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
-            constraints.store(study, trial, self._constraints_func)
-        if self._independent_sampler is not None:
-            self._independent_sampler.after_trial(study, trial, state, values)
+        if self.__constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
+            constraints.store(study, trial, self.__constraints_func)
+        if self.__independent_sampler is not None:
+            self.__independent_sampler.after_trial(study, trial, state, values)
 
 
 def _read_related(studies: Any) -> list[RelatedStudy]:

@@ -75,7 +75,7 @@ def passed_over(
         beats_one = not designs or np.any(np.all(own <= values, axis=1) & ~is_no_better)
         is_missed = beats_one or not (is_no_better.any() or row in candidates)
         is_aside = row >= 0 and is_test[row]
-        is_aside |= not view.context.holds_for(entry.trial, view.space)
+        is_aside |= bool(entry.trial.params) and entry.trial.number not in view.numbers_in_context
         if is_missed and not entry.violates and not is_aside:
             groups.setdefault(reason(entry, row), []).append(entry)
     for why, (first, *others) in groups.items():

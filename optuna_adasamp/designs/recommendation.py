@@ -19,7 +19,6 @@ from optuna_adasamp.designs.repeats import Repeats
 from optuna_adasamp.designs.tolerance import Tolerance, check_tolerance
 from optuna_adasamp.designs.variations import Runs, Variations, find_runs
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.reports.context import unfixed_words
 from optuna_adasamp.reports.prediction import predict_points
 from optuna_adasamp.reports.suspicions import avoided_trials, doubts_about
 from optuna_adasamp.reports.view import StudyView
@@ -112,8 +111,7 @@ def recommend(
 
     with numerical_section():
         designs = _designs(view, search, chosen, tolerance, runs) if len(chosen) else []
-        hint = unfixed_words(view.trials, view.space, view.context) if fixed is None else ""
-        notes = [words for words in (view.context_words, hint) if words]
+        notes = [*filter(None, (view.context_words, view.unfixed_words * (fixed is None)))]
         notes += _counted_runs(view, runs, search.rows[chosen])
         notes += _doubts(view, search, chosen, designs, min_probability)
         if drops_suspicions and designs:

@@ -65,9 +65,10 @@ class Trainer:
             self._models[name].inputs = inputs[name]
         features = domain.encode(data.points)
         imputed_failures = domain.encode(data.imputed_failures[-MAX_POINTS // 4 :])
+        front, failed = data.front_in_context(domain), np.flatnonzero(~data.success)
 
         def kept(rows: Array) -> Array:
-            return choose_rows(features, rows, data.front, np.flatnonzero(~data.success))
+            return choose_rows(features, rows, front, failed)
 
         def fit_all() -> Surrogate:
             surrogate = Surrogate(_fit_outputs(self._models, modelled, features, kept))

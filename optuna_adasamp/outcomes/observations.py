@@ -64,7 +64,7 @@ class Observations:
 
     def in_context(self, domain: Domain) -> Array:
         """Return the indices of the front's candidates that have the domain's pinned values."""
-        return self.front_candidates[domain.reaches(self.points[self.front_candidates])]
+        return self.front_candidates[domain.context.contains(self.points[self.front_candidates])]
 
     def front_in_context(self, domain: Domain) -> Array:
         """Return the front of those trials alone, or the whole study's if there are none."""
@@ -88,8 +88,3 @@ class Observations:
     def excluded(self) -> Array:
         """Every point that should not be proposed."""
         return np.vstack([self.out_of_range, self.known])
-
-    @property
-    def is_odd_turn(self) -> bool:
-        """Whether the next trial is an odd one, counted from 0. Some moves alternate."""
-        return len(self.known) % 2 == 1

@@ -29,7 +29,7 @@ class Records:
     expects_constraints: bool = False  # a trial that reports none may then have violated any
     steps_are_instances: bool = False  # of a problem set, and no learning curve
     has_warm_start: bool = False  # the first trials sought good values, and are not spread out
-    given: tuple[int, ...] = ()  # the columns of `points` that are given and not chosen
+    contexts: Sequence[Array] = ()  # from `Context.partitions`
 
     @functools.cached_property
     def spread_rows(self) -> Array:

@@ -127,7 +127,7 @@ def _disguised(records: Records, y: Array, startup: Array) -> Array:
     rest = np.where(is_constant, np.nan, y)
     witnesses = find_distant(features, rest) if records.has_warm_start else startup
     is_beyond = rest >= find_cut(rest, startup, witnesses)
-    for rows in poorer_contexts(records.points[:, records.given], rest, is_beyond):
+    for rows in poorer_contexts(records.contexts, rest, is_beyond):
         own = np.where(rows, rest, np.nan)
         is_beyond[rows] = _disguised(records, own, find_startup(records.spread_rows, own))[rows]
     return is_constant | (is_beyond & ~is_poorer_choice(features, rest, is_beyond))

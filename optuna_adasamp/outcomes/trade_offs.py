@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
@@ -47,19 +49,19 @@ def is_poorer_choice(features: Array, y: Array, suspects: Array) -> np.bool_:
     return is_theirs[suspects].all() & (sizes.max() / _ORDERLY < sizes.min())
 
 
-def poorer_contexts(given: Array, y: Array, suspects: Array) -> list[Array]:
+def poorer_contexts(contexts: Sequence[Array], y: Array, suspects: Array) -> list[Array]:
     """Return a mask for each context whose values vary and are all suspects.
 
-    `given` holds the parameters that nobody can choose. A machine that is slower throughout cannot
-    be avoided, so its values are to be judged among themselves.
+    Each of `contexts` labels the trials by values that nobody can choose. A machine that is slower
+    throughout cannot be avoided, so its values are to be judged among themselves.
     """
     has_value = ~np.isnan(y)
-    if given.shape[1] == 0 or not suspects.any() or suspects[has_value].all():
+    if not suspects.any() or suspects[has_value].all():
         return []
-    contexts = np.unique(np.nan_to_num(given, nan=np.inf), axis=0, return_inverse=True)[1].ravel()
     masks = (
-        (contexts == each) & has_value
-        for each in np.setdiff1d(contexts[suspects], contexts[has_value & ~suspects])
+        (labels == each) & has_value
+        for labels in contexts
+        for each in np.setdiff1d(labels[suspects], labels[has_value & ~suspects])
     )
     return [rows for rows in masks if y[rows].min() < y[rows].max()]
 

@@ -12,7 +12,6 @@ from optuna.study import Study
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.binding_constraints import constraint_lines
-from optuna_adasamp.reports.context import unfixed_words
 from optuna_adasamp.reports.failure_rules import find_rules
 from optuna_adasamp.reports.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
 from optuna_adasamp.reports.progress import STALL_SHARE, Progress
@@ -163,9 +162,9 @@ def _context(view: StudyView) -> Iterator[str]:
         rest = (
             f"What follows is about the {counted(count, 'trial')}" if count else "No trial has run"
         )
-        yield f"The sampler fixes {view.context.words}. {rest} with that."
-    if hint := unfixed_words(view.trials, view.space, view.context):
-        yield hint
+        yield f"The sampler fixes {view.fixed.words}. {rest} with that."
+    if view.unfixed_words:
+        yield view.unfixed_words
 
 
 def _bounds(view: StudyView) -> Iterator[str]:
@@ -182,7 +181,7 @@ def _bounds(view: StudyView) -> Iterator[str]:
         axis = to_axis(distribution)
         # With two levels, every value is on a bound.
         has_order = axis.n_levels > 2 and (axis.ordered or axis.ranks is not None)
-        if not has_order or name in view.context.values:
+        if not has_order or name in view.fixed.values:
             continue
         numbers = np.array([number_in(view.trials[r], name, distribution) for r in rows])
         for side, bound, beyond in _beyond_bounds(axis, numbers):

@@ -19,8 +19,8 @@ from optuna_adasamp.fitting.forecast import Forecaster
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.reports.context import Context
-from optuna_adasamp.reports.wording import cause_words
+from optuna_adasamp.reports.fixed import Fixed
+from optuna_adasamp.reports.wording import cause_words, one_line
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.study import plans
@@ -29,9 +29,10 @@ from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.related import Related
-from optuna_adasamp.study.snapshot import Snapshot, given_names
+from optuna_adasamp.study.snapshot import Snapshot
 
 _MAX_CAUSES = 6
+_N_TO_SEE_A_HABIT = 5
 
 
 class StudyView:
@@ -39,7 +40,7 @@ class StudyView:
 
     If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
     covers all trials, or with `today` only what the next trial could be asked for. `fixed`
-    and `kept_free` set the `context`; see `Context.of`.
+    and `kept_free` set the context; see `Fixed.of`.
 
     Attributes:
         data: The results to show, with a row for each of `trials`. Its front is the context's.
@@ -61,7 +62,7 @@ class StudyView:
         checks.study(study)
         checks.function("feasibility", feasibility)
         checks.function("allowed", allowed)
-        sampler = private.unwrap(study.sampler)[0]
+        sampler, pins = private.unwrap(study.sampler)
         is_ours = isinstance(sampler, AdaptiveParetoSampler)
         if not isinstance(sampler, AdaptiveParetoSampler):
             sampler = AdaptiveParetoSampler(seed=0)
@@ -80,22 +81,24 @@ class StudyView:
                 running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
-                given=given_names(study, history)
-                | set(fixed if isinstance(fixed, Mapping) else ()),
+                given={
+                    *history.given.context(),
+                    *pins,
+                    *(fixed if isinstance(fixed, Mapping) else ()),
+                },
             )
             self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
-        self.context = context = Context.of(
-            study, fixed, self.space, everything, self._logged, kept_free
-        )
+        self.fixed = Fixed.of(study, fixed, self.space, everything, self._logged, kept_free)
+        self._given = history.given
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
-            self.domain = snapshot.domain({**pinned, **context.numbers})
+            self.domain = snapshot.domain({**pinned, **self.fixed.numbers})
         data = snapshot.training_sets.for_reports()
-        pairs = zip(self.trials, data.points, strict=True)
-        self.in_context = np.array([context.holds_for(t, self.space, p) for t, p in pairs], bool)
+        self.numbers_in_context = snapshot.numbers_in(snapshot.domain(self.fixed.numbers).context)
+        self.in_context = np.array([t.number in self.numbers_in_context for t in self.trials], bool)
         self.is_usable = data.admissible
         self.data = replace(data, admissible=data.admissible & self.in_context)
         # A study that was loaded without its sampler still shows whose search it had.
@@ -119,16 +122,29 @@ class StudyView:
     @property
     def context_words(self) -> str:
         """A sentence on the context, or nothing if all trials share it."""
-        count, words = int(self.in_context.sum()), self.context.words
+        count, words = int(self.in_context.sum()), self.fixed.words
         if count == len(self.trials):
             return ""
         if count == 0:
             return f"This is for {words}. No trial has run with that."
-        columns = [list(self.space).index(name) for name in self.context.numbers]
+        columns = [list(self.space).index(name) for name in self.fixed.numbers]
         n_without = np.isnan(self.data.points[self.in_context][:, columns]).any(axis=1).sum()
         others = f", and for the {n_without} in a branch without that" if n_without else ""
         share = f"{count - n_without} of the {len(self.trials)} trials"
         return f"This is for {words}, as in {share}{others}."
+
+    @property
+    def unfixed_words(self) -> str:
+        """A sentence on the parameters that trials are often given, if they are not fixed here."""
+        given, counts = self._given.context() - self.fixed.values.keys(), self._given.counts
+        if not (names := [n for n in self.space if n in given and counts[n] >= _N_TO_SEE_A_HABIT]):
+            return ""
+        is_enqueued = any(names[0] in private.enqueued_params(trial) for trial in self.trials)
+        how = "enqueued with" if is_enqueued else "run with a pin on"
+        return (
+            f"Trials were {how} {' and '.join(map(one_line, names))}, but all trials are compared "
+            "here. To ask about given values, pass them to recommend as fixed=."
+        )
 
     def require_trials(self) -> None:
         if not self.trials:
@@ -184,7 +200,7 @@ class StudyView:
         is_absent = np.isnan(self.domain.mask(point[None])[0])
         numbers = self.snapshot.numbers(point)
         params = {
-            name: self.context.values.get(name, to_value(distribution, numbers[name]))
+            name: self.fixed.values.get(name, to_value(distribution, numbers[name]))
             for (name, distribution), absent in zip(self.space.items(), is_absent, strict=True)
             if not absent
         }

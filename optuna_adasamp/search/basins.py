@@ -41,7 +41,7 @@ def descend(
     if data.values.shape[1] > 1 or len(data.in_context(domain)) == 0:
         return None
     # Trials with other pinned values show little of a basin's detail in this context.
-    if domain.reaches(data.points[data.valued]).sum() <= _n_rows(domain):
+    if domain.context.contains(data.points[data.valued]).sum() <= _n_rows(domain):
         return None
     for anchor in itertools.islice(_anchors(data, domain), n_basins):
         if (point := _refine(anchor, belief, candidates, trainer, least_log_odds)) is not None:

@@ -30,6 +30,8 @@ class Belief:
     reference: Array
     # Whether parameters are pinned to values that no usable trial has had.
     is_new_context: bool = False
+    # The next trial's place among those of its context, from 0. Some moves alternate.
+    turn: int = 0
 
     @functools.cached_property
     def front(self) -> Array:
@@ -68,7 +70,7 @@ def believe(
     as if it had returned its predicted values.
     """
     outcomes, points = values[data.front_candidates], data.points[data.front_candidates]
-    is_reachable = domain.reaches(points)
+    is_reachable = domain.context.contains(points)
     is_new_context = len(points) > 0 and not is_reachable.any()
     if is_new_context:
         # The new context has no front, and all its values may be worse than those so far. So its
@@ -93,9 +95,11 @@ def believe(
         mean = surrogate.predict(features)[0]
         log_p = surrogate.log_feasibility(features)
         log_p = log_p + surrogate.log_constraint_probability(features)
-        counts = (log_p >= np.log(0.5)) & domain.reaches(data.pending[-len(features) :])
+        counts = (log_p >= np.log(0.5)) & domain.context.contains(data.pending[-len(features) :])
         outcomes = np.vstack([outcomes, mean[counts]])
-    return Belief(data, surrogate, outcomes, reference, is_new_context)
+    return Belief(
+        data, surrogate, outcomes, reference, is_new_context, domain.context.turn(data.known)
+    )
 
 
 def pending_features(data: Observations, domain: Domain) -> Array:

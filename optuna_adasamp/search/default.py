@@ -73,7 +73,7 @@ class DefaultStrategy(Strategy):
 
     def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer) -> Array:
         data, log_odds = belief.data, self._least_log_odds(belief, self.odds)
-        if data.is_odd_turn:
+        if belief.turn % 2:
             point = descend(belief, candidates, trainer, log_odds, self.n_basins)
             if point is not None:
                 return point
@@ -81,7 +81,7 @@ class DefaultStrategy(Strategy):
         point, gain = extend_front(belief, candidates, log_odds, self.climbing_rounds)
         # Gaps are tried only once a trial has given no value. Until then, the regressors' own
         # uncertainty leads the search to every unexplored place.
-        if not data.is_odd_turn and data.has_blind_spots:
+        if belief.turn % 2 == 0 and data.has_blind_spots:
             centre, share = promising_gap(belief, candidates)
             value = self.gap_value * share**3 / max(len(candidates.domain.axes), 2)
             # A trial in a gap usually crashes, so after n trials its value must also pass 1 / n**2.
@@ -110,7 +110,7 @@ class DefaultStrategy(Strategy):
         # If all values are equal, the gain is highest in the corners, and gaps are a better guess.
         if not data.has_blind_spots and (data.values == data.values[0]).all():
             return True
-        if (len(data.known) + 1) % self.refines_every == 0:
+        if (belief.turn + 1) % self.refines_every == 0:
             return gain < self.least_gain**2
         # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
         # pays where it averages noise out, or decides whether a limit is met.

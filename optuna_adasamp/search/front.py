@@ -52,7 +52,7 @@ def _goal(belief: Belief) -> Term:
     # An objective that has never varied may be a constant, or a plateau with something beyond it.
     # So its uncertainty counts on every other trial only.
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0
-    may_vary = ~is_flat | is_flat.all() | (not data.is_odd_turn)
+    may_vary = ~is_flat | is_flat.all() | (belief.turn % 2 == 0)
     # A new context may never come back, so its trial goes to the best prediction.
     if belief.is_new_context and data.values.shape[1] == 1:
         gain = log_gain(belief, may_vary, _OPTIMISM * surrogate.is_noisy)

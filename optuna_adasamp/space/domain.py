@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.space.context import Context
 
 # Two different choices are then a distance of 1 apart, like the ends of a numeric range.
 _HOT = math.sqrt(0.5)
@@ -93,6 +94,7 @@ class Domain:
         pinned: A coordinate for each parameter that is already decided, and NaN elsewhere.
         mask: From points to masked points.
         rule: From masked points to whether the user allows each.
+        is_given: For each parameter, whether it belongs to the `context`.
 
     Attributes:
         owners: For each feature, the parameter that it belongs to.
@@ -105,6 +107,7 @@ class Domain:
         pinned: Array | None = None,
         mask: Callable[[Array], Array] | None = None,
         rule: Callable[[Array], Array] | None = None,
+        is_given: Array | bool = False,
     ) -> None:
         self.axes = tuple(axes)
         self.pinned = np.full(len(axes), np.nan) if pinned is None else pinned
@@ -113,6 +116,7 @@ class Domain:
         self.free = np.isnan(self.pinned)
         self.ordered = np.array([axis.ordered for axis in axes], dtype=bool)
         self.n_levels = np.array([axis.n_levels for axis in axes], dtype=float)
+        self.context = Context(np.broadcast_to(is_given, len(axes)), self.pinned, self.n_levels)
         widths = np.where(self.ordered, 1, self.n_levels).astype(int)
         self._ranks = {j: axis.ranks for j, axis in enumerate(axes) if axis.ranks is not None}
         owners = np.repeat(np.arange(len(axes)), widths)
@@ -136,10 +140,6 @@ class Domain:
         if self.rule is None or len(points) == 0:
             return np.ones(len(points), dtype=bool)
         return self.rule(self.mask(points))
-
-    def reaches(self, masked: Array) -> Array:
-        """Whether each point agrees with the pinned coordinates."""
-        return np.asarray(~np.any(np.abs(masked - self.pinned) > 1e-9, axis=1))
 
     def snap(self, points: Array) -> Array:
         """The nearest points that can really be evaluated."""

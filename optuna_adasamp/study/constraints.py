@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import sys
 import warnings
@@ -13,6 +14,7 @@ from optuna.trial import FrozenTrial
 from optuna_adasamp import private
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.private import CONSTRAINT_LIST_KEY, CONSTRAINT_NAME_PREFIX
+from optuna_adasamp.study import workers
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
@@ -28,15 +30,43 @@ def _storable(value: float) -> float:
     return largest if math.isnan(value) else min(max(value, -largest), largest)
 
 
-def _listed(trial: FrozenTrial, named: dict[str, float]) -> list[float]:
-    """Return the list, without the copy of the named constraints that 0.1.0 put at its end."""
-    listed = [_storable(value) for value in trial.system_attrs.get(CONSTRAINT_LIST_KEY) or ()]
-    return listed[: -len(named)] if named and listed[-len(named) :] == [*named.values()] else listed
+def _listed(trial: FrozenTrial) -> list[float]:
+    return [_storable(value) for value in trial.system_attrs.get(CONSTRAINT_LIST_KEY) or ()]
 
 
 def read(trial: FrozenTrial) -> dict[str, float]:
-    named = _named(trial)
-    return {**{str(i): value for i, value in enumerate(_listed(trial, named))}, **named}
+    return {**{str(i): value for i, value in enumerate(_listed(trial))}, **_named(trial)}
+
+
+class Copies:
+    """Finds the copy of the named constraints that 0.1.0 put at the end of each trial's list.
+
+    Equal values in one trial may be chance, as with two flags. So a list counts as having a copy
+    only until some trial shows that lists of its length have none.
+    """
+
+    def __init__(self) -> None:
+        self._without_copy: set[tuple[int | str, ...]] = set()
+
+    def rule_out(self, trial: FrozenTrial) -> bool:
+        """Take in a finished trial, and return whether it is the first to show that."""
+        listed, named = _listed(trial), _named(trial)
+        if not (listed and named) or (len(listed), *named) in self._without_copy:
+            return False
+        # Only later releases sign their trials.
+        if is_plain := workers.KEY in trial.system_attrs or listed[-len(named) :] != [
+            *named.values()
+        ]:
+            self._without_copy.add((len(listed), *named))
+        return is_plain
+
+    def removed(self, trial: FrozenTrial) -> FrozenTrial:
+        """Return a trial that `rule_out` has seen, without its copy if it has one."""
+        listed, named = _listed(trial), _named(trial)
+        if listed and named and (len(listed), *named) not in self._without_copy:
+            trial = copy.copy(trial)
+            trial.system_attrs = {**trial.system_attrs, CONSTRAINT_LIST_KEY: listed[: -len(named)]}
+        return trial
 
 
 def name_of(key: str) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
@@ -18,9 +18,10 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.outputs import CONSTRAINT
 from optuna_adasamp.outcomes.overdue import find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.study import plans, readers, workers
+from optuna_adasamp.study import constraints, plans, readers, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
+from optuna_adasamp.study.given import GivenNames
 from optuna_adasamp.study.space import SpaceTracker
 
 _N_COMPARED = 200
@@ -59,12 +60,12 @@ class History:
     def __init__(self, study: Study, feasibility: Feasibility | None) -> None:
         self.signs = signs(study)
         self.steps_are_instances = isinstance(study.pruner, WilcoxonPruner)
-        self.space = SpaceTracker()
+        self.space, self.given = SpaceTracker(), GivenNames()
         self.finished: list[Entry] = []
         self.without_parameters: list[Entry] = []
         self.running: list[FrozenTrial] = []
         self.has_users_rule = feasibility is not None
-        self._fates = FateReader(feasibility)
+        self._fates, self._copies = FateReader(feasibility), constraints.Copies()
         self._study_name = study.study_name
         self._read: set[int] = set()
         self._n_settled = 0
@@ -92,6 +93,9 @@ class History:
             if trial.state == TrialState.RUNNING:
                 running.append(trial)
                 continue
+            self.given.add(trial)
+            if self._copies.rule_out(trial):
+                self.finished = [self._read_again(entry) for entry in self.finished]
             entries = self.finished if trial.params else self.without_parameters
             entries.append(self._finished_entry(trial))
             self._read.add(trial.number)
@@ -108,8 +112,13 @@ class History:
         is_penalty = is_complete and cause not in ("", causes.REJECTED)
         reports = {} if trial.state == TrialState.FAIL else trial.intermediate_values
         curve = {step: sign * report for step, report in reports.items()}
-        reported = {} if is_penalty else readers.read(trial)
+        reported = {} if is_penalty else readers.read(self._copies.removed(trial))
         return Entry(trial, fate, cause, values.tolist(), reported, curve)
+
+    def _read_again(self, entry: Entry) -> Entry:
+        return replace(
+            entry, reported=entry.reported and readers.read(self._copies.removed(entry.trial))
+        )
 
     def running_entries(self, study: Study, own_number: int | None = None) -> list[Entry]:
         """Return the other trials that are stored as running, as their workers stand now."""

@@ -26,11 +26,12 @@ from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans
 from optuna_adasamp.study.allowed import RuleError, ask
+from optuna_adasamp.study.given import given_values
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.related import nearest_numbers
 from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.sidecar import Searcher
-from optuna_adasamp.study.snapshot import Snapshot, as_numbers, given_values
+from optuna_adasamp.study.snapshot import Snapshot, as_numbers
 from optuna_adasamp.study.space import Space
 
 # Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
@@ -167,7 +168,7 @@ class Planner:
             history.running_entries(study, trial.number),
             expects_constraints=self._settings.expects_constraints,
             allowed=self._settings.allowed,
-            given=given_values(study, trial),
+            given=history.given.context(given_values(study, trial)),
         )
 
     def _report_penalty(self, snapshot: Snapshot) -> None:
@@ -195,7 +196,8 @@ class Planner:
     ) -> Array:
         settings, signs = self._settings, history.signs
         # Half of the trials believe a flat best value. They go in pairs, since the moves alternate.
-        beside = snapshot.outcomes.has(Suspicion.FLAT_BEST).any() and len(snapshot.occupied) % 4 > 1
+        turn = domain.context.turn(snapshot.occupied)
+        beside = snapshot.outcomes.has(Suspicion.FLAT_BEST).any() and turn % 4 > 1
         data = snapshot.training_sets.for_search(
             estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)
         )

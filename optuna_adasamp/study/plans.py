@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from optuna.study import Study
 from optuna.trial import FrozenTrial
@@ -13,28 +14,37 @@ KEY = "adasamp:plan"
 VERSION = 1
 
 
-def publish(
-    study: Study, trial: FrozenTrial, numbers: dict[str, float], *, is_warm: bool = False
-) -> None:
+def publish(study: Study, trial: FrozenTrial, numbers: dict[str, float], *, is_warm: bool) -> None:
+    # Optuna stores what was enqueued, but not what a sampler has pinned.
+    notes = {"guided": is_warm, "pinned": sorted(private.unwrap(study.sampler)[1])}
     plan = {"version": VERSION, "trial": trial.number, "params": numbers}
-    private.set_system_attr(study, trial, KEY, {**plan, "guided": True} if is_warm else plan)
+    private.set_system_attr(
+        study, trial, KEY, plan | {k: note for k, note in notes.items() if note}
+    )
+
+
+def _own(trial: FrozenTrial) -> dict[str, Any]:
+    """Return the trial's own plan. An inherited one, or one in a later format, is left out."""
+    match trial.system_attrs.get(KEY):
+        case {"version": 1, "trial": trial.number, "params": dict()} as plan:
+            return plan
+    return {}
 
 
 def was_warm_started(trial: FrozenTrial) -> bool:
     """Whether related studies helped to choose the trial."""
-    return bool(read(trial)) and trial.system_attrs[KEY].get("guided") is True
+    return _own(trial).get("guided") is True
+
+
+def pinned_names(trial: FrozenTrial) -> list[str]:
+    names = _own(trial).get("pinned")
+    return [*map(str, names)] if isinstance(names, list) else []
 
 
 def read(trial: FrozenTrial) -> dict[str, float]:
-    """Return the trial's own plan. An inherited one, or one in a later format, is left out."""
-    plan = trial.system_attrs.get(KEY)
-    if not isinstance(plan, dict) or plan.get("version") != VERSION:
-        return {}
-    params = plan.get("params")
-    if plan.get("trial") != trial.number or not isinstance(params, dict):
-        return {}
+    """Return the numbers that were planned for the trial."""
     return {
         name: float(number)
-        for name, number in params.items()
+        for name, number in _own(trial).get("params", {}).items()
         if isinstance(number, int | float) and math.isfinite(number)
     }

@@ -13,6 +13,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.study import Study
 
+from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting.transfer import (
@@ -28,7 +29,7 @@ from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
-from optuna_adasamp.study.snapshot import Snapshot, given_names
+from optuna_adasamp.study.snapshot import Snapshot
 from optuna_adasamp.study.space import Space
 
 
@@ -49,7 +50,8 @@ class RelatedStudy:
         """Read the finished trials, as the search would read its own."""
         history = read_history(study, feasibility)
         space = {name: d for name, d in history.space.widest().items() if not d.single()}
-        snapshot = Snapshot(history, space, [], given=given_names(study, history))
+        given = history.given.context() | private.unwrap(study.sampler)[1].keys()
+        snapshot = Snapshot(history, space, [], given=given)
         if not snapshot.trials:
             raise ValueError(
                 f"related: the study {study.study_name!r} has no finished trial with a parameter "
@@ -99,10 +101,11 @@ class RelatedStudy:
         """Return the rows to repeat: of trials that had the `given` values, if it has enough."""
         rows = fit.best_first
         for name, number in nearest_numbers(given, self.space).items():
-            j = list(self.space).index(name)
-            is_alike = np.isclose(
-                self.points[rows, j], self.domain.axes[j].to_unit(np.array(number))
+            axes, numbers = self.domain.axes, [number if n == name else np.nan for n in self.space]
+            pin = np.array(
+                [axis.to_unit(np.array(x)) for axis, x in zip(axes, numbers, strict=True)]
             )
+            is_alike = Domain(axes, pin).context.contains(self.points[rows])
             rows = rows[is_alike] if is_alike.sum() >= MAX_STARTUP_TRIALS else rows
         return choose_startup_rows(self.domain.encode(self.points), rows)
 

@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
@@ -22,6 +21,7 @@ from optuna_adasamp.outcomes.training_sets import TrainingSets
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
+from optuna_adasamp.space.context import Context
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import plans, readers
 from optuna_adasamp.study.allowed import Allowed, on_points
@@ -54,7 +54,7 @@ class Snapshot:
         guesses_edits: bool = True,
         given: Collection[str] = (),
     ) -> None:
-        self.space = space
+        self.space, self._is_given = space, np.array([name in given for name in space], dtype=bool)
         self._axes = [to_axis(distribution) for distribution in space.values()]
         constants = {n: v for n, v in history.space.constants().items() if n not in space}
         self._rule = None
@@ -75,6 +75,7 @@ class Snapshot:
         values = np.reshape([entry.values for entry in entries], (-1, len(history.signs)))
         self._conditions: Conditions | None = None
         asked = points = scattered = self._to_unit(numbers)
+        self._certain, self._trial_numbers = asked, np.array([e.trial.number for e in entries])
         if np.isnan(asked).any():
             points, scattered = self._complete(asked, entries, None if guesses_edits else values)
         has_point = ~np.isnan(points).all(axis=1)
@@ -97,7 +98,7 @@ class Snapshot:
             expects_constraints=expects_constraints,
             steps_are_instances=history.steps_are_instances,
             has_warm_start=any(plans.was_warm_started(e.trial) for e in learnt[:N_STARTUP]),
-            given=tuple(j for j, name in enumerate(space) if name in given),
+            contexts=self.domain().context.partitions(points[rows]),
         )
         self.trials, self.occupied = [entry.trial for entry in learnt], points[has_point]
         self._numbers, self._asked, self._points = numbers[rows], asked[rows], points[rows]
@@ -151,7 +152,9 @@ class Snapshot:
 
     def domain(self, pinned: Mapping[str, float] | None = None) -> Domain:
         mask = self._conditions.mask if self._conditions else None
-        return Domain(self._axes, self.point(pinned) if pinned else None, mask, self._rule)
+        return Domain(
+            self._axes, self.point(pinned) if pinned else None, mask, self._rule, self._is_given
+        )
 
     @functools.cached_property
     def is_outdated(self) -> Array:
@@ -163,6 +166,10 @@ class Snapshot:
             then = self._conditions.mask(whole, np.array([t.number for t in self.trials]))
             outdated |= np.any(np.isnan(then) != np.isnan(self._conditions.mask(whole)), axis=1)
         return outdated
+
+    def numbers_in(self, context: Context) -> set[int]:
+        """Return the numbers of the context's trials. One that failed early counts by its plan."""
+        return set(self._trial_numbers[context.contains(self._certain)].tolist())
 
     def point(self, numbers: Mapping[str, float]) -> Array:
         """Return the point of these numbers, with NaN for the names that are left out."""
@@ -220,26 +227,18 @@ class Snapshot:
             result[rows] = np.where(np.isnan(given), filled, given)
             return result
 
-        return completed(np.where(np.isnan(given), planned, given)), completed(given)
+        known = np.where(np.isnan(given), planned, given)
+        filled, self._certain = completed(known), points.copy()
+        # A value that was neither asked for nor planned equals no pin.
+        self._certain[rows] = np.where(
+            np.isnan(filled[rows]), np.nan, np.nan_to_num(known, nan=np.inf)
+        )
+        return filled, completed(given)
 
 
 def as_numbers(values: Mapping[str, Any], space: Space) -> dict[str, float]:
     numbers = {name: to_number(space[name], v) for name, v in values.items() if name in space}
     return {name: number for name, number in numbers.items() if not np.isnan(number)}
-
-
-def given_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
-    """Return what a `PartialFixedSampler` or `enqueue_trial` has decided for the trial."""
-    return {**private.unwrap(study.sampler)[1], **private.enqueued_params(trial)}
-
-
-def given_names(study: Study, history: History) -> set[str]:
-    """Return the parameters that are pinned now, or that the latest trial was partly given."""
-    names = set(private.unwrap(study.sampler)[1])
-    for entry in history.finished[-1:]:
-        if not entry.trial.params.keys() <= (given := given_values(study, entry.trial)).keys():
-            names.update(given)
-    return names
 
 
 def intended(trial: FrozenTrial, space: Space) -> dict[str, float]:
