@@ -126,7 +126,6 @@ class DashboardCallback:
         # Both packages are optional, and slow to import.
         from optuna_adasamp.visualization.dashboard import publish_figures
 
-        for problem in publish_figures(
-            study, self._params, self._target_names, self._reference_point, self._feasibility
-        ):
+        arguments = self._params, self._target_names, self._reference_point, self._feasibility
+        for problem in publish_figures(study, *arguments):
             warnings.warn(problem, FallbackWarning, stacklevel=2)

@@ -73,9 +73,8 @@ def estimator_state(estimator: object, state: State) -> State:
         if names.split()[0] in state:
             model = state["model_"] = object.__new__(_find(path))
             vars(model).update({name: state.pop(name) for name in names.split() if name in state})
-        state = {
-            n: v for n, v in state.items() if n not in ("_known_noise", "random_failure_rate_")
-        }
+        for dropped in ("_known_noise", "random_failure_rate_"):
+            state.pop(dropped, None)
     if version < 3 and "model_" in state:
         own = state["model_"].__dict__
         if kind == "GPRegressor":

@@ -67,9 +67,7 @@ def _blas() -> ThreadpoolController:
 def _objective_runs_beside() -> bool:
     spared = {threading.get_ident()}
     spared.update(each.ident or 0 for each in threading.enumerate() if each in _supervisors)
-    return any(
-        _may_run_objective(top) for ident, top in current_frames().items() if ident not in spared
-    )
+    return any(_may_run_objective(top) for i, top in current_frames().items() if i not in spared)
 
 
 def _may_run_objective(innermost: FrameType) -> bool:

@@ -89,6 +89,7 @@ class AdaptiveParetoSampler(BaseSampler):
         independent_sampler: BaseSampler | None = None,
         warn_independent_sampling: bool = True,
     ) -> None:
+        arguments = {n: v for n, v in locals().items() if n not in ("self", "related")}
         if seed is not None:
             checks.count("seed", seed)
         if n_startup_trials is not None:
@@ -124,32 +125,19 @@ class AdaptiveParetoSampler(BaseSampler):
         self.__constraints_func = constraints_func
         self.__independent_sampler = independent_sampler
         self.__warn_independent_sampling = warn_independent_sampling
-        self.__models = {"regressor": regressor, "classifier": classifier}
-        self.__search = {"acquisition": acquisition, "failure_cost": failure_cost}
+        self.__arguments = arguments | {"n_startup_trials": int(n_startup_trials)}
+        self.__arguments["reference_point"] = self.__settings.reference_point
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the constructor's arguments alone, so that later releases can open the pickle."""
-        settings = self.__settings
-        arguments = {
-            "seed": settings.seed,
-            "n_startup_trials": settings.n_startup_trials,
-            "reference_point": settings.reference_point,
-            **self.__models,
-            **self.__search,
-            "feasibility": settings.feasibility,
-            "allowed": settings.allowed,
-            "constraints_func": self.__constraints_func,
-            "independent_sampler": self.__independent_sampler,
-            "warn_independent_sampling": self.__warn_independent_sampling,
-        }
         # What a subclass has added, perhaps in slots. Our own names are mangled, so none can clash.
         attributes: Any = object.__getstate__(self)
         if isinstance(attributes, tuple):
             attributes = attributes[0] | attributes[1]
         own = f"_{AdaptiveParetoSampler.__name__}__"
         extra = {name: value for name, value in attributes.items() if not name.startswith(own)}
-        state = {"version": 2, "arguments": arguments, "extra": extra}
-        if related := [study.to_dict() for study in settings.related.studies]:
+        state = {"version": 2, "arguments": dict(self.__arguments), "extra": extra}
+        if related := [study.to_dict() for study in self.__settings.related.studies]:
             state.update(version=4, related=related)
         return state
 

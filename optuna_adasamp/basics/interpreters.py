@@ -45,16 +45,11 @@ def runs_users_code(frame: FrameType) -> bool:
 @functools.cache
 def is_installed(filename: str) -> bool:
     """Whether a file of code belongs to Python, to an installed package, or to this one."""
-    if filename.startswith("<frozen ") or {"site-packages", "dist-packages"} & {
-        *Path(filename).parts
-    }:
+    folders = set(Path(filename).parts)
+    if filename.startswith("<frozen ") or folders & {"site-packages", "dist-packages"}:
         return True
     path = Path(filename).resolve()
     # `pip install --target` leaves no other sign than the metadata beside the package.
     root = next((each for each in path.parents if not (each / "__init__.py").exists()), path.parent)
     metadata = f"{path.stem}-*.dist-info" if root == path.parent else "*.dist-info"
-    return (
-        path.is_relative_to(_STANDARD_LIBRARY)
-        or path.is_relative_to(_OURS)
-        or any(root.glob(metadata))
-    )
+    return any(map(path.is_relative_to, (_STANDARD_LIBRARY, _OURS))) or any(root.glob(metadata))

@@ -15,10 +15,8 @@ _SAME_START = 2.0
 def is_alive(process: psutil.Process) -> bool | None:
     try:
         # A process whose first thread has ended shows as a zombie, while its other threads run.
-        return bool(
-            process.is_running()
-            and (process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1)
-        )
+        has_threads = process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1
+        return bool(has_threads and process.is_running())
     except (OSError, psutil.Error) as error:
         return False if isinstance(error, psutil.NoSuchProcess) else None
 

@@ -76,9 +76,8 @@ class _Loader(SourceFileLoader):
 def header(original: Any) -> dict[str, Any]:
     """What relative imports and `multiprocessing` need to know of a module."""
     known = vars(original)
-    names = {
-        n: known[n] for n in known.keys() & {"__name__", "__file__", "__package__", "__path__"}
-    }
+    wanted = {"__name__", "__file__", "__package__", "__path__"}
+    names = {name: known[name] for name in known.keys() & wanted}
     spec, file = known.get("__spec__"), known.get("__file__")
     return {**names, "__spec__": spec and file and spec_from_file_location(spec.name, file)}
 

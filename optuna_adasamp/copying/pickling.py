@@ -49,9 +49,8 @@ class Pickler(cloudpickle.Pickler):
         if kind is functools.cached_property:
             return kind, (value.func,), {"attrname": value.attrname}
         if kind is typing.TypeVar:  # Its own module may not be filled yet.
-            options = {
-                n: getattr(value, f"__{n}__") for n in ("bound", "covariant", "contravariant")
-            }
+            names = "bound", "covariant", "contravariant"
+            options = {name: getattr(value, f"__{name}__") for name in names}
             return functools.partial(kind, **options), (value.__name__, *value.__constraints__)
         if kind is weakref.WeakKeyDictionary:  # `singledispatch` keeps one.
             return kind, (dict(value),)

@@ -70,9 +70,8 @@ def class_settings(value: Any, own: Container[str]) -> dict[str, Any]:
     if type(value) in _PLAIN_METACLASSES or type(value).__module__ in own:
         return data
     # A library's metaclass keeps its own machinery there.
-    return {
-        n: v for n, v in data.items() if n[0] != "_" and isinstance(v, (*_PLAIN_DATA, type(None)))
-    }
+    plain = (*_PLAIN_DATA, type(None))
+    return {n: v for n, v in data.items() if n[0] != "_" and isinstance(v, plain)}
 
 
 def _is_made_by_import(value: Any, module: str, own: Container[str]) -> bool:

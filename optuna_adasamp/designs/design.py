@@ -110,14 +110,10 @@ class Designs(list[Design]):
         for design in self:
             untried = "far off" if design.extrapolates else "new"
             pairs = zip(design.mean, design.std, strict=True)
-            rows.append(
-                [
-                    untried if design.trial_number is None else str(design.trial_number),
-                    percent(design.probability),
-                    *(f"{number(mean)} ± {number(std, 2)}" for mean, std in pairs),
-                    *(_cell(design.params[n]) if n in design.params else "" for n in names),
-                ]
-            )
+            trial = untried if design.trial_number is None else str(design.trial_number)
+            values = (f"{number(mean)} ± {number(std, 2)}" for mean, std in pairs)
+            params = (_cell(design.params[n]) if n in design.params else "" for n in names)
+            rows.append([trial, percent(design.probability), *values, *params])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
 

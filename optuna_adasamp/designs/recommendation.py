@@ -201,15 +201,11 @@ def _shortfall(search: MarginSearch, min_probability: float, errors: Tolerance) 
     )
     rate = search.forecaster.chance_failure_rate
     if rate > 1 - min_probability:
-        return (
-            words
-            + f"About {100 * rate:.0f} % of the trials seem to fail whatever their parameters."
-        )
+        share = f"{100 * rate:.0f} %"
+        return f"{words}About {share} of the trials seem to fail whatever their parameters."
     remedy = "More trials" if errors.is_zero else "More trials or a smaller tolerance"
-    return words + (
-        f"{remedy} may help. Or lower min_probability, and test that design by running its "
-        "variations."
-    )
+    other = "Or lower min_probability, and test that design by running its variations."
+    return f"{words}{remedy} may help. {other}"
 
 
 def _nothing(view: StudyView, why: str, notes: Sequence[str] = ()) -> Designs:

@@ -38,9 +38,8 @@ def shortlist(
         return np.maximum(volumes - volumes[others].max(axis=0, initial=0.0), 0).sum(axis=1)
 
     chosen = [int(gains([]).argmax())]
-    while len(chosen) < count and (gain := gains(chosen)).max() > (
-        min_gain * volumes.max(axis=0).sum()
-    ):
+    least_gain = min_gain * volumes.max(axis=0).sum()
+    while len(chosen) < count and (gain := gains(chosen)).max() > least_gain:
         chosen.append(int(gain.argmax()))
     # Greedy choices halve the gaps, which leaves them uneven.
     for place in list(range(len(chosen))) * _N_SWAP_ROUNDS:

@@ -44,9 +44,7 @@ def _block(name: str, block: int) -> Array:
 def _errors(names: list[str], indices: range) -> Array:
     """Return each parameter's error in each of these variations, as a share of its tolerance."""
     places = [divmod(index - 1, _BLOCK) for index in indices]
-    rows = [
-        [_block(name, block)[i] if block >= 0 else 0.0 for name in names] for block, i in places
-    ]
+    rows = [[_block(name, b)[i] if b >= 0 else 0.0 for name in names] for b, i in places]
     return np.reshape(rows, (len(indices), len(names)))
 
 

@@ -33,9 +33,8 @@ class MaternModel(Regressor):
         self._kernel = kernels.ConstantKernel(1.0, (1e-2, 1e4)) * matern
 
     def fit(self, X: Array, y: Array, *, tune: bool, known_noise: Array | float = 0.0) -> None:
-        self._model = GaussianProcessRegressor(self._kernel, alpha=_NUGGET, optimizer=None).fit(
-            X, y
-        )
+        model = GaussianProcessRegressor(self._kernel, alpha=_NUGGET, optimizer=None)
+        self._model = model.fit(X, y)
         if not tune or np.ptp(y) == 0:
             return
 
@@ -45,10 +44,8 @@ class MaternModel(Regressor):
 
         # scikit-learn's own search warns whenever it ends on a bound, as it does for smooth data.
         starts = (self._kernel.theta, np.full(self._kernel.n_dims, -1.0))
-        results = [
-            optimize.minimize(loss, start, jac=True, bounds=self._kernel.bounds, tol=1e-4)
-            for start in starts
-        ]
+        bounds = self._kernel.bounds
+        results = [optimize.minimize(loss, x, jac=True, bounds=bounds, tol=1e-4) for x in starts]
         self._kernel = self._kernel.clone_with_theta(min(results, key=lambda r: r.fun).x)
         self.fit(X, y, tune=False)
 

@@ -15,11 +15,8 @@ def _fitted_clone(prototype: Any, seed: int, X: Array, y: Array) -> Any:
     estimator = clone(prototype, safe=False)
     if hasattr(estimator, "set_params"):
         # Left at None, these would draw from NumPy's global state and differ between runs.
-        unseeded = [
-            name
-            for name, value in estimator.get_params().items()
-            if name.rpartition("__")[2] == "random_state" and value is None
-        ]
+        unset = [name for name, value in estimator.get_params().items() if value is None]
+        unseeded = [name for name in unset if name.rpartition("__")[2] == "random_state"]
         estimator.set_params(**dict.fromkeys(unseeded, seed))
     estimator.fit(X.copy(), y.copy())
     return estimator

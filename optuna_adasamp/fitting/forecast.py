@@ -35,14 +35,7 @@ class Forecaster:
         check_size(data, domain)
         self.data, self.domain = data, domain
         self._features = domain.encode(data.points)
-        # A design beyond the trials may violate a constraint that none of them has.
-        outputs = [
-            each.with_values(np.sign(each.values))
-            if each.role.is_limited and each.hides_room()
-            else each
-            for each in data.outputs
-            if not each.role.is_limited or _can_be_violated(each)
-        ]
+        outputs = [_as_modelled(each) for each in data.outputs if _is_worth_a_model(each)]
         self.surrogate = trainer.fit(data, domain, outputs, thoroughly=True)
         if self.surrogate.chance_failure_rate > 0:
             # Chance failures are believed only if a second classifier finds them too, one that
@@ -71,9 +64,8 @@ class Forecaster:
     @functools.cached_property
     def _successes(self) -> Reach:
         succeeded, failed = np.flatnonzero(self.data.success), np.flatnonzero(~self.data.success)
-        return Reach(
-            self._features[choose_rows(self._features, succeeded, self.data.front, failed)]
-        )
+        rows = choose_rows(self._features, succeeded, self.data.front, failed)
+        return Reach(self._features[rows])
 
     def feasibility(self, features: Array) -> Array:
         """Return the classifier's probability of success, chance failures and distance aside."""
@@ -119,6 +111,13 @@ class Forecaster:
         return self._overreach(position, self.surrogate.predict(features)[0]) > 1
 
 
-def _can_be_violated(output: Output) -> bool:
-    reported = output.values[~np.isnan(output.values)]
-    return bool(np.any(reported > 0) or len(np.unique(reported)) > 2)
+def _is_worth_a_model(output: Output) -> bool:
+    """If an output varies, a design may violate its limit although no trial has."""
+    known = output.values[~np.isnan(output.values)]
+    return not output.role.is_limited or bool(np.any(known > 0)) or len(np.unique(known)) > 2
+
+
+def _as_modelled(output: Output) -> Output:
+    """A constraint that never says how far it is from its limit becomes a flag: met or violated."""
+    is_flag = output.role.is_limited and output.hides_room()
+    return output.with_values(np.sign(output.values)) if is_flag else output

@@ -135,9 +135,8 @@ def best_cuts(heights: Array, P: Array, y: Array) -> Array:
     # The model's scale is fitted anew, since its noise shrinks once the jump is out.
     misfit, n_trials = np.sum(y * Py, axis=0), np.count_nonzero(np.diagonal(P), axis=1)
     explained = sPy**2 / (sPs + 1 / _SIZE_VARIANCE) / misfit.clip(_ROUNDING)
-    each = (
-        -(n_trials * np.log((1 - explained).clip(_ROUNDING)) + np.log1p(_SIZE_VARIANCE * sPs)) / 2
-    )
+    log_misfit = n_trials * np.log((1 - explained).clip(_ROUNDING))
+    each = -(log_misfit + np.log1p(_SIZE_VARIANCE * sPs)) / 2
     # Each constraint may or may not have a part in the jump.
     prior = min(_TYPICAL_CONSTRAINTS / y.shape[1], 0.5)
     evidence = np.logaddexp(each + np.log(prior), np.log1p(-prior)).sum(axis=2)

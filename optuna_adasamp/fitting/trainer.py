@@ -54,7 +54,7 @@ class Trainer:
         }
         layout = domain.groups.tobytes(), [(n, each.width) for n, each in inputs.items()], warps
         if layout != self._layout:
-            self._layout, self._groups = layout, domain.groups
+            self._layout, self._plain = layout, Inputs(domain.groups)
             self._models: dict[str, OutputModel] = {}
             self._local_models: dict[str, OutputModel] = {}
             self._classifiers: dict[int, SuccessModel] = {}
@@ -96,9 +96,7 @@ class Trainer:
         models, limited = self._local_models, _by_role(data.outputs.limited)
         for name in (output.name for output in (*data.outputs.objectives, *limited)):
             if name not in models:
-                models[name] = OutputModel(
-                    self._make_regressor, Inputs(self._groups), may_warp=False
-                )
+                models[name] = OutputModel(self._make_regressor, self._plain, may_warp=False)
             models[name].schedule.reset()
         return Surrogate(
             _fit_outputs(models, data.outputs.objectives, features, lambda _: rows)
@@ -130,11 +128,8 @@ def _fit_outputs(
     for output in outputs:
         model, known = models[output.name], np.flatnonzero(~np.isnan(output.values))
         if len(rows := kept(known)):
-            y = (
-                clip_extremes(output.values[rows])
-                if output.role.is_limited
-                else output.values[rows]
-            )
+            y = output.values[rows]
+            y = clip_extremes(y) if output.role.is_limited else y
             model.fit(features[rows], y, len(known), output.errors[rows])
             # With a limit of 0, trials that only just meet it would get even odds.
             is_midway = output.role.is_limited and output.hides_room(rows) and y.max() > 0

@@ -152,9 +152,8 @@ class Posterior:
             )
             new_mean = new_mean - expected
             # A failure that may be random can widen the posterior. Its site then only moves it.
-            new_tau = np.maximum(
-                1 / np.maximum(new_variance, 1e-13) - 1 / cavity_variance, _MIN_TAU
-            )
+            precision = 1 / np.maximum(new_variance, 1e-13)
+            new_tau = np.maximum(precision - 1 / cavity_variance, _MIN_TAU)
             new_nu = new_mean * new_tau + (new_mean - cavity_mean) / cavity_variance
             variance = cavity_variance * shrinkage
             error = np.abs(new_mean - mean) / np.sqrt(variance) + np.abs(new_tau - tau) * variance
@@ -196,7 +195,5 @@ class Posterior:
                 return
             steps *= np.where(gradient * previous < 0, 0.5, 1.2)
             previous = gradient
-            self.log_lengthscales = np.clip(
-                self.log_lengthscales + steps * np.clip(4 * gradient, -1, 1),
-                *kernel.LOG_LENGTHSCALE_BOUNDS,
-            )
+            moved = self.log_lengthscales + steps * np.clip(4 * gradient, -1, 1)
+            self.log_lengthscales = np.clip(moved, *kernel.LOG_LENGTHSCALE_BOUNDS)

@@ -22,11 +22,7 @@ from optuna_adasamp.models.interfaces import Regressor
 OFFSET = 1.0
 # Relative to the amplitude: keeps K positive definite when points coincide.
 JITTER = 1e-10
-_BOUNDS = [
-    (math.log(1e-6), math.log(1e2)),
-    (math.log(1e-3), math.log(1e4)),
-    (math.log(1e-8), math.log(2.0)),
-]
+_BOUNDS = [(math.log(a), math.log(b)) for a, b in ((1e-6, 1e2), (1e-3, 1e4), (1e-8, 2.0))]
 _MAX_TUNING_POINTS = 200
 
 
@@ -40,9 +36,8 @@ def trend_basis(X: Array) -> Array:
     """Return Q. Each column has mean 0 over the cube, and together they have a variance near 2."""
     centred = (X - 0.5) * math.sqrt(12)
     squares = centred**2 - 1
-    return np.concatenate(
-        [centred, squares / 2, squares.sum(axis=1, keepdims=True)], 1
-    ) / math.sqrt(X.shape[1])
+    columns = [centred, squares / 2, squares.sum(axis=1, keepdims=True)]
+    return np.concatenate(columns, 1) / math.sqrt(X.shape[1])
 
 
 def _prior_scale(n_prior_means: int) -> float:
@@ -55,6 +50,10 @@ def _covariance(correlation: Array, Q: Array, theta: Array, known: Array | float
     K: Array = amplitude * (correlation + OFFSET) + (trend * Q) @ Q.T
     K.flat[:: len(K) + 1] += noise + known + JITTER * (amplitude + trend)
     return K
+
+
+def _inverse_factor(points: Array, Q: Array, theta: Array, known: Array | float) -> Array:
+    return kernel.inverse_factor(_covariance(kernel.matern(points, points), Q, theta, known))
 
 
 def negative_log_posterior(
@@ -74,9 +73,8 @@ def negative_log_posterior(
     gradient[-3] = 0.5 * trend * np.vdot(W @ Q, Q)
     gradient[-1] = 0.5 * noise * np.trace(W)
     # Scaling all variances together scales K, and that derivative is already at hand.
-    gradient[-2] = (
-        0.5 * (white @ white - len(y) - np.sum(known * W.diagonal())) - gradient[-1] - gradient[-3]
-    )
+    by_all = 0.5 * (white @ white - len(y) - np.sum(known * W.diagonal()))
+    gradient[-2] = by_all - gradient[-1] - gradient[-3]
     mean, deviation = prior(len(theta) - 3)
     z = (theta - mean) / deviation
     value = 0.5 * (white @ white + z @ z) - np.log(inverse.diagonal()).sum()
@@ -108,10 +106,7 @@ class GaussianProcess(Regressor):
         if tune and np.ptp(y) > 0:
             self._tune(X, self._basis, y - expected, known)
         self._points = kernel.rescale(X, self._theta[:-3], self._groups)
-        correlation = kernel.matern(self._points, self._points)
-        self._inverse = kernel.inverse_factor(
-            _covariance(correlation, self._basis, self._theta, known)
-        )
+        self._inverse = _inverse_factor(self._points, self._basis, self._theta, known)
         self._alpha = (self._inverse @ (y - expected)) @ self._inverse
 
     def _parts(self, X: Array, prior_centre: Array) -> tuple[Array, Array, Array | float]:
@@ -176,9 +171,8 @@ class GaussianProcess(Regressor):
         trend = trend_basis(0.5 + steps) @ self._trend_weights()
         middle, up, down = np.split(trend, [1, count + 1])
         trends = [(up - down) / 2, (up + down) / 2 - middle, middle + OFFSET * weights.sum()]
-        return MeanFunctions(
-            np.column_stack(squares).T, weights[:, None], np.hstack(trends)[:, None]
-        )
+        columns = weights[:, None], np.hstack(trends)[:, None]
+        return MeanFunctions(np.column_stack(squares).T, *columns)
 
     def prior_weights(self) -> Array | None:
         if (count := len(self._prior_centre)) == 0:
@@ -202,8 +196,6 @@ class GaussianProcess(Regressor):
         """Return each column's log evidence at its best scale, up to a constant."""
         X, Q, _ = self._parts(X, X[:, len(self._groups) :].mean(axis=0))
         points = kernel.rescale(X, self._theta[:-3], self._groups)
-        inverse = kernel.inverse_factor(
-            _covariance(kernel.matern(points, points), Q, self._theta, 0)
-        )
+        inverse = _inverse_factor(points, Q, self._theta, 0)
         misfit = np.sum((inverse @ (Y - Y.mean(axis=0))) ** 2, axis=0)
         return np.asarray(-0.5 * (len(Y) - 1) * np.log(misfit))

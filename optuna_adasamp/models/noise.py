@@ -37,9 +37,8 @@ class Noise:
             if count := len(own := earlier.setdefault(place, [])):
                 gap = abs(value - sum(each / count for each in own))
                 # Sums in another order differ in their last digits.
-                differences.append(
-                    gap * (gap > 1e-9 * abs(value)) * (2 * count / (count + 1)) ** 0.5
-                )
+                gap *= gap > 1e-9 * abs(value)
+                differences.append(gap * (2 * count / (count + 1)) ** 0.5)
             own.append(value)
         return cls(np.array(differences), np.zeros(len(differences)))
 

@@ -22,11 +22,8 @@ class OutputModel:
     """Fits values in the user's units, and predicts in the standardised units of `scale`."""
 
     def __init__(self, make_regressor: RegressorFactory, inputs: Inputs, *, may_warp: bool) -> None:
-        self.regressor, self.inputs, self.schedule = (
-            make_regressor(inputs),
-            inputs,
-            TuningSchedule(),
-        )
+        self.regressor, self.inputs = make_regressor(inputs), inputs
+        self.schedule = TuningSchedule()
         self._may_warp, self._warp = may_warp, LINEAR
 
     def fit(self, X: Array, y: Array, n_seen: int, errors: Array | float = 0.0) -> None:
@@ -66,10 +63,7 @@ class OutputModel:
         """Return a copy, fitted as if trials at `X` had returned their predicted values."""
         other = copy.copy(self)
         other.regressor = copy.copy(self.regressor)
-        other.regressor.fit(
-            np.vstack([self._X, self.inputs.at(X)]),
-            np.append(self._targets, self.predict(X)[0]),
-            tune=False,
-            known_noise=np.append(self._known_noise, np.zeros(len(X))),
-        )
+        both = np.vstack([self._X, self.inputs.at(X)]), np.append(self._targets, self.predict(X)[0])
+        known_noise = np.append(self._known_noise, np.zeros(len(X)))
+        other.regressor.fit(*both, tune=False, known_noise=known_noise)
         return other

@@ -93,9 +93,8 @@ def _explosion(values: Array, startup: Array) -> float:
         explodes = worst / FAR**4 > max(abs(best), abs(middle))
     # On a plateau the better half shows no spread, and the values' own size stands in for it.
     start = middle + FAR * max(middle - best, abs(middle))
-    return (
-        float(values[values > start].min(initial=np.inf)) if explodes and middle > low else np.inf
-    )
+    is_tail = (values > start) & (explodes and middle > low)
+    return float(values[is_tail].min(initial=np.inf))
 
 
 def _cliff(values: Array, startup: Array) -> float:
@@ -110,9 +109,8 @@ def _cliff(values: Array, startup: Array) -> float:
         if len(below) == 0 or not (is_far or is_level):
             continue
         # Each start-up trial could have fallen into the gap. Its side's range says how likely.
-        chance_above = _chance(
-            np.ptp(above), gaps[k], min(int(np.sum(startup > values[k])), len(above)) - 1
-        )
+        n_above = min(int(np.sum(startup > values[k])), len(above))
+        chance_above = _chance(np.ptp(above), gaps[k], n_above - 1)
         chance = chance_above * _chance(ranges[k], gaps[k], min(len(below), int(n_gaps_below[k])))
         if chance < _CHANCE and not _is_geometric(below, values[k], above, chance_above):
             return float(above[0])

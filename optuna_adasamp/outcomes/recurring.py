@@ -27,11 +27,8 @@ def find_constant(features: Array, y: Array, is_startup: Array) -> Array:
     constant = values[counts.argmax()]
     same, others = np.flatnonzero(y == constant), valued[y[valued] != constant]
     probes, best = features[same[-N_LATEST:]], values[0]
-    if (
-        constant == best
-        or not is_poor(constant, y[is_startup])
-        or len(np.unique(probes, axis=0)) < MIN_REPEATS
-    ):
+    is_scattered = len(np.unique(probes, axis=0)) >= MIN_REPEATS
+    if constant == best or not is_poor(constant, y[is_startup]) or not is_scattered:
         return is_constant
     squares = squared_distances(probes, features[others]) / features.shape[1]
     drops = (constant / 2 - y[others[squares.argmin(axis=1)]] / 2) / (constant / 2 - best / 2)

@@ -107,9 +107,8 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     if outcomes.values.shape[1] > 1 or not is_stopped.any():
         return outcomes
     finals = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD)[:, 0]
-    estimates, errors = estimate_final_values(
-        records.curves, is_stopped, finals, instances=records.steps_are_instances
-    )
+    curves, instances = records.curves, records.steps_are_instances
+    estimates, errors = estimate_final_values(curves, is_stopped, finals, instances=instances)
     both = np.where(is_stopped, estimates, finals)
     diverged = _disguised(records, both, find_startup(records.spread_rows, both))
     diverged &= records.fates == Fate.PRUNED

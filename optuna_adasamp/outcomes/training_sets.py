@@ -72,9 +72,8 @@ class TrainingSets:
         cut_off = [each for each in data.outputs.limited if each.hides_room()]
         violates = data.outputs.any_of(each.values > 0 for each in cut_off)
         outputs = data.outputs.updated(each.without(True) for each in cut_off)
-        return replace(
-            data, success=(data.success | self._is_estimate) & ~violates, outputs=outputs
-        )
+        success = (data.success | self._is_estimate) & ~violates
+        return replace(data, success=success, outputs=outputs)
 
     def without_suspected_failures(self) -> Observations:
         """Return the same with only the known failures. A penalty is then a very poor value."""

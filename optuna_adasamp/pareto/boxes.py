@@ -62,9 +62,8 @@ class Boxes:
 
     def _log_sum_over_boxes(self, z: Array) -> Array:
         logs = np.zeros((self.lower.shape[1], z.shape[2]))
-        for integral, lower, upper in zip(
-            normal.log_shortfall(z), self.lower, self.upper, strict=True
-        ):
+        integrals = normal.log_shortfall(z)
+        for integral, lower, upper in zip(integrals, self.lower, self.upper, strict=True):
             padded = np.vstack([np.full(integral.shape[1], -np.inf), integral])
             top = padded[upper]
             logs += top + np.log(np.maximum(-np.expm1(padded[lower] - top), _UNDERFLOW))

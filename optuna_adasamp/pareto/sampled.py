@@ -62,13 +62,9 @@ class SampledRegion:
         return mean.T[:, :, None] + std.T[:, :, None] * _samples(mean.shape[1])[0][:, None]
 
     def _is_free(self, points: Array) -> Array:
-        dominating = functools.reduce(
-            np.bitwise_and,
-            (
-                table.take(np.searchsorted(edges, values, side="right"), axis=0)
-                for table, edges, values in zip(self._tables, self._edges, points, strict=True)
-            ),
-        )
+        parts = zip(self._tables, self._edges, points, strict=True)
+        rows = (table.take(np.searchsorted(edges, y, "right"), axis=0) for table, edges, y in parts)
+        dominating = functools.reduce(np.bitwise_and, rows)
         return np.asarray(~dominating.any(axis=-1))
 
     def _log_improvement(self, mean: Array, std: Array) -> Array:

@@ -8,6 +8,7 @@ its expectation is a sum, over the subsets of the objectives, of products of one
 
 from __future__ import annotations
 
+import functools
 import itertools
 
 import numpy as np
@@ -50,12 +51,9 @@ class SectorGrid:
 
     def expected_improvement(self, mean: Array, std: Array, sigma_ref: float) -> Array:
         """Return the expected gain within an ellipsoid whose semi-axes are `sigma_ref * std`."""
-        return in_blocks(
-            lambda mean, std: self._improvement(mean, std, sigma_ref),
-            mean,
-            np.maximum(std, normal.TINY_STD),
-            row_cost=self._sectors.shape[1],
-        )
+        improvement = functools.partial(self._improvement, sigma_ref=sigma_ref)
+        std = np.maximum(std, normal.TINY_STD)
+        return in_blocks(improvement, mean, std, row_cost=self._sectors.shape[1])
 
     def _improvement(self, mean: Array, std: Array, sigma_ref: float) -> Array:
         # All of shape (n_objectives, n_points, n_intervals).
@@ -63,9 +61,8 @@ class SectorGrid:
         lower = np.concatenate([np.full_like(upper[:, :, :1], -np.inf), upper[:, :, :-1]], axis=2)
         gaps = np.clip(0.0, lower, upper) ** 2
         mass = np.diff(special.ndtr(upper), axis=2, prepend=0.0)
-        depth = std.T[:, :, None] * (
-            upper * mass + np.diff(normal.density(upper), axis=2, prepend=0.0)
-        )
+        drops = np.diff(normal.density(upper), axis=2, prepend=0.0)
+        depth = std.T[:, :, None] * (upper * mass + drops)
 
         reach = sum(gap[:, index] for gap, index in zip(gaps, self._sectors, strict=True))
         point, sector = np.nonzero(np.less_equal(reach, sigma_ref**2))

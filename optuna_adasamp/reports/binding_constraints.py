@@ -40,16 +40,11 @@ def constraint_lines(view: StudyView) -> Iterator[str]:
         # A constraint that a trial never came to report counts as missed by the typical amount.
         misses = np.nan_to_num(table[violators] / sizes, nan=1.0).clip(0).sum(axis=1)
         row = violators[misses.argmin()]
-        lacks = [
-            f"{constraint_name(key)} ({_amount(value)})"
-            for key, value in zip(keys, table[row], strict=True)
-            if not value <= 0
-        ]
+        pairs = zip(map(constraint_name, keys), table[row], strict=True)
+        lacks = [f"{name} ({_amount(value)})" for name, value in pairs if not value <= 0]
         trial = view.trials[row]
-        yield (
-            f"Trial {trial.number} comes nearest to meeting them all. It {returned(trial)}, and "
-            f"misses {', '.join(lacks)}."
-        )
+        what = f"It {returned(trial)}, and misses {', '.join(lacks)}."
+        yield f"Trial {trial.number} comes nearest to meeting them all. {what}"
 
 
 def _typical_size(column: Array) -> float:

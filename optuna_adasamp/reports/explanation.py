@@ -91,9 +91,7 @@ def _wrapped(line: str) -> str:
 def _counts(view: StudyView) -> Iterator[str]:
     counts = Counter(_VIOLATED if e.violates else _ENDED[e.fate] for e in view.entries.values())
     succeeded, *others = _ENDED.values()
-    parts = [
-        f"{counts[words]} {words}" for words in (succeeded, _VIOLATED, *others) if counts[words]
-    ]
+    parts = [f"{counts[end]} {end}" for end in (succeeded, _VIOLATED, *others) if counts[end]]
     none_failed = "" if view.numbers_of(Fate.FAILED) else " None failed."
     yield f"{counted(len(view.entries), 'trial')}: {', '.join(parts)}.{none_failed}"
 
@@ -159,9 +157,8 @@ def _pattern(
 def _context(view: StudyView) -> Iterator[str]:
     if view.context_words:
         count = int(view.in_context.sum())
-        rest = (
-            f"What follows is about the {counted(count, 'trial')}" if count else "No trial has run"
-        )
+        trials = counted(count, "trial")
+        rest = f"What follows is about the {trials}" if count else "No trial has run"
         yield f"The sampler fixes {view.fixed.words}. {rest} with that."
     if view.unfixed_words:
         yield view.unfixed_words

@@ -40,11 +40,7 @@ def find_rules(
     trials: Sequence[FrozenTrial], failed: Array, space: Space, risk: float
 ) -> list[Rule]:
     """Return rules under which trials fail more often. `risk` is that of finding one by luck."""
-    conditions = [
-        condition
-        for name, distribution in space.items()
-        for condition in _conditions(name, distribution, trials, failed)
-    ]
+    conditions = [c for name in space for c in _conditions(name, space[name], trials, failed)]
     if not conditions:
         return []
     words, masks = zip(*conditions, strict=True)
@@ -142,9 +138,8 @@ def _best_rule(holds: Array, failed: Array, risk: float, n_possible: int) -> lis
 
     if passes(holds[single], everyone, n_possible):
         # The longer rule must earn its second condition, among the trials that the first leaves.
-        is_earned = all(
-            passes(holds[a], holds[b], math.sqrt(n_possible)) for a, b in (pair, pair[::-1])
-        )
+        n_tried = math.sqrt(n_possible)
+        is_earned = all(passes(holds[a], holds[b], n_tried) for a, b in (pair, pair[::-1]))
         return pair if is_earned else [single]
     return pair if passes(holds[pair].all(axis=0), everyone, n_possible**2 / 2) else []
 

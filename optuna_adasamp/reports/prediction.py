@@ -36,7 +36,6 @@ class Prediction:
     mean: Array
     std: Array
     constraint_probability: Any
-    # The default also serves pickles from before this field.
     extrapolates: Any = False
 
 
@@ -59,12 +58,8 @@ def predict_points(forecaster: Forecaster, points: Array, signs: Array) -> Predi
 def _moments(outputs: CalibratedOutputs, features: Array) -> tuple[Array, Array]:
     """Return the mean and the deviation in the outputs' own units, by quadrature."""
     centre, own, calibrated = outputs.predict(features)
-    narrow, wide = (
-        outputs.in_own_units(
-            centre + np.sqrt(std**2 + outputs.noise_variances) * _NODES[:, None, None]
-        )
-        for std in (own, calibrated)
-    )
+    spreads = (np.sqrt(std**2 + outputs.noise_variances) for std in (own, calibrated))
+    narrow, wide = (outputs.in_own_units(centre + s * _NODES[:, None, None]) for s in spreads)
     weights = _WEIGHTS / _WEIGHTS.sum()
     # On a log scale a wider spread has a larger mean, but doubt is no reason to expect more.
     mean = np.tensordot(weights, narrow, 1)
@@ -104,10 +99,5 @@ def predict(
         return predict_points(view.forecaster, points, view.signs)
     points = view.to_points([params])
     one = predict_points(view.forecaster, points, view.signs)
-    return Prediction(
-        probability=float(one.probability[0]),
-        mean=one.mean[0],
-        std=one.std[0],
-        constraint_probability=float(one.constraint_probability[0]),
-        extrapolates=bool(one.extrapolates[0]),
-    )
+    firsts = {name: field[0] for name, field in vars(one).items()}
+    return Prediction(**{name: f if f.ndim else f.item() for name, f in firsts.items()})

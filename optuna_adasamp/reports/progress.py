@@ -28,20 +28,15 @@ class Progress:
         values = view.data.values[self._rows]
         with numerical_section():
             scales = [Scale(column) for column in values.T]
-            self._values = np.column_stack(
-                [s.forward(c) for s, c in zip(scales, values.T, strict=True)]
-            )
+            self._values = np.column_stack([*map(Scale.forward, scales, values.T)])
             if given is None:
                 # Not from the worst values: beside one wild trial, all progress would look small.
                 front = self._values[front_rows(self._values)]
-                self._reference = infer_reference(
-                    np.vstack([front, np.median(self._values, axis=0)])
-                )
+                typical = np.median(self._values, axis=0)
+                self._reference = infer_reference(np.vstack([front, typical]))
             else:
-                pairs = zip(scales, given, strict=True)
-                self._reference = np.array([scale.forward(value) for scale, value in pairs])
-            pairs = zip(scales, self._reference, strict=True)
-            self.reference_point = view.signs * [scale.inverse(value) for scale, value in pairs]
+                self._reference = np.array([*map(Scale.forward, scales, given)])
+            self.reference_point = view.signs * [*map(Scale.inverse, scales, self._reference)]
             self.volume_unit = float(np.exp(-sum(s.log_slope(np.zeros(1))[0] for s in scales)))
 
     @property

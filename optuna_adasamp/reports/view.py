@@ -74,6 +74,7 @@ class StudyView:
             self.constants = {name: d for name, d in everything.items() if d.single()}
             varying = {name: d for name, d in everything.items() if not d.single()}
             self.space, pinned = history.space.searched({}) if today else (varying, {})
+            given = history.given.context().union(pins, fixed if isinstance(fixed, Mapping) else ())
             self._take_snapshot = functools.partial(
                 Snapshot,
                 history,
@@ -81,11 +82,7 @@ class StudyView:
                 running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
-                given={
-                    *history.given.context(),
-                    *pins,
-                    *(fixed if isinstance(fixed, Mapping) else ()),
-                },
+                given=given,
             )
             self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
         self._logged, self._constant_values = history.space.logged(), history.space.constants()

@@ -82,9 +82,8 @@ def _refine(
     rows = data.valued[np.argsort(distances[data.valued])[: _n_rows(domain)]]
 
     centres = np.repeat(candidates.filled(data.points[[anchor]]), _N_POINTS, axis=0)
-    points = candidates.around(
-        centres, radius / diagonal * 10 ** candidates.rng.uniform(-1, 0.2, _N_POINTS)
-    )
+    radii = radius / diagonal * 10 ** candidates.rng.uniform(-1, 0.2, _N_POINTS)
+    points = candidates.around(centres, radii)
     tried = domain.features(points)
     is_kept = np.linalg.norm(tried - centre, axis=1) <= radius
     is_kept &= nearest_distance(tried, features[distances <= 2 * radius]) > RESOLUTION * diagonal

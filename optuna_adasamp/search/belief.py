@@ -81,9 +81,8 @@ def believe(
     elif values.shape[1] > 1:
         outcomes = outcomes[is_reachable]
     if reference is None:
-        reference = infer_reference(
-            outcomes if len(outcomes) else values[data.valued], worst_margin
-        )
+        known = outcomes if len(outcomes) else values[data.valued]
+        reference = infer_reference(known, worst_margin)
     else:
         reference = surrogate.standardise(reference[None])[0]
     if values.shape[1] == 1 and len(outcomes) and not domain.free.all():
@@ -97,9 +96,8 @@ def believe(
         log_p = log_p + surrogate.log_constraint_probability(features)
         counts = (log_p >= np.log(0.5)) & domain.context.contains(data.pending[-len(features) :])
         outcomes = np.vstack([outcomes, mean[counts]])
-    return Belief(
-        data, surrogate, outcomes, reference, is_new_context, domain.context.turn(data.known)
-    )
+    turn = domain.context.turn(data.known)
+    return Belief(data, surrogate, outcomes, reference, is_new_context, turn)
 
 
 def pending_features(data: Observations, domain: Domain) -> Array:

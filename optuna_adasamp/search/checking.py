@@ -24,10 +24,8 @@ def check_point(data: Observations, candidates: Candidates) -> Array | None:
     domain = candidates.domain
     for trial in data.unchecked[:, None]:
         squares = squared_distances(domain.encode(trial), domain.encode(data.known))
-        if (
-            np.sum(squares < _reach(domain)) <= 1
-            and (point := _beside(trial, candidates)) is not None
-        ):
+        is_alone = np.sum(squares < _reach(domain)) <= 1
+        if is_alone and (point := _beside(trial, candidates)) is not None:
             return point
     return None
 
@@ -64,7 +62,6 @@ def _beside(trial: Array, candidates: Candidates) -> Array | None:
     domain = candidates.domain
     steps = _CHECK_DISTANCE * candidates.rng.choice([-1, 1], (_N_TRIES, trial.shape[1]))
     points = domain.snap(candidates.filled(trial) + steps * domain.ordered)
-    is_near = squared_distances(domain.features(points), domain.encode(trial))[:, 0] < _reach(
-        domain
-    )
+    squares = squared_distances(domain.features(points), domain.encode(trial))[:, 0]
+    is_near = squares < _reach(domain)
     return next(iter(points[is_near & candidates.is_new(points)]), None)

@@ -110,10 +110,8 @@ def _newton_steps(
     steps = np.zeros_like(points)
     if len(columns) == 0:
         return steps
-    here, width = (
-        points[:, columns],
-        np.maximum(_PROBE * reach[:, None], 1 / domain.n_levels[columns]),
-    )
+    here = points[:, columns]
+    width = np.maximum(_PROBE * reach[:, None], 1 / domain.n_levels[columns])
     offsets = width * np.array([np.where(here < width, 2, -1), np.where(here > 1 - width, -2, 1)])
     probes = points[:, None] + offsets[..., None] * np.eye(points.shape[1])[columns]
     flat = domain.snap(probes.reshape(-1, points.shape[1]))
@@ -122,9 +120,8 @@ def _newton_steps(
     slope_a, slope_b = _finite(rise_a / a), _finite(rise_b / b)
     bend = _finite((slope_b - slope_a) / (b - a))
     slope = slope_a - bend * a
-    steps[:, columns] = slope / np.maximum(
-        -2 * bend, np.abs(slope) / (_MAX_STEP * reach[:, None]) + 1e-12
-    )
+    least_bend = np.abs(slope) / (_MAX_STEP * reach[:, None]) + 1e-12
+    steps[:, columns] = slope / np.maximum(-2 * bend, least_bend)
     return steps
 
 

@@ -77,9 +77,8 @@ class Axis:
             values = np.exp(values)
         if self.step is not None:
             values = self.low + np.rint((values - self.low) / self.step) * self.step
-        return np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, values)).clip(
-            self.low, self.high
-        )
+        values = np.where(unit <= 0, self.low, np.where(unit >= 1, self.high, values))
+        return values.clip(self.low, self.high)
 
     def levels(self) -> Array:
         assert self.step is not None

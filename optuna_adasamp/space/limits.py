@@ -48,9 +48,8 @@ def dead_ends(asked: Array, is_cut: Array) -> Array:
     """
     if is_cut.sum() < 2:
         return asked[:0]
-    _, first, counts = np.unique(
-        np.nan_to_num(asked[is_cut], nan=-9), axis=0, return_index=True, return_counts=True
-    )
+    keys = np.nan_to_num(asked[is_cut], nan=-9)
+    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
     repeated = asked[is_cut][first[counts > 1]][:_MAX_DEAD_ENDS]
     others = asked[~is_cut]
     is_dead = [not np.all(np.isnan(end) | (others == end), axis=1).any() for end in repeated]

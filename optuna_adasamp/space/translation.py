@@ -43,9 +43,8 @@ class Translation:
         for link in self.links:
             unit, ours = masked[:, link.source], self.source.axes[link.source]
             theirs, numbers = self.target.axes[link.target], ours.from_unit(np.nan_to_num(unit))
-            numbers = (
-                nearest(theirs, numbers) if link.table is None else link.table[numbers.astype(int)]
-            )
+            table = link.table
+            numbers = nearest(theirs, numbers) if table is None else table[numbers.astype(int)]
             points[:, link.target] = np.where(np.isnan(unit), np.nan, theirs.to_unit(numbers))
         return self.target.encode(points)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.space.domain import Axis
 from optuna_adasamp.study.distributions import survives_storage, to_axis, to_values
 from optuna_adasamp.study.space import Space
 
@@ -60,18 +61,12 @@ def on_points(
     axes = [to_axis(distribution) for distribution in space.values()]
 
     def rule(masked: Array) -> Array:
-        columns = [
-            to_values(distribution, axis.from_unit(unit))
-            for distribution, axis, unit in zip(
-                space.values(), axes, np.nan_to_num(masked).T, strict=True
-            )
-        ]
+        numbers = map(Axis.from_unit, axes, np.nan_to_num(masked).T)
+        columns = [*map(to_values, space.values(), numbers)]
         for values, distribution in zip(columns, space.values(), strict=True):
             if not survives_storage(distribution):
                 values[:] = map(_as_written, values)
-        rows = [
-            dict(zip(space, row, strict=True), **constants) for row in zip(*columns, strict=True)
-        ]
+        rows = [dict(zip(space, r, strict=True), **constants) for r in zip(*columns, strict=True)]
         names = list(space)
         for row, column in np.argwhere(np.isnan(masked)).tolist():
             del rows[row][names[column]]

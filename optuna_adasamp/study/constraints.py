@@ -54,9 +54,8 @@ class Copies:
         if not (listed and named) or (len(listed), *named) in self._without_copy:
             return False
         # Only later releases sign their trials.
-        if is_plain := workers.KEY in trial.system_attrs or listed[-len(named) :] != [
-            *named.values()
-        ]:
+        is_signed = workers.KEY in trial.system_attrs
+        if is_plain := is_signed or listed[-len(named) :] != [*named.values()]:
             self._without_copy.add((len(listed), *named))
         return is_plain
 
@@ -71,9 +70,8 @@ class Copies:
 
 def name_of(key: str) -> str | None:
     """Return the name behind a key of `read`, or None if the key is a place in the list."""
-    return (
-        key.removeprefix(CONSTRAINT_NAME_PREFIX) if key.startswith(CONSTRAINT_NAME_PREFIX) else None
-    )
+    _, prefix, name = key.partition(CONSTRAINT_NAME_PREFIX)
+    return name if prefix else None
 
 
 def store(study: Study, trial: FrozenTrial, function: ConstraintsFunc) -> None:

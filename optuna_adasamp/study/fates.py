@@ -40,10 +40,8 @@ class FateReader:
             return fate, cause
         answer = self._feasibility(trial)
         if not isinstance(answer, bool | np.bool_ | None):
-            raise TypeError(
-                f"feasibility must return True, False or None; got {answer!r} for trial "
-                f"{trial.number}."
-            )
+            expected = "feasibility must return True, False or None"
+            raise TypeError(f"{expected}; got {answer!r} for trial {trial.number}.")
         if answer is None or answer:
             return Fate.SUCCEEDED if answer else Fate.IGNORED, ""
         return (Fate.FAILED, causes.REJECTED) if fate == Fate.SUCCEEDED else (fate, cause)

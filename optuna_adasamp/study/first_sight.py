@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import collections
 import contextlib
 import math
 import zlib
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -54,12 +54,8 @@ def draw(
 
     # Workers that cannot see each other yet count through the space by their trial numbers.
     stride = math.prod(to_axis(d).n_levels for d in trial.distributions.values())
-    place = (
-        trial.number % int(stride) + trial.number // int(stride) if stride < 2**53 else trial.number
-    )
+    place = sum(divmod(trial.number, int(stride))) if stride < 2**53 else trial.number
     levels = np.random.default_rng([seed, name_key]).permutation(axis.from_unit(axis.levels()))
     alike = (t for t in others if all(t.params.get(k) == v for k, v in trial.params.items()))
-    used = collections.Counter(
-        to_number(distribution, t.params[name]) for t in alike if name in t.params
-    )
+    used = Counter(to_number(distribution, t.params[name]) for t in alike if name in t.params)
     return to_value(distribution, min(np.roll(levels, -place).tolist(), key=used.__getitem__))

@@ -116,9 +116,8 @@ class History:
         return Entry(trial, fate, cause, values.tolist(), reported, curve)
 
     def _read_again(self, entry: Entry) -> Entry:
-        return replace(
-            entry, reported=entry.reported and readers.read(self._copies.removed(entry.trial))
-        )
+        reported = entry.reported and readers.read(self._copies.removed(entry.trial))
+        return replace(entry, reported=reported)
 
     def running_entries(self, study: Study, own_number: int | None = None) -> list[Entry]:
         """Return the other trials that are stored as running, as their workers stand now."""
@@ -141,15 +140,12 @@ class History:
     def _overdue(self, running: list[FrozenTrial]) -> set[int]:
         # A trial from `add_trial` ends at the moment that it starts, and takes no round.
         latest = (entry.trial for entry in self.finished[-_N_COMPARED:])
-        trials = [
-            t for t in latest if t.datetime_start not in (None, t.datetime_complete)
-        ] + running
-        trials.sort(key=lambda trial: trial.number)
-        times = np.array(
-            [[_seconds(t.datetime_start), _seconds(t.datetime_complete)] for t in trials]
-        )
+        timed = [t for t in latest if t.datetime_start not in (None, t.datetime_complete)]
+        trials = sorted(timed + running, key=lambda trial: trial.number)
+        starts = np.array([_seconds(trial.datetime_start) for trial in trials])
+        ends = np.array([_seconds(trial.datetime_complete) for trial in trials])
         has_completed = np.array([trial.state == TrialState.COMPLETE for trial in trials])
-        is_overdue = find_overdue(times[:, 0], times[:, 1], has_completed)
+        is_overdue = find_overdue(starts, ends, has_completed)
         return {trials[row].number for row in np.flatnonzero(is_overdue)}
 
     def column(self, name: str, distribution: BaseDistribution) -> Array:

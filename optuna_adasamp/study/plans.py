@@ -18,17 +18,16 @@ def publish(study: Study, trial: FrozenTrial, numbers: dict[str, float], *, is_w
     # Optuna stores what was enqueued, but not what a sampler has pinned.
     notes = {"guided": is_warm, "pinned": sorted(private.unwrap(study.sampler)[1])}
     plan = {"version": VERSION, "trial": trial.number, "params": numbers}
-    private.set_system_attr(
-        study, trial, KEY, plan | {k: note for k, note in notes.items() if note}
-    )
+    plan |= {key: note for key, note in notes.items() if note}
+    private.set_system_attr(study, trial, KEY, plan)
 
 
 def _own(trial: FrozenTrial) -> dict[str, Any]:
     """Return the trial's own plan. An inherited one, or one in a later format, is left out."""
-    match trial.system_attrs.get(KEY):
-        case {"version": 1, "trial": trial.number, "params": dict()} as plan:
-            return plan
-    return {}
+    plan = trial.system_attrs.get(KEY)
+    if not isinstance(plan, dict) or not isinstance(plan.get("params"), dict):
+        return {}
+    return plan if (plan.get("version"), plan.get("trial")) == (VERSION, trial.number) else {}
 
 
 def was_warm_started(trial: FrozenTrial) -> bool:

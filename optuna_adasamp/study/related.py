@@ -16,15 +16,11 @@ from optuna.study import Study
 from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.exceptions import FallbackWarning
-from optuna_adasamp.fitting.transfer import (
-    MAX_STARTUP_TRIALS,
-    RelatedFit,
-    choose_startup_rows,
-    learn,
-)
+from optuna_adasamp.fitting import transfer
+from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS, RelatedFit, learn
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, MeanFunctions
 from optuna_adasamp.outcomes.outputs import OBJECTIVE
-from optuna_adasamp.space.domain import Domain
+from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
 from optuna_adasamp.study.fates import Feasibility
@@ -77,9 +73,9 @@ class RelatedStudy:
 
     def learn(self, n_studies: int) -> RelatedFit:
         try:
-            features, groups = self.domain.encode(self.points), self.domain.groups
+            X, groups = self.domain.encode(self.points), self.domain.groups
             counts = {"n_objectives": self.n_objectives, "n_studies": n_studies}
-            return learn(features, groups, self.outputs, self.success, self.usable, **counts)
+            return learn(X, groups, self.outputs, self.success, self.usable, **counts)
         except Exception as error:
             # The new study can do without this one, and keep its own models.
             message = f"The related study {self.name!r} is not used: its fit failed with {error!r}."
@@ -102,12 +98,10 @@ class RelatedStudy:
         rows = fit.best_first
         for name, number in nearest_numbers(given, self.space).items():
             axes, numbers = self.domain.axes, [number if n == name else np.nan for n in self.space]
-            pin = np.array(
-                [axis.to_unit(np.array(x)) for axis, x in zip(axes, numbers, strict=True)]
-            )
+            pin = np.array([*map(Axis.to_unit, axes, np.array(numbers))])
             is_alike = Domain(axes, pin).context.contains(self.points[rows])
             rows = rows[is_alike] if is_alike.sum() >= MAX_STARTUP_TRIALS else rows
-        return choose_startup_rows(self.domain.encode(self.points), rows)
+        return transfer.choose_startup_rows(self.domain.encode(self.points), rows)
 
     def translation(self, space: Space, fit: RelatedFit) -> Translation | None:
         """Return the way from the features of `space` to this study's. None means no change."""

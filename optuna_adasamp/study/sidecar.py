@@ -32,14 +32,8 @@ from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.search.suggest import suggest
 
 # Other code, such as a user's own estimator, may depend on the state of this process.
-_MAY_TRAVEL = {
-    "optuna_adasamp",
-    "cloudpickle",
-    "numpy",
-    "scipy",
-    "sklearn",
-    *sys.stdlib_module_names,
-}
+_LIBRARIES = {"optuna_adasamp", "cloudpickle", "numpy", "scipy", "sklearn"}
+_MAY_TRAVEL = _LIBRARIES | sys.stdlib_module_names
 _READY = b"ready\n"
 _LOST = (OSError, EOFError, pickle.UnpicklingError)
 
@@ -107,9 +101,8 @@ class _Sidecar:
         """Return the answer to `job`, or None. The user's `rule` is evaluated in this process."""
         pickled = io.BytesIO()
         try:
-            _JobPickler(pickled, rule).dump(
-                (None if client is self.client else client.trainer, job)
-            )
+            trainer = None if client is self.client else client.trainer
+            _JobPickler(pickled, rule).dump((trainer, job))
         except Exception:
             return None
         if client is not self.client:

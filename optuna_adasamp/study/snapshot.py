@@ -22,7 +22,7 @@ from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.context import Context
-from optuna_adasamp.space.domain import Domain
+from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.study import plans, readers
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
@@ -61,9 +61,8 @@ class Snapshot:
         if allowed is not None:
             # A new branch may have unknown parameters, and before a trial completes, any part may.
             is_whole = any(entry.trial.state == TrialState.COMPLETE for entry in history.finished)
-            self._rule = on_points(
-                allowed, space, constants, (KeyError if is_whole else Exception,)
-            )
+            forgiven = KeyError if is_whole else Exception
+            self._rule = on_points(allowed, space, constants, (forgiven,))
         self._dependent = history.space.dependent()
         entries = history.finished + running
         n_finished = len(history.finished)
@@ -152,9 +151,8 @@ class Snapshot:
 
     def domain(self, pinned: Mapping[str, float] | None = None) -> Domain:
         mask = self._conditions.mask if self._conditions else None
-        return Domain(
-            self._axes, self.point(pinned) if pinned else None, mask, self._rule, self._is_given
-        )
+        point = self.point(pinned) if pinned else None
+        return Domain(self._axes, point, mask, self._rule, self._is_given)
 
     @functools.cached_property
     def is_outdated(self) -> Array:
@@ -177,9 +175,7 @@ class Snapshot:
 
     def numbers(self, point: Array) -> dict[str, float]:
         """Return a point's numbers. A repeat gets the trial's own, which rounding could change."""
-        numbers = np.array(
-            [a.from_unit(np.asarray(u)) for a, u in zip(self._axes, point, strict=True)]
-        )
+        numbers = np.array([*map(Axis.from_unit, self._axes, point)])
         is_repeat = np.all((self._points == point) | np.isnan(self._points), axis=1)
         for row in np.flatnonzero(is_repeat)[:1]:
             numbers = np.where(np.isnan(self._asked[row]), numbers, self._numbers[row])
@@ -230,9 +226,8 @@ class Snapshot:
         known = np.where(np.isnan(given), planned, given)
         filled, self._certain = completed(known), points.copy()
         # A value that was neither asked for nor planned equals no pin.
-        self._certain[rows] = np.where(
-            np.isnan(filled[rows]), np.nan, np.nan_to_num(known, nan=np.inf)
-        )
+        is_absent = np.isnan(filled[rows])
+        self._certain[rows] = np.where(is_absent, np.nan, np.nan_to_num(known, nan=np.inf))
         return filled, completed(given)
 
 

@@ -24,14 +24,10 @@ VERSION = 1
 def sign(study: Study, trial: FrozenTrial) -> None:
     """Note that the trial dies with this process, which one from `ask` need not."""
     if private.is_asked_by_optimize():
-        process = {
-            "machine": _machine(),
-            "pid": os.getpid(),
-            "born": liveness.start_time(psutil.Process()),
-        }
-        private.set_system_attr(
-            study, trial, KEY, {"version": VERSION, "trial": trial.number, **process}
-        )
+        born = liveness.start_time(psutil.Process())
+        process = {"machine": _machine(), "pid": os.getpid(), "born": born}
+        signature = {"version": VERSION, "trial": trial.number, **process}
+        private.set_system_attr(study, trial, KEY, signature)
 
 
 def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial], dict[int, str]]:

@@ -28,9 +28,8 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
     data, surrogate = view.data, view.forecaster.surrogate
     rng = np.random.default_rng(0)
     candidates = Candidates(view.domain, data.points[:0], rng)
-    points = np.vstack(
-        [view.domain.sample(_N_CANDIDATES, rng), candidates.filled(data.points[data.front])]
-    )
+    points = view.domain.sample(_N_CANDIDATES, rng)
+    points = np.vstack([points, candidates.filled(data.points[data.front])])
     fronts = []
     with numerical_section():
         for radius in (0.1, 0.03, 0.01, None):
@@ -47,10 +46,8 @@ def attainable_fronts(view: StudyView, shown: list[int]) -> list[Array]:
             points = np.vstack([points, candidates.around(centres, np.full(len(centres), radius))])
         for shift, least in zip((-_DEVIATIONS, 0, _DEVIATIONS), _CHANCES, strict=True):
             columns = (mean + shift * std)[chance >= least].T
-            values = [
-                surrogate.objectives[i].model.scale.inverse(c)
-                for i, c in zip(shown, columns, strict=True)
-            ]
+            scales = (surrogate.objectives[i].model.scale for i in shown)
+            values = [scale.inverse(column) for scale, column in zip(scales, columns, strict=True)]
             # What has been observed is attainable, whatever the models say.
             observed = data.values[data.front][:, shown]
             known = np.vstack([_level_with_ends(np.column_stack(values), observed), observed])
@@ -76,16 +73,13 @@ def band(view: StudyView, shown: list[int], axes: list[ValueAxis]) -> list[commo
     if len(fronts[2]) == 0:
         return []
     # Some room beyond the trials, but a wild prediction must not squeeze them.
-    ends = [
-        np.sort(sign * np.array(axis.limits(0.2))) for sign, axis in zip(signs, axes, strict=True)
-    ]
+    pairs = list(zip(signs, axes, strict=True))
+    ends = [np.sort(sign * np.array(axis.limits(0.2))) for sign, axis in pairs]
     if len(shown) == 1:
         x = np.array([min(t.number for t in view.trials), max(t.number for t in view.trials)])
         curves = [np.full(2, front[0, 0]) for front in fronts]
     else:
-        worst = [
-            max(sign * axis.low, sign * axis.high) for sign, axis in zip(signs, axes, strict=True)
-        ]
+        worst = [max(sign * axis.low, sign * axis.high) for sign, axis in pairs]
         low = np.clip(fronts[1][:, 0].min(), ends[0][0], worst[0])
         levels = (np.geomspace if axes[0].is_log else np.linspace)(low, worst[0], _N_LEVELS)
         corners = np.quantile(fronts[1][:, 0], np.linspace(0, 1, _N_LEVELS), method="nearest")
@@ -97,14 +91,9 @@ def band(view: StudyView, shown: list[int], axes: list[ValueAxis]) -> list[commo
     hopeful, expected, cautious = (common.rounded(signs[-1] * c.clip(*ends[-1])) for c in curves)
     line = {"type": "scatter", "mode": "lines", "x": common.rounded(x), "hoverinfo": "skip"}
     edge = {**line, "line": {"width": 0, "shape": "hv"}, "legendgroup": "band"}
+    style = {"line": {"color": BLUE, "width": 1.5, "shape": "hv"}, "legendgroup": "line"}
     return [
         {**edge, "y": cautious, "showlegend": False},
         {**edge, "y": hopeful, "fill": "tonexty", "fillcolor": _BAND, "name": "Uncertainty"},
-        {
-            **line,
-            "y": expected,
-            "line": {"color": BLUE, "width": 1.5, "shape": "hv"},
-            "name": "Predicted attainable",
-            "legendgroup": "line",
-        },
+        {**line, "y": expected, **style, "name": "Predicted attainable"},
     ]

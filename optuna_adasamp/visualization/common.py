@@ -39,26 +39,13 @@ def figure(traces: list[Trace], title: str, note: str = "", **layout: Any) -> Fi
     checks.installed("plotly", extra="plots")
     from plotly.graph_objects import Figure
 
+    heading = title + "".join(f"<br><sup>{line}</sup>" for line in note.split("<br>") if note)
+    bottom_left = {"yref": "container", "y": 0.0, "yanchor": "bottom", "x": 0}
     base = {
         # The dashboard stores a figure in small pieces, and a full template would be most of them.
         "template": {"layout": {"font": {"size": 13}, "hovermode": "closest"}},
-        "title": {
-            "text": f"{title}<br><sup>{note.replace('<br>', '</sup><br><sup>')}</sup>"
-            if note
-            else title,
-            "x": 0.02,
-            "y": 1,
-            "yanchor": "top",
-            "pad": {"t": 28},
-        },
-        "legend": {
-            "orientation": "h",
-            "yref": "container",
-            "y": 0.0,
-            "yanchor": "bottom",
-            "x": 0,
-            "traceorder": "normal",
-        },
+        "title": {"text": heading, "x": 0.02, "y": 1, "yanchor": "top", "pad": {"t": 28}},
+        "legend": {"orientation": "h", **bottom_left, "traceorder": "normal"},
         "margin": {"t": 75 + 20 * note.count("<br>"), "b": 110},
     }
     result = Figure(traces, {**base, **layout})
@@ -68,13 +55,8 @@ def figure(traces: list[Trace], title: str, note: str = "", **layout: Any) -> Fi
 
 
 def message(title: str, words: str) -> Figure:
-    note = {
-        "text": words,
-        "showarrow": False,
-        "xref": "paper",
-        "yref": "paper",
-        "font": {"size": 16},
-    }
+    centred = {"showarrow": False, "xref": "paper", "yref": "paper"}
+    note = {"text": words, **centred, "font": {"size": 16}}
     return figure([], title, annotations=[note], xaxis={"visible": False}, yaxis={"visible": False})
 
 

@@ -52,10 +52,8 @@ def publish_figures(
 
 
 def _store(study: Study, name: str, figure: Figure) -> None:
-    digests, digest = (
-        _stored.setdefault(study, {}),
-        hashlib.sha256(figure.to_json().encode()).digest(),
-    )
+    digests = _stored.setdefault(study, {})
+    digest = hashlib.sha256(figure.to_json().encode()).digest()
     # Taken out first: after a failed write, the storage holds neither version.
     if digests.pop(name, None) != digest:
         save_plotly_graph_object(study, figure, graph_object_id=f"adasamp-v1-{name}")

@@ -114,9 +114,8 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
         return common.message(TITLE, "No trial has all of these parameters.")
 
     probability = _averaged_probability(view, axes, shown)
-    title, word = (
-        (_TITLE_WITH_CONSTRAINTS, "usable") if view.has_constraints else (TITLE, "success")
-    )
+    title = _TITLE_WITH_CONSTRAINTS if view.has_constraints else TITLE
+    word = "usable" if view.has_constraints else "success"
     traces = [_map(axes, probability, word) if len(axes) == 2 else _curve(axes[0], probability)]
     is_usable = _is_usable(view)
     for marker, all_rows in outcome_groups(view).items():
@@ -125,15 +124,13 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
         if len(rows):
             traces.append(labels.markers(marker, rows, x=axes[0].trial_places(rows), y=y))
     yaxis = axes[1].layout() if len(axes) == 2 else {"title": title, "range": [-0.06, 1.06]}
-    return common.figure(
-        traces, title, _note(view, columns, shown), xaxis=axes[0].layout(), yaxis=yaxis
-    )
+    note = _note(view, columns, shown)
+    return common.figure(traces, title, note, xaxis=axes[0].layout(), yaxis=yaxis)
 
 
 def _is_usable(view: StudyView) -> Array:
-    return view.forecaster.data.success & ~np.isin(
-        [t.number for t in view.trials], view.violators()
-    )
+    violates = np.isin([trial.number for trial in view.trials], view.violators())
+    return view.forecaster.data.success & ~violates
 
 
 def _rows_with(view: StudyView, columns: list[int]) -> Array:
@@ -144,21 +141,16 @@ def _rows_with(view: StudyView, columns: list[int]) -> Array:
 
 def _most_important(view: StudyView) -> list[int]:
     """Return the two most important parameters that keep most trials in view, or only one."""
-    shares = np.array([len(_rows_with(view, [j])) for j in range(len(view.space))]) / len(
-        view.trials
-    )
+    counts = [len(_rows_with(view, [j])) for j in range(len(view.space))]
+    shares = np.array(counts) / len(view.trials)
     shares *= view.domain.free | (not view.domain.free.any())
     # A parameter of one branch must matter all the more, since it hides the other branches.
-    ranked = np.lexsort(
-        (-shares, -failure_importances(view, with_violations=True) * shares)
-    ).tolist()
+    importances = failure_importances(view, with_violations=True)
+    ranked = np.lexsort((-shares, -importances * shares)).tolist()
     columns: list[int] = []
     for column in ranked:
-        if (
-            shares[column]
-            and len(columns) < 2
-            and len(_rows_with(view, [*columns, column])) > _MOST * len(view.trials)
-        ):
+        has_room = shares[column] and len(columns) < 2
+        if has_room and len(_rows_with(view, [*columns, column])) > _MOST * len(view.trials):
             columns.append(column)
     return columns or [int(shares.argmax())]
 

@@ -31,14 +31,12 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
     """Return Sobol's total effects on the probability of success (Jansen's estimator)."""
     rng = np.random.default_rng(0)
     points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
-    forecaster = view.forecaster
+    forecaster, surrogate = view.forecaster, view.forecaster.surrogate
 
     def feasibility(points: Array) -> Array:
         # Not the calibrated probabilities, in which mere distance from the trials would count.
         features = view.domain.features(points)
-        log_met = (
-            forecaster.surrogate.log_constraint_probability(features) if with_violations else 0
-        )
+        log_met = surrogate.log_constraint_probability(features) if with_violations else 0
         return forecaster.feasibility(features) * np.exp(log_met)
 
     with numerical_section():
@@ -126,11 +124,6 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
         rate = view.forecaster.chance_failure_rate
     if rate > 0:
         note += f" About {rate:.0%} of all trials seem to end so whatever their parameters."
-    return common.figure(
-        [bars],
-        title,
-        note,
-        xaxis={"title": "Share of the effect on the probability of success", "tickformat": ".0%"},
-        yaxis={"type": "category"},
-        height=max(450, 200 + 22 * len(columns)),
-    )
+    xaxis = {"title": "Share of the effect on the probability of success", "tickformat": ".0%"}
+    layout = {"yaxis": {"type": "category"}, "height": max(450, 200 + 22 * len(columns))}
+    return common.figure([bars], title, note, xaxis=xaxis, **layout)

@@ -118,16 +118,12 @@ class Labels:
         how = text(cause_words(entry.cause)) or trial.state.name.lower()
         how = f"violates {violations(entry)}" if entry.violates else how
         lines = [f"Trial {trial.number} ({how})"]
-        lines += [
-            f"{n} = {_short(v)}" for n, v in zip(self.names, trial.values or (), strict=False)
-        ]
+        values = zip(self.names, trial.values or (), strict=False)
+        lines += [f"{name} = {_short(value)}" for name, value in values]
         if self._brief and row not in self._view.data.front:
             return ", ".join(lines)
-        params = [
-            f"{text(name)}: {_short(value)}"
-            for name, value in trial.params.items()
-            if self._params is None or name in self._params
-        ]
+        names = [name for name in trial.params if self._params is None or name in self._params]
+        params = [f"{text(name)}: {_short(trial.params[name])}" for name in names]
         if len(params) > _MAX_HOVER_PARAMS:
             params[_MAX_HOVER_PARAMS:] = [f"and {len(params) - _MAX_HOVER_PARAMS} more"]
         return "<br>".join(lines + params)
@@ -139,22 +135,12 @@ class Labels:
         return {"hovertext": [self.hover(row) for row in rows], "hoverinfo": "y+text"}
 
     def markers(self, marker: Marker, rows: Array, **more: Any) -> Trace:
-        return {
-            "type": "scatter",
-            "mode": "markers",
-            "name": marker.name,
-            "legendgroup": marker.name,
-            "marker": {
-                "symbol": marker.symbol,
-                "color": marker.colour,
-                "size": marker.size,
-                "line": {"color": "black", "width": 2 if marker in SUSPECTS.values() else 0.7},
-            },
-            "hovertext": [self.hover(row) for row in rows],
-            "hoverinfo": "text",
-            "showlegend": True,
-            **more,
-        }
+        look = {"symbol": marker.symbol, "color": marker.colour, "size": marker.size}
+        outline = {"color": "black", "width": 2 if marker in SUSPECTS.values() else 0.7}
+        dots = {"type": "scatter", "mode": "markers", "marker": {**look, "line": outline}}
+        legend = {"name": marker.name, "legendgroup": marker.name, "showlegend": True}
+        hover = {"hovertext": [self.hover(row) for row in rows], "hoverinfo": "text"}
+        return {**dots, **legend, **hover, **more}
 
 
 def _short(value: Any) -> str:

@@ -89,28 +89,17 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
         **labels.along_line(rows),
     }
     window = max(_MIN_WINDOW, len(view.trials) // 20)
-    share_axis = {
-        "title": f"Of the last {window}",
-        "domain": [0, 0.28],
-        "range": [-0.05, 1.05],
-        "tickformat": ".0%",
-    }
-    return common.figure(
-        [growth, *_recent_shares(view, window)],
-        TITLE,
-        note,
-        xaxis={"title": "Trial", "anchor": "y2"},
-        yaxis=yaxis,
-        yaxis2=share_axis,
-    )
+    shares = {"domain": [0, 0.28], "range": [-0.05, 1.05], "tickformat": ".0%"}
+    axes = {"yaxis": yaxis, "yaxis2": {"title": f"Of the last {window}", **shares}}
+    traces = [growth, *_recent_shares(view, window)]
+    return common.figure(traces, TITLE, note, xaxis={"title": "Trial", "anchor": "y2"}, **axes)
 
 
 def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
     """Return the failures, stacked by cause, and a line for each other kind of poor ending."""
     unsettled = view.numbers_of(Fate.RUNNING) + view.numbers_of(Fate.IGNORED)
-    numbers = np.union1d(
-        np.setdiff1d(list(view.entries), unsettled), view.numbers_of(Suspicion.OVERDUE)
-    ).astype(int)
+    settled = np.setdiff1d(list(view.entries), unsettled)
+    numbers = np.union1d(settled, view.numbers_of(Suspicion.OVERDUE)).astype(int)
     rows = np.unique(np.linspace(0, len(numbers) - 1, _MAX_STEPS).round().astype(int))
 
     def trace(marker: markers.Marker, members: list[int], **style: Any) -> common.Trace:
