@@ -1,7 +1,5 @@
 """Callbacks for `study.optimize`. They work with any sampler."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Every use of something private in Optuna."""
 
-from __future__ import annotations
-
 import inspect
 from types import FrameType
 from typing import Any

@@ -1,7 +1,5 @@
 """Opens what earlier releases pickled: their module paths, and their objects' states."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 from types import ModuleType

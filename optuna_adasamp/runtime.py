@@ -1,7 +1,5 @@
 """The numerical settings under which the models run. The user's own come back afterwards."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import os

@@ -1,7 +1,5 @@
 """Optuna's hooks."""
 
-from __future__ import annotations
-
 import contextlib
 import secrets
 from collections.abc import Iterable, Iterator, Sequence

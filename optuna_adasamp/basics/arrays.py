@@ -1,7 +1,5 @@
 """Array types and small helpers that every layer shares."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

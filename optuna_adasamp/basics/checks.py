@@ -1,7 +1,5 @@
 """Checks of users' arguments. Each error names the argument and what is expected."""
 
-from __future__ import annotations
-
 import importlib
 import math
 import numbers

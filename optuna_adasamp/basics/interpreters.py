@@ -1,7 +1,5 @@
 """Starts further Python interpreters, and tells a user's code from what is installed."""
 
-from __future__ import annotations
-
 import functools
 import subprocess
 import sys

@@ -1,7 +1,5 @@
 """Whether a process lives. None means that we cannot see it."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sys

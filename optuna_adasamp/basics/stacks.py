@@ -5,8 +5,6 @@ Before Python 3.11.9, a garbage collection can start while `sys._current_frames`
 https://github.com/python/cpython/issues/106883
 """
 
-from __future__ import annotations
-
 import gc
 import operator
 import sys

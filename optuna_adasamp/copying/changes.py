@@ -1,7 +1,5 @@
 """Notices the differences that would otherwise be silent: lost writes and settings, and sets."""
 
-from __future__ import annotations
-
 import collections
 import contextlib
 import functools

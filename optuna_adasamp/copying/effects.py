@@ -1,7 +1,5 @@
 """Finds what the user's code does to libraries and files, which a copy of its variables misses."""
 
-from __future__ import annotations
-
 import re
 import sys
 import types

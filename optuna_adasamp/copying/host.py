@@ -1,7 +1,5 @@
 """What the study's process does for its workers, beyond the trial's own methods."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import sys

@@ -1,7 +1,5 @@
 """The worker's side of `modules.py`: it rebuilds the user's modules, and imports some of them."""
 
-from __future__ import annotations
-
 import importlib
 import sys
 import types

@@ -4,8 +4,6 @@ A script gives only the variables that the objective's functions name, and a mod
 `imports.py` is the worker's side.
 """
 
-from __future__ import annotations
-
 import collections
 import ctypes
 import enum

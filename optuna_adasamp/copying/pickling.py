@@ -1,7 +1,5 @@
 """Pickles what cloudpickle refuses or changes, such as cached functions and exceptions."""
 
-from __future__ import annotations
-
 import argparse
 import contextlib
 import functools

@@ -1,7 +1,5 @@
 """Reads from a module's text what it imports and what it calls."""
 
-from __future__ import annotations
-
 import ast
 import contextlib
 import functools

@@ -1,7 +1,5 @@
 """Decides how each variable of one of the user's modules reaches the worker."""
 
-from __future__ import annotations
-
 import abc
 import enum
 import pathlib

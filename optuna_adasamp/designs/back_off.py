@@ -3,8 +3,6 @@
 Where several limits meet, the directions that leave them all are too few to find at random.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import optimize
 

@@ -4,8 +4,6 @@ copy   a point with one random error within the tolerance. A point's probability
        of its copies' probabilities.
 """
 
-from __future__ import annotations
-
 import moocore
 import numpy as np
 

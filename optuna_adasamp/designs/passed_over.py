@@ -1,7 +1,5 @@
 """Names the trials that look better than the recommended designs, and why they were left out."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a study to a few designs that are safe to run."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace

@@ -3,8 +3,6 @@
 Only a repeat shows noise. Trials that are merely close differ on a rough function too.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """A few points that stand for a whole front."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

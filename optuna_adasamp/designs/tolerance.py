@@ -1,7 +1,5 @@
 """Copies of a design whose numeric parameters are a little off."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -4,8 +4,6 @@ Nothing is stored. A design's variations are a fixed sequence that starts with t
 so the enqueued trials that match that sequence are its runs. Changing it would lose stored runs.
 """
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import itertools

@@ -1,7 +1,5 @@
 """scikit-learn's estimator interface around a model. Each `fit` starts afresh."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

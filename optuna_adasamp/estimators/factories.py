@@ -1,7 +1,5 @@
 """From the `regressor=` and `classifier=` arguments to models. None needs no scikit-learn."""
 
-from __future__ import annotations
-
 import inspect
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The models of Heese and Bortz, on scikit-learn."""
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The five public estimators. Users reach them as `optuna_adasamp.models`."""
 
-from __future__ import annotations
-
 from optuna_adasamp.basics import checks
 from optuna_adasamp.estimators.base import ClassifierEstimator, RegressorEstimator
 from optuna_adasamp.estimators.paper import MaternModel, PlattModel, PolynomialModel

@@ -1,7 +1,5 @@
 """A user's estimator as a model. It is cloned and fitted afresh each time."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

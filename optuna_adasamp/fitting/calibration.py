@@ -8,8 +8,6 @@ everywhere. So its deviation is replaced by the largest of three:
 - beyond the trials' spacing, the spread of all values for each radius of the trials' cloud.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, farthest_rows, nearest_distance, squared_distances

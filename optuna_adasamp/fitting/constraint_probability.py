@@ -8,8 +8,6 @@ room       the limit less the constraint's value, in the model's units
 residual   a trial's value less the model's mean
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks, squared_distances

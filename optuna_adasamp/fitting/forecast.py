@@ -1,7 +1,5 @@
 """A study's models, with the caution that answers to a user need."""
 
-from __future__ import annotations
-
 import copy
 import functools
 

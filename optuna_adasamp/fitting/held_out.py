@@ -1,7 +1,5 @@
 """Predictions for trials that a model has not seen."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable, Iterator
 

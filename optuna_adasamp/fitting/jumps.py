@@ -9,8 +9,6 @@ P   the inverse of their covariance, with a term for each jump that is already k
 s   for each trial, 1 on one side of a plane and 0 on the other
 """
 
-from __future__ import annotations
-
 import copy
 
 import numpy as np

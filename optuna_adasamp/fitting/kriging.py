@@ -1,7 +1,5 @@
 """Which trial a point behaves like, if behaviour changes in steps at unknown places."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances

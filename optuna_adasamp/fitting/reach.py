@@ -1,7 +1,5 @@
 """How far points lie from a set of trials, measured in the trials' own terms."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

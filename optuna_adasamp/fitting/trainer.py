@@ -1,7 +1,5 @@
 """Fits all the models of one study."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """What a related study teaches: a cheap function for each output, and trials worth repeating."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import moocore

@@ -1,7 +1,5 @@
 """Calls from a trial's processes to the parent, over a local socket or a named pipe."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import queue

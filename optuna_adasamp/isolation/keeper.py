@@ -1,7 +1,5 @@
 """The process that starts one worker at a time, measures its memory, and cleans up after it."""
 
-from __future__ import annotations
-
 import contextlib
 import gc
 import importlib

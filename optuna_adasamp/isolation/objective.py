@@ -1,7 +1,5 @@
 """`isolated`: the wrapped objective, and what it writes on a trial."""
 
-from __future__ import annotations
-
 import functools
 import logging
 import math

@@ -1,7 +1,5 @@
 """The worker's relays, which send text, log records, warnings and displays to the parent."""
 
-from __future__ import annotations
-
 import codecs
 import contextlib
 import copy

@@ -1,7 +1,5 @@
 """The parent's pickles, in which objects that must stay in the parent become stand-ins."""
 
-from __future__ import annotations
-
 import io
 import logging
 import os

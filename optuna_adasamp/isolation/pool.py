@@ -1,7 +1,5 @@
 """The parent's handles on its keepers: one for each trial that runs at the same time."""
 
-from __future__ import annotations
-
 import contextlib
 import multiprocessing
 import os

@@ -1,7 +1,5 @@
 """Finds, measures and ends the processes of a trial."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import os

@@ -1,7 +1,5 @@
 """The worker's stand-ins for objects that stay in the parent: the trial, its study, and so on."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import inspect

@@ -1,7 +1,5 @@
 """The parent's side of one trial: answers the worker's calls, and keeps the time."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import threading

@@ -1,7 +1,5 @@
 """What a script has set up in the parent, and the objective expects to find in the worker."""
 
-from __future__ import annotations
-
 import builtins
 import functools
 import io

@@ -1,7 +1,5 @@
 """The process that calls the objective once."""
 
-from __future__ import annotations
-
 import contextlib
 import faulthandler
 import io

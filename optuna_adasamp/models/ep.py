@@ -9,8 +9,6 @@ cavity     the posterior of f at a point without that point's own site
 B          I + S K S, with S = diag(sqrt(tau)); see Rasmussen and Williams (2006), section 3.6
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The default classifier."""
 
-from __future__ import annotations
-
 import copy
 from typing import Self
 

@@ -6,8 +6,6 @@ Q       the trend's basis: each feature, its square, the sum of the squares, and
 known   each target's own extra variance, if it is only an estimate
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

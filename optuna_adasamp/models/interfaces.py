@@ -5,8 +5,6 @@ X        of shape (n_points, n_columns): features in the unit cube, and then any
 tune     whether to search the hyperparameters again. A model's first fit always does.
 """
 
-from __future__ import annotations
-
 import abc
 import copy
 from collections.abc import Callable

@@ -4,8 +4,6 @@ groups   for each column of X, the index of its lengthscale. A categorical's col
 r        sqrt(5) times the distance in lengthscales
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Monotone maps from an output's own units to standardised ones. They keep every dominance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

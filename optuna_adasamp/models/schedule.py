@@ -1,7 +1,5 @@
 """When a model searches its hyperparameters again."""
 
-from __future__ import annotations
-
 # Hyperparameters change slowly, so they are searched when the data have grown by this factor.
 _GROWTH = 1.1
 # With this many trials they have settled, and a search is slow, so the growth must be twice that.

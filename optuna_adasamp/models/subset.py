@@ -1,7 +1,5 @@
 """The rows that a model keeps when a history is too long to fit whole."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, nearest_distance

@@ -3,8 +3,6 @@
 A pruner stops most trials, and their learning curves are most of what the study knows.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping, Sequence
 

@@ -4,8 +4,6 @@ lead, lag   how much better, or worse, a value is than those of its neighbours
 spread      how much real values vary: in the start-up (see `penalties.py`), or later if more
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, quantile, squared_distances

@@ -1,7 +1,5 @@
 """The arrays that models are fitted to."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -5,8 +5,6 @@ after another while it ran. Unlike seconds, rounds let a seed repeat a study, an
 adds none.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

@@ -7,8 +7,6 @@ distant   trials far from all others. They stand in for the start-up if related 
 cut       the least value that is a failure; infinity if there is none
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, quantile, squared_distances

@@ -1,7 +1,5 @@
 """What is known of a study's trials, before anything is concluded from them."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

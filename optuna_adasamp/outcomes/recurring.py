@@ -1,7 +1,5 @@
 """Finds a value that recurs in place of real results. See `penalties.py` for the terms."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances

@@ -1,7 +1,5 @@
 """The one pass that judges the trials' values. Each rule amends the outcomes of those before it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Tells real values from penalties, where trials differ by a choice or buy another objective."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The outcomes as each reader needs them. All differences between the readers are here."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

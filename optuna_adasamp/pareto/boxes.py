@@ -4,8 +4,6 @@ The decomposition is that of Lacour, Klamroth and Fonseca (2017): one box under 
 bound. It works on ranks, which breaks ties and lets all boxes share the values at their edges.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

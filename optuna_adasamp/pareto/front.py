@@ -1,7 +1,5 @@
 """Fronts and reference points. `Y` has shape (n_points, n_objectives)."""
 
-from __future__ import annotations
-
 import moocore
 import numpy as np
 

@@ -4,8 +4,6 @@ phi, Phi   its density and its distribution function
 h(z)       z Phi(z) + phi(z): the expected shortfall E[max(z - Z, 0)], and the integral of Phi
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

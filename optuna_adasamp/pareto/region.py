@@ -1,7 +1,5 @@
 """The non-dominated region, exact where that is affordable."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

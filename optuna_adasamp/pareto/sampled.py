@@ -4,8 +4,6 @@ The gain from an outcome y is the non-dominated part of the box between y and th
 Each sample is an outcome and one probe in its box. The samples are fixed, and so are the scores.
 """
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np

@@ -6,8 +6,6 @@ sector the gain is multilinear in the distances from the outcome to the sector's
 its expectation is a sum, over the subsets of the objectives, of products of one-dimensional terms.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 

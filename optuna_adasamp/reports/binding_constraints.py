@@ -1,7 +1,5 @@
 """What a study's numeric constraints did, in words: how often each was violated, and which bind."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 

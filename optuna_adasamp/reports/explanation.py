@@ -1,7 +1,5 @@
 """A study in a screenful of plain sentences."""
 
-from __future__ import annotations
-
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence

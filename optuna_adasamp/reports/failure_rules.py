@@ -4,8 +4,6 @@ Among many rules one always fits by luck. So a rule must pass Fisher's exact tes
 correction for all those that were tried.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

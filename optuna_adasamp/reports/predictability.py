@@ -1,7 +1,5 @@
 """Whether failures that follow no simple rule still depend on the parameters."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """How trials with given parameters would end."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any

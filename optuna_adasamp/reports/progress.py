@@ -1,7 +1,5 @@
 """How a study's front has grown."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

@@ -1,7 +1,5 @@
 """How far the search believes each related study, in words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

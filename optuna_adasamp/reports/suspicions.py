@@ -1,7 +1,5 @@
 """The sentences in which the reports and the figures name a suspicion."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

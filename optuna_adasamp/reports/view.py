@@ -1,7 +1,5 @@
 """A study as the questions to it see it. Nothing here changes the study or its sampler."""
 
-from __future__ import annotations
-
 import functools
 from collections import Counter
 from collections.abc import Collection, Mapping

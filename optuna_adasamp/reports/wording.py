@@ -1,7 +1,5 @@
 """Numbers and users' text, as printed reports show them."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

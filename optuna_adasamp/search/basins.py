@@ -7,8 +7,6 @@ radius   of the trust region: the distance to the anchor's (n_parameters + 1)-th
          shrinks as trials fail to beat the anchor, and grows again when the anchor moves.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator

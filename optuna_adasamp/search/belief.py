@@ -1,7 +1,5 @@
 """The fitted models, together with the front that the next trial should improve on."""
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass
 

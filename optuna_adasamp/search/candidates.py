@@ -1,7 +1,5 @@
 """Where a search may look: points that have not been tried, spread evenly or near good ones."""
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np

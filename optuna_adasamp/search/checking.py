@@ -1,7 +1,5 @@
 """The moves that go back to a trial, whose result may have been a mistake or noise."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances

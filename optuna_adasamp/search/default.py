@@ -5,8 +5,6 @@ gain     a point's expected hypervolume improvement, discounted for the risk of 
 island   a region of working parameters that crashes separate from the known ones
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

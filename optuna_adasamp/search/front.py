@@ -1,7 +1,5 @@
 """The move that extends the front: the most expected gain that caution permits."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

@@ -1,7 +1,5 @@
 """The moves that look between the trials: for another island of the front, or for anything."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance, squared_distances

@@ -1,7 +1,5 @@
 """Maximisers of a score over a mixed space. Points are rounded to valid levels for scoring."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -4,8 +4,6 @@ cost   a hopeful estimate of an objective, in its model's units
 room   how far a wary estimate of a constraint is from its limit; it is met where this is positive
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 

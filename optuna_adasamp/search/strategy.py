@@ -1,7 +1,5 @@
 """What a strategy must do."""
 
-from __future__ import annotations
-
 import abc
 from typing import ClassVar
 

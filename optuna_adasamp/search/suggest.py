@@ -1,7 +1,5 @@
 """One step of the loop after the start-up."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

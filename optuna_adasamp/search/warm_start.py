@@ -4,8 +4,6 @@ Their best trials alone cannot show that they mislead: all of them may lie in on
 the search would then be slow to leave. One trial elsewhere shows it, by doing better.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

@@ -1,7 +1,5 @@
 """The utility of Heese and Bortz."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

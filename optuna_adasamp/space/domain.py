@@ -6,8 +6,6 @@ features   what the models see: masked points with categoricals one-hot and NaN 
            Choices that are numbers also have their rank, in a further column after all others.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Sequence

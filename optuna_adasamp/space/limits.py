@@ -1,7 +1,5 @@
 """Parts of the cube that no trial can reach: past the end of a range, or past an early crash."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

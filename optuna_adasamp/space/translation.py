@@ -1,7 +1,5 @@
 """Carries points of one space into another that only overlaps it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

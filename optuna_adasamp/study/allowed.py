@@ -1,7 +1,5 @@
 """The user's `allowed=` rule, applied to points of the unit cube."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Numeric constraints, in both of Optuna's formats. At most 0 is satisfied."""
 
-from __future__ import annotations
-
 import copy
 import math
 import sys

@@ -1,7 +1,5 @@
 """Optuna's distributions as axes. A *number* is a parameter's value, or its choice's index."""
 
-from __future__ import annotations
-
 import math
 import sys
 from collections.abc import Sequence

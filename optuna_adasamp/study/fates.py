@@ -1,7 +1,5 @@
 """What is known of how a trial ended, and why."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Values for a parameter that no trial has had yet, as in the first trial of each worker."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import zlib

@@ -1,7 +1,5 @@
 """A study's trials, each read once."""
 
-from __future__ import annotations
-
 import datetime
 import math
 from dataclasses import dataclass, field, replace

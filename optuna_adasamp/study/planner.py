@@ -1,7 +1,5 @@
 """Plans the parameters of a trial, and keeps out of the way of other workers."""
 
-from __future__ import annotations
-
 import dataclasses
 import logging
 import secrets

@@ -1,7 +1,5 @@
 """A running trial's planned parameters, published for the other workers. See docs/storage.md."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Reads the outputs that a trial reports beside its objectives. Each kind has its reader here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The arguments of a sampler, once they are checked."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory

@@ -1,7 +1,5 @@
 """A history, in one search space, as the arrays that the models need."""
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 from collections.abc import Collection, Mapping

@@ -1,7 +1,5 @@
 """The search space, inferred from trials in any state."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """Which process runs a trial, and whether it still lives. See docs/storage.md."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import os

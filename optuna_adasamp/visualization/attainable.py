@@ -1,7 +1,5 @@
 """The front that the models think attainable, as a line with a band."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array

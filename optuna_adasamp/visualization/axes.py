@@ -1,7 +1,5 @@
 """Axes for an objective's values."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

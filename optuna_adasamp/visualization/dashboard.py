@@ -1,7 +1,5 @@
 """Stores the figures where optuna-dashboard shows them."""
 
-from __future__ import annotations
-
 import hashlib
 import weakref
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """How a trial appears in a figure: its marker, by how it ended, and its hover text."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
