@@ -54,15 +54,20 @@ def cir(x: np.ndarray) -> tuple[Any, Any]:
 
 
 def _volume(function: Function, x: np.ndarray, reference: tuple[float, ...]) -> float:
-    values, constraints = function(x)
-    feasible = np.all(np.array(constraints) <= 1e-12, axis=0)
-    front = moocore.filter_dominated(np.array(values).T[feasible])
+    # A grid has millions of points. In parts they stay in the processor's cache.
+    fronts = []
+    for part in np.array_split(x, 128, axis=1):
+        values, constraints = function(part)
+        feasible = np.all(np.array(constraints) <= 1e-12, axis=0)
+        if feasible.any():
+            fronts.append(moocore.filter_dominated(np.array(values).T[feasible]))
+    front = moocore.filter_dominated(np.vstack(fronts))
     return float(moocore.hypervolume(front, ref=reference))
 
 
 def _grid(bounds: Bounds) -> np.ndarray:
     axes = [np.linspace(low, high, 2001) for low, high in bounds]
-    return np.array(np.meshgrid(*axes)).reshape(len(bounds), -1)
+    return np.array(np.meshgrid(*axes, copy=False)).reshape(len(bounds), -1)
 
 
 def _osy_pareto_set(_: Bounds) -> np.ndarray:
