@@ -10,6 +10,7 @@ from benchmarks.measures.table import Row, Table
 from benchmarks.methods.ablations import ABLATIONS
 from benchmarks.methods.ours import OURS
 from benchmarks.methods.peers import PEERS, TITLES, applies
+from benchmarks.problems import table_files
 from benchmarks.problems.families import FAMILIES, Task, report_seeds, tasks_of
 from benchmarks.running import runner
 from benchmarks.running.store import Curves, Store
@@ -55,7 +56,11 @@ class Benchmark:
 
     def _standings(self) -> tuple[Curves, dict[str, Curves]]:
         ours = self._run("default", self._report_tasks(FAMILIES))
-        return ours, standings.best_variants(ours, {name: self.store.load(name) for name in PEERS})
+        # The peers ran on the published tables, and say nothing about others.
+        others = table_files.unpublished()
+        comparable = {task: curve for task, curve in ours.items() if task.name not in others}
+        peers = {name: self.store.load(name) for name in PEERS}
+        return ours, standings.best_variants(comparable, peers)
 
     def report(self) -> Iterator[Table]:
         """Our default beside the peers' stored runs, on the report seeds."""

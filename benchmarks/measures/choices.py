@@ -11,6 +11,7 @@ from optuna.samplers import BaseSampler, TPESampler
 
 from benchmarks.measures.regret import Values, mean_with_error, means, optimise, regrets
 from benchmarks.measures.table import Row, Table
+from benchmarks.problems import table_files
 from benchmarks.problems.families import report_seeds
 from benchmarks.problems.measured import NUMERIC_TABLES, Form, table_for
 from benchmarks.running.store import Memo
@@ -55,16 +56,22 @@ def by_form(runs: Memo) -> list[Row]:
         excess = mean_with_error(np.mean(ours - theirs, axis=1), signed=True)
         return [title, means(ours), other, excess]
 
+    # TPE's runs are kept ones, which say nothing about other tables.
+    has_tpe = table_files.unpublished().keys().isdisjoint(NUMERIC_TABLES)
     return [
         ["integers", means(found("integers")), "", ""],
         row("choices", found("choices"), "integers", found("integers")),
-        row("choices, with TPE", found("choices", "tpe"), "choices", found("choices")),
+        row("choices, with TPE", found("choices", "tpe"), "choices", found("choices"))
+        if has_tpe
+        else ["choices, with TPE", "not run", "", ""],
         row("texts, which have no order", found("names"), "integers", found("integers")),
         row("arbitrary codes", found("codes"), "texts", found("names")),
     ]
 
 
 def tables() -> Iterator[Table]:
+    if not table_files.are_given():
+        return
     caption = """The four measured tables with numeric columns. Each cell has the mean regret after
         20, 30 and 50 trials, over 90 seeds. *Regret* is the gap between the best value so far and
         the optimum, as a share of the median value's gap. The choices are listed in a random order.

@@ -13,9 +13,10 @@ import numpy as np
 import optuna
 
 from benchmarks.measures.table import Table
+from benchmarks.problems import table_files
 from benchmarks.problems.families import report_seeds
 from benchmarks.problems.measured import NoResultError
-from benchmarks.problems.ordinary import FAMILIES, Family
+from benchmarks.problems.ordinary import FAMILIES, TABLE_FAMILIES, Family
 from optuna_adasamp import AdaptiveParetoSampler, explain, recommend
 from optuna_adasamp.outcomes.verdicts import Suspicion
 from optuna_adasamp.reports.view import StudyView
@@ -86,15 +87,14 @@ def _keeps_the_best(study: optuna.Study, values: dict[int, np.ndarray], report: 
 
 def tables() -> Iterator[Table]:
     seeds, rows = report_seeds(_N_SEEDS), []
+    groups = {"formulas": FAMILIES}
+    if table_files.are_given():
+        groups["measured tables"] = TABLE_FAMILIES
     for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler):
-        counts = {
-            name: np.sum([measure(family, kind(seed=s), s) for s in seeds], axis=0)
-            for name, family in FAMILIES.items()
-        }
-        for title, is_table in (("formulas", False), ("measured tables", True)):
-            part = [each for name, each in counts.items() if name.startswith("table") == is_table]
-            totals = map(str, np.sum(part, axis=0))
-            rows.append([kind.__name__, f"{len(part) * _N_SEEDS} on {title}", *totals])
+        for title, families in groups.items():
+            alarms = [measure(each, kind(seed=s), s) for each in families.values() for s in seeds]
+            totals = map(str, np.sum(alarms, axis=0))
+            rows.append([kind.__name__, f"{len(alarms)} on {title}", *totals])
     caption = """Studies of 60 trials in which every value is real: counts, caps, plateaus, cliffs,
         heavy tails, ripples, early returns and measured tables. Each cell counts studies. The first
         four counts are faults. A *good* value is at least halfway from a typical first value to the

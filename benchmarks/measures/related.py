@@ -18,6 +18,7 @@ from optuna.trial import TrialState
 from benchmarks.measures.regret import Values, means, optimise, regrets
 from benchmarks.measures.speed import Timer
 from benchmarks.measures.table import Row, Table
+from benchmarks.problems import table_files
 from benchmarks.problems.families import report_seeds
 from benchmarks.problems.siblings import FAMILIES, Family
 from benchmarks.running.store import Memo
@@ -118,12 +119,12 @@ def by_family(runs: Memo, names: list[str], starts: Iterable[str]) -> list[Row]:
     ]
 
 
-def differences(runs: Memo) -> list[Row]:
+def differences(runs: Memo, names: list[str]) -> list[Row]:
     """Return the mean over the families of each paired difference, with its standard error."""
 
     def row(title: str, start: str, count: int, other: str, other_count: int) -> Row:
         i, j = COUNTS.index(count), COUNTS.index(other_count)
-        each = [score(runs, n, start)[:, i] - score(runs, n, other)[:, j] for n in FAMILIES]
+        each = [score(runs, n, start)[:, i] - score(runs, n, other)[:, j] for n in names]
         error = np.sqrt(sum(x.var(ddof=1) / len(x) for x in each)) / len(each)
         return [title, f"{np.mean([x.mean() for x in each]):+.3f} ± {error:.3f}"]
 
@@ -152,7 +153,8 @@ def slowdown(n_objectives: int, crashes: bool, n_trials: int) -> Row:
 
 
 def tables() -> Iterator[Table]:
-    runs, names = Memo("related"), list(FAMILIES)
+    runs = Memo("related")
+    names = [name for name, f in FAMILIES.items() if f.values is None or table_files.are_given()]
     caption = """A new task gets one earlier study of 80 trials on a sibling task: a GPU of the same
         maker, a substrate with another halide, or another way to label images of digits. Each cell
         has the mean regret after 10, 20 and 40 trials, over 60 seeds for a table and 24 for a
@@ -167,9 +169,9 @@ def tables() -> Iterator[Table]:
     )
 
     caption = "Paired differences, with their standard errors. Below 0, the first is the better."
-    yield Table("Differences", caption, ["Comparison", "More regret"], differences(runs))
+    yield Table("Differences", caption, ["Comparison", "More regret"], differences(runs, names))
 
-    names = [name for name, f in FAMILIES.items() if f.others(f.new_task(0), distant=True)]
+    names = [n for n in names if FAMILIES[n].others(FAMILIES[n].new_task(0), distant=True)]
     starts = {"cold": "Cold", "distant three": "Best three", "distant": "Related"}
     caption = "The earlier task has a GPU of another maker, another ring, or another data set."
     yield Table(

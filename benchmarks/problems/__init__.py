@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 
 from benchmarks.problems import (
     constrained,
@@ -14,6 +15,7 @@ from benchmarks.problems import (
     real,
     rough,
     smooth,
+    table_files,
     wide,
 )
 from benchmarks.problems.base import Params, Problem
@@ -37,11 +39,14 @@ _MAKERS: dict[str, Callable[[str], Problem]] = {
 def get_problem(name: str, seed: int = 0) -> Problem:
     """Return the problem of that name. A table has several tasks, which the seeds take in turn."""
     if name in measured.TABLES:
-        return _make_table(name, seed % len(measured.tasks_of(name)))
+        return _make_table(name, seed % len(measured.tasks_of(name)), table_files.folder())
     return _make(name)
 
 
-_make_table = functools.cache(measured.problem)
+@functools.cache
+def _make_table(name: str, seed: int, folder: Path | None) -> Problem:
+    """Return a table's problem. `folder` only keys the cache."""
+    return measured.problem(name, seed)
 
 
 @functools.cache

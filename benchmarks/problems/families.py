@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from benchmarks.problems import Problem, disguised, get_problem, measured
+from benchmarks.problems import Problem, disguised, get_problem, measured, table_files
 
 # Defaults are tuned on seeds below this one, and reported on seeds from it on.
 FIRST_REPORT_SEED = 1000
@@ -126,6 +126,11 @@ FAMILIES = {
         _names("boosting-diabetes boosting-diabetes-pruned"),
     ),
 }
+
+
+def can_run(family: str) -> bool:
+    """Return whether the family's problems can be built. The tables need the user's folder."""
+    return family != "tables" or table_files.are_given()
 
 
 @dataclass(frozen=True)

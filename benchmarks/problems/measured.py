@@ -1,15 +1,10 @@
-"""Objectives that look their results up in tables of real measurements; see `benchmarks/data`."""
+"""Objectives that look their results up in tables of real measurements."""
 
 from __future__ import annotations
 
 import contextlib
-import csv
-import functools
-import gzip
-import re
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -17,31 +12,15 @@ import optuna
 from optuna.trial import BaseTrial
 
 from benchmarks.problems.base import Params, Problem
-
-_FOLDER = Path(__file__).parent.parent / "data"
-_RESULTS = {"yield", "cost", "ms", "seconds", "pic50", "throughput", "latency"}
-_NO_PARAMETERS = {"task", "failure", "measured", *_RESULTS}
-_MAXIMISED = {"yield", "pic50", "throughput"}
+from benchmarks.problems.table_files import LAYOUTS, Grid, grids
 
 # How a column of numbers is offered to the sampler: as integers that count its levels, as choices
 # among the numbers, as choices among their texts, or as choices among numbers that mean nothing.
 Form = Literal["integers", "choices", "names", "codes"]
-Rows = dict[tuple[str, ...], dict[str, str]]
 
 
 class NoResultError(Exception):
     """The measurement failed, or the table has no such row."""
-
-
-@functools.cache
-def _read(name: str) -> dict[str | None, Rows]:
-    """Return each task's rows, by their parameters."""
-    tasks: dict[str | None, Rows] = {}
-    with gzip.open(_FOLDER / f"{name}.csv.gz", "rt", encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            key = tuple(v for k, v in row.items() if k not in _NO_PARAMETERS)
-            tasks.setdefault(row.get("task"), {})[key] = row
-    return tasks
 
 
 @dataclass(frozen=True)
@@ -56,23 +35,19 @@ class MeasuredTable:
 
     @property
     def direction(self) -> Literal["minimize", "maximize"]:
-        """That of the first objective."""
-        return "maximize" if self.objectives[0] in _MAXIMISED else "minimize"
+        """That of the table's first result."""
+        return "maximize" if LAYOUTS[self.name].is_maximised else "minimize"
 
     def values(self) -> list[float]:
         """Return the first objective in every row that has a result."""
-        rows = _read(self.name)[self.task].values()
-        return [float(row[self.objectives[0]]) for row in rows if not row.get("failure")]
+        return [row[self.objectives[0]] for row in self._grid.rows.values() if row]
 
-    @functools.cached_property
-    def _levels(self) -> dict[str, list[str]]:
-        rows = list(_read(self.name)[self.task].values())
-        names = [name for name in rows[0] if name not in _NO_PARAMETERS]
-        return {name: sorted({row[name] for row in rows}) for name in names}
+    @property
+    def _grid(self) -> Grid:
+        return grids(self.name)[self.task]
 
     def _suggest(self, trial: BaseTrial, name: str) -> str:
-        levels = self._levels[name]
-        is_numeric = all(re.fullmatch(r"[\d.]+(e\+\d+)?", level) for level in levels)
+        levels, is_numeric = self._grid.levels[name], name in LAYOUTS[self.name].numbers
         if is_numeric and self.form == "integers":
             return sorted(levels, key=float)[trial.suggest_int(name, 0, len(levels) - 1)]
         if self.seed is not None and is_numeric:
@@ -84,35 +59,25 @@ class MeasuredTable:
         return levels[numbers.index(trial.suggest_categorical(name, numbers))]
 
     def __call__(self, trial: BaseTrial) -> list[float]:
-        key = tuple(self._suggest(trial, name) for name in self._levels)
-        row = _read(self.name)[self.task].get(key)
-        if row is None or row.get("failure"):
+        key = tuple(self._suggest(trial, name) for name in self._grid.levels)
+        if (row := self._grid.rows.get(key)) is None:
             raise NoResultError
-        return [float(row[name]) for name in self.objectives]
+        return [row[name] for name in self.objectives]
 
 
-_OBJECTIVES = {
-    "conv": "ms",
-    "gemm": "ms",
-    "rollingsort": "latency",
-    "arylation": "yield",
-    "amination": "yield",
-    "kinase": "pic50",
-}
-TABLES = list(_OBJECTIVES)
-_WITH_FAILURES = ("conv", "gemm", "kinase")
+TABLES = list(LAYOUTS)
 # Those with columns of numbers.
-NUMERIC_TABLES = ["conv", "gemm", "rollingsort", "arylation"]
+NUMERIC_TABLES = [name for name, layout in LAYOUTS.items() if layout.numbers]
 
 
 def tasks_of(name: str) -> list[str | None]:
-    return sorted(_read(name), key=str)
+    return [*sorted(LAYOUTS[name].tasks)] or [None]
 
 
 def table_for(name: str, seed: int, form: Form = "integers") -> MeasuredTable:
     """Return the objective of one run. Seeds take the table's tasks in turn."""
     tasks = tasks_of(name)
-    return MeasuredTable(name, (_OBJECTIVES[name],), tasks[seed % len(tasks)], form, seed)
+    return MeasuredTable(name, LAYOUTS[name].results[:1], tasks[seed % len(tasks)], form, seed)
 
 
 def problem(name: str, seed: int) -> Problem:
@@ -135,7 +100,7 @@ def problem(name: str, seed: int) -> Problem:
         evaluate,
         (float(np.median(values)),),
         n_start=0,
-        crashes=name in _WITH_FAILURES,
+        crashes=LAYOUTS[name].crashes,
         optimum=float(values.min()),
         is_maximised=sign < 0,
     )

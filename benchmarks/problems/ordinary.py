@@ -163,6 +163,9 @@ FAMILIES = {
         lambda x: (round(20 * _square(x - 0.2)), _square(x + 0.2)), 3, _DOWN, _DOWN
     ),
     "two objectives, two regimes": around_a_centre(_two_costs, 3, _DOWN, _DOWN),
+}
+# These need the user's folder of tables.
+TABLE_FAMILIES = {
     "table: rollingsort": _table("rollingsort", _LATENCY),
     "table: rollingsort, as choices": _table("rollingsort", _LATENCY, form="choices"),
     "table: conv": _table("conv", _MS, "a6000 a100 a4000 mi250x w6600 w7800"),

@@ -103,7 +103,7 @@ class Family:
 
 
 def _tables(name: str, objective: str, sign: int, kin: Callable[[str], object]) -> Family:
-    table = functools.cache(lambda task: MeasuredTable(name, (objective,), task))
+    table = functools.partial(MeasuredTable, name, (objective,))
     return Family(
         functools.partial(tasks_of, name),
         kin,

@@ -8,10 +8,12 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import optuna
 from tqdm import tqdm
 
+from benchmarks.problems import table_files
 from benchmarks.problems.families import Task
 from benchmarks.running.curves import Curve
 from benchmarks.running.store import Curves, Store
@@ -38,12 +40,18 @@ def run(
     if missing := [(method, task) for task in tasks if task not in stored]:
         context = multiprocessing.get_context("spawn")
         n_workers = min(os.cpu_count() or 1, len(missing))
-        with _importing_from(version), context.Pool(n_workers, be_quiet_and_strict) as pool:
+        tables = table_files.folder()
+        with _importing_from(version), context.Pool(n_workers, _prepare, [tables]) as pool:
             finished = pool.imap_unordered(_run_one, missing)
             for task, curve in tqdm(finished, label, len(missing), unit="run"):
                 store.save(label, task, curve)
         stored = store.load(label)
     return {task: stored[task] for task in tasks}
+
+
+def _prepare(tables: Path | None) -> None:
+    be_quiet_and_strict()
+    table_files.use(tables)
 
 
 def _run_one(job: tuple[Method, Task]) -> tuple[Task, Curve]:

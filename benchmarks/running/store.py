@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.problems.families import FIRST_REPORT_SEED, Task
+from benchmarks.problems.families import FIRST_REPORT_SEED, Task, can_run
 from benchmarks.running.curves import Curve
 from benchmarks.running.versions import ROOT, digest_of
 
@@ -31,11 +31,15 @@ class Store:
         self.results, self._kept = results, kept
 
     def load(self, label: str) -> Curves:
-        fresh, kept = self._paths(label)
-        text = lzma.decompress(kept.read_bytes()).decode() if kept.exists() else ""
-        text += fresh.read_text() if fresh.exists() else ""
-        entries = map(json.loads, text.splitlines())
-        return {Task(*entry["task"]): Curve.from_json(entry) for entry in entries}
+        return self._load_kept(label) | self._load_fresh(label)
+
+    def _load_kept(self, label: str) -> Curves:
+        path = self._paths(label)[1]
+        return _curves(lzma.decompress(path.read_bytes()).decode()) if path.exists() else {}
+
+    def _load_fresh(self, label: str) -> Curves:
+        path = self._paths(label)[0]
+        return _curves(path.read_text()) if path.exists() else {}
 
     def save(self, label: str, task: Task, curve: Curve) -> None:
         self.results.mkdir(parents=True, exist_ok=True)
@@ -44,7 +48,9 @@ class Store:
 
     def keep(self, label: str) -> None:
         """Add a peer's finished runs on the report seeds to the repository."""
-        curves = finished(self.load(label))
+        # To judge a run takes its problem, which may be a table that we lack.
+        fresh = {t: curve for t, curve in self._load_fresh(label).items() if can_run(t.family)}
+        curves = self._load_kept(label) | finished(fresh)
         lines = sorted(
             _line(t, curve) for t, curve in curves.items() if t.seed >= FIRST_REPORT_SEED
         )
@@ -54,6 +60,11 @@ class Store:
 
     def _paths(self, label: str) -> tuple[Path, Path]:
         return self.results / f"{label}.jsonl", self._kept / f"{label}.jsonl.xz"
+
+
+def _curves(text: str) -> Curves:
+    entries = map(json.loads, text.splitlines())
+    return {Task(*entry["task"]): Curve.from_json(entry) for entry in entries}
 
 
 def _line(task: Task, curve: Curve) -> str:

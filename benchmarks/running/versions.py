@@ -11,6 +11,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.problems import table_files
+
 ROOT = Path(__file__).parent.parent.parent
 _PACKAGE = "optuna_adasamp"
 # A change to these makes stored runs stale, as a change to the package does.
@@ -31,7 +33,8 @@ class Version:
 
 def digest_of(folder: Path = ROOT) -> str:
     """Return a digest of the package in `folder`, together with the rules of the benchmark."""
-    digest = hashlib.sha256()
+    # Runs on the published tables share a digest with runs without any, so both resume.
+    digest = hashlib.sha256(repr(table_files.unpublished()).encode())
     for room in (folder / _PACKAGE, *(ROOT / "benchmarks" / name for name in _RULES)):
         for path in sorted(room.rglob("*.py")):
             digest.update(path.read_bytes())

@@ -26,7 +26,7 @@ def test_a_run_is_made_once_and_a_kept_one_needs_no_results(tmp_path):
 
 
 @pytest.mark.parametrize("form", ["integers", "choices", "names", "codes"])
-def test_every_form_of_a_table_gives_its_values(form):
+def test_every_form_of_a_table_gives_its_values(form, tables):
     table = table_for("arylation", 3, form)
     values = optimise(optuna.create_study(sampler=RandomSampler(0)), table, 30)
     assert len(set(values)) > 10 and set(values) <= set(table.values())

@@ -16,13 +16,19 @@ from benchmarks.methods.peers import PEERS, tool_of
 from benchmarks.problems.families import FAMILIES, Task
 from benchmarks.running import runner, versions
 from benchmarks.running.curves import Curve
-from benchmarks.running.protocol import Session, after
+from benchmarks.running.protocol import Session
 from benchmarks.running.store import KEPT, Store
 
 BNH = Task("paper", "BNH", 0)
 
 
-def test_a_benchmark_resumes_and_gives_all_methods_the_same_start(tmp_path):
+@pytest.fixture(scope="module")
+def kept_runs(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("empty"))
+    return {peer: store.load(peer) for peer in PEERS}
+
+
+def test_a_benchmark_resumes_and_gives_all_methods_the_same_start(tmp_path, no_spawning):
     store = Store(tmp_path, tmp_path)
     ours = runner.run("default", default, [BNH], store)[BNH]
     assert len(ours.volumes) < 38
@@ -30,14 +36,21 @@ def test_a_benchmark_resumes_and_gives_all_methods_the_same_start(tmp_path):
     assert PEERS["random"](BNH).volumes[:10] == pytest.approx(ours.volumes[:10])
 
 
-def test_a_run_uses_the_frozen_code_and_another_digest_runs_again(tmp_path):
+def test_a_worker_gets_the_frozen_code_and_the_tables_and_another_digest_runs_again(
+    tmp_path, tables, monkeypatch
+):
+    monkeypatch.setattr(runner.os, "cpu_count", lambda: 1)
     store, version = Store(tmp_path, tmp_path), versions.freeze(tmp_path)
-    assert version.digest == versions.digest_of()
-    assert len(runner.run("default", default, [BNH], store, version)[BNH].volumes) < 38
+    assert version.digest == versions.digest_of() == versions.digest_of(version.folder)
+    store.save(f"default@{version.digest}", BNH, Curve(np.ones(1), np.zeros(1), 0))
+    assert len(runner.run("default", None, [BNH], store, version)[BNH].volumes) == 1
     with (version.folder / "optuna_adasamp" / "__init__.py").open("a") as file:
         file.write("from optuna.samplers import RandomSampler as AdaptiveParetoSampler\n")
     edited = versions.Version(version.folder, versions.digest_of(version.folder))
-    assert len(runner.run("default", default, [BNH], store, edited)[BNH].volumes) > 100
+    on_table = Task("tables", "kinase", 0)
+    curves = runner.run("default", default, [BNH, on_table], store, edited)
+    assert len(curves[BNH].volumes) > 100
+    assert curves[on_table].volumes[-1] == on_table.problem.best_volume
 
 
 @pytest.mark.skipif(not shutil.which("git") or not (versions.ROOT / ".git").exists(), reason="git")
@@ -70,12 +83,12 @@ def test_only_finished_runs_on_the_report_seeds_are_kept_and_need_no_results_fol
         pytest.param("constraints", "amplifier", marks=pytest.mark.solvers),
     ],
 )
-def test_the_kept_peers_had_our_start_and_our_budget(family, name, tmp_path):
+def test_the_kept_peers_had_our_start_and_our_budget(family, name, kept_runs):
     task = Task(family, name, 1000)
     if task.problem.measure and not hasattr(optuna.Trial, "set_constraint"):
         pytest.skip("new in Optuna 5")
     start = Session(task.problem, optuna.samplers.RandomSampler(), task.seed).log.volumes
-    curves = [kept[task] for peer in PEERS if task in (kept := Store(tmp_path).load(peer))]
+    curves = [kept[task] for kept in kept_runs.values() if task in kept]
     assert len(curves) >= 2
     for curve in curves:
         assert curve.volumes[: len(start)] == pytest.approx(start, rel=1e-5)
@@ -83,21 +96,9 @@ def test_the_kept_peers_had_our_start_and_our_budget(family, name, tmp_path):
         assert curve.volumes[-1] <= task.problem.best_volume * (1 + 1e-6)
 
 
-@pytest.mark.parametrize(
-    "name", ["conv", "gemm", "rollingsort", "arylation", "amination", "kinase"]
-)
-def test_the_kept_peers_ran_on_the_tables_as_they_are(name, tmp_path):
-    task = Task("tables", name, 1001)
-    kept = Store(tmp_path).load("gp")[task]
-    # GPSampler starts as RandomSampler does.
-    start = Session(task.problem, optuna.samplers.RandomSampler(task.seed), 0).run(after(10))
-    assert kept.volumes[:10] == pytest.approx(start.volumes)
-    assert kept.crashed[:10].tolist() == start.crashed.tolist()
-
-
 @pytest.mark.parametrize("rival", RIVALS)
-def test_a_rival_has_kept_runs_for_every_published_row(rival, tmp_path):
-    variants = [Store(tmp_path).load(name) for name in PEERS if tool_of(name) == rival]
+def test_a_rival_has_kept_runs_for_every_published_row(rival, kept_runs):
+    variants = [kept_runs[name] for name in PEERS if tool_of(name) == rival]
     counts = [Counter((task.family, task.name) for task in kept) for kept in variants]
     for key, family in FAMILIES.items():
         for name in family.problems:
