@@ -134,8 +134,8 @@ class StudyView:
         given, counts = self._given.context() - self.fixed.values.keys(), self._given.counts
         if not (names := [n for n in self.space if n in given and counts[n] >= _N_TO_SEE_A_HABIT]):
             return ""
-        is_enqueued = any(names[0] in private.enqueued_params(trial) for trial in self.trials)
-        how = "enqueued with" if is_enqueued else "run with a pin on"
+        n_enqueued = sum(names[0] in private.enqueued_params(trial) for trial in self.trials)
+        how = "enqueued with" if n_enqueued >= _N_TO_SEE_A_HABIT else "run with a pin on"
         return (
             f"Trials were {how} {' and '.join(map(one_line, names))}, but all trials are compared "
             "here. To ask about given values, pass them to recommend as fixed=."

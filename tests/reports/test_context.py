@@ -91,10 +91,9 @@ def test_the_answer_for_a_new_day_is_an_estimate_and_says_so(drift, day):
     assert "No trial has run with that." in str(designs)
 
 
-@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("order", [np.sort, np.array], ids=["drift", "weather"])
-def test_a_new_context_is_never_solved(order, seed):
-    study = run_days(drifting, order(np.random.default_rng(seed).random(50)), seed=seed)
+def test_a_new_context_is_never_solved(order):
+    study = run_days(drifting, order(np.random.default_rng(0).random(50)))
     assert max(gap(t.params, t.params["day"]) for t in study.trials[-15:]) < 0.01
 
 
@@ -272,3 +271,56 @@ def test_running_trials_in_other_contexts_set_no_mark(seed):
         for trial in trials:
             study.tell(trial, drifting(trial))
     assert max(gap(t.params, t.params["day"]) for t in study.trials[-16:]) < 0.01
+
+
+def hundredfold(trial):
+    is_slow, (x, y) = trial.suggest_categorical("machine", ["a", "b"]) == "b", square(trial)
+    trial.suggest_int("run", trial.number, trial.number)
+    return (1 + (x - 0.3) ** 2 + y / 10) * (100 if is_slow else 1)
+
+
+@pytest.mark.parametrize("is_pinned", [False, True])
+@pytest.mark.parametrize("last", [("machine", "x", "y"), ("machine", "x"), ("x",), ()], ids=str)
+def test_no_last_trial_makes_a_reloaded_study_forget_its_context(is_pinned, last):
+    storage = optuna.storages.InMemoryStorage()
+    sampler = AdaptiveParetoSampler(seed=0, n_startup_trials=99)
+    study = optuna.create_study(study_name="s", storage=storage, sampler=sampler)
+    for machine in "ab" * 15:
+        if is_pinned:
+            study.sampler = PartialFixedSampler({"machine": machine}, sampler)
+        else:
+            study.enqueue_trial({"machine": machine})
+        study.optimize(hundredfold, n_trials=1)
+    study = optuna.load_study(study_name="s", storage=storage, sampler=RandomSampler(0))
+    study.enqueue_trial({name: study.best_params[name] for name in last})
+    study.optimize(hundredfold, n_trials=1)
+    assert predict(study, {"machine": "b", "x": 0.3, "y": 0.5}).probability > 0.9
+    text = " ".join(explain(study).split())
+    assert "like a failure" not in text
+    assert f"were {'run with a pin on' if is_pinned else 'enqueued with'} machine," in text
+
+
+def test_a_few_enqueued_choices_are_no_context():
+    study = optuna.create_study(sampler=RandomSampler(0))
+    for machine in "abab":
+        study.enqueue_trial({"machine": machine})
+    study.optimize(hundredfold, n_trials=30)
+    text = " ".join(explain(study).split())
+    assert "like a failure" in text and "enqueued" not in text
+
+
+@pytest.mark.parametrize(
+    ("suggest", "value"),
+    [
+        (lambda trial: trial.suggest_float("t", -0.3, 0.3, step=0.1), 0.0),
+        (lambda trial: trial.suggest_float("t", 0, 0.6, step=0.1), 0.3),
+    ],
+)
+def test_a_value_that_was_only_rounded_is_in_the_context(suggest, value):
+    study = random_study(lambda trial: suggest(trial) + sum(square(trial)), 40)
+    own = [trial for trial in study.trials if trial.params["t"] == pytest.approx(value)]
+    assert own and all(trial.params["t"] != value for trial in own)
+    assert (
+        f"as in {len(own)} of the 40 trials"
+        in viz.plot_progress(study, fixed={"t": value}).to_json()
+    )

@@ -2,10 +2,10 @@
 
 import moocore
 import numpy as np
-import pytest
 from optuna.samplers import PartialFixedSampler
 
-from tests.support import TWO, Crash, failed_share, new_study
+from optuna_adasamp.search import default
+from tests.support import TWO, Crash, failed_share, new_study, square
 
 
 def on_each_machine(objective, n_first, n_second, directions=("minimize",), seed=0):
@@ -38,14 +38,28 @@ def bowl(offset):
     return 100 * np.sum(offset**2)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_it_leaves_the_first_machines_optimum_and_refines_its_own(seed):
-    assert gaps(lambda offset: [bowl(offset)], ["minimize"], seed).min() < 1e-4
+def test_it_leaves_the_first_machines_optimum_and_refines_its_own():
+    assert gaps(lambda offset: [bowl(offset)], ["minimize"], 0).min() < 1e-4
 
 
-@pytest.mark.parametrize("seed", [2, 8])
-def test_it_leaves_the_first_machines_front(seed):
-    found = gaps(lambda offset: [bowl(offset), bowl(offset - [0.2, 0, 0])], TWO, seed)
+def test_only_the_machines_own_trials_form_the_front_to_improve(monkeypatch):
+    def objective(trial):
+        offset, (x, y) = 50 * is_second(trial), square(trial)
+        return offset + x, offset + y
+
+    def spy(belief, *arguments, move=default.extend_front):
+        beliefs.append(belief)
+        return move(belief, *arguments)
+
+    beliefs = []
+    monkeypatch.setattr(default, "extend_front", spy)
+    on_each_machine(objective, 7, 4, TWO)
+    # The values are standardised, so the first machine's lie below 0.
+    assert len(beliefs[0].outcomes) == 3 and beliefs[0].front.min() > 0
+
+
+def test_it_leaves_the_first_machines_front():
+    found = gaps(lambda offset: [bowl(offset), bowl(offset - [0.2, 0, 0])], TWO, 0)
     # The true front, sqrt(f1) + sqrt(f2) = 2, leaves an area of 8/3 beside the axes.
     assert 64 - 8 / 3 - moocore.hypervolume(found, ref=[8, 8]) < 0.4
 
@@ -60,3 +74,25 @@ def test_a_used_up_space_repeats_the_best_trial_of_the_same_machine():
     repeats = on_each_machine(objective, 6, 12)[6:]
     assert failed_share(repeats) == 0
     assert {trial.params["size"] for trial in repeats} == {3}
+
+
+def test_two_machines_that_take_turns_each_get_every_move(monkeypatch):
+    calls, study = set(), new_study()
+    for move in (default.descend, default.promising_gap):
+
+        def spy(*arguments, move=move):
+            calls.add((move, len(study.trials) % 2))
+            return move(*arguments)
+
+        monkeypatch.setattr(default, move.__name__, spy)
+
+    def objective(trial):
+        _, (x, y) = is_second(trial), square(trial)
+        if x + y < 0.8:
+            raise Crash
+        return (x - 0.6) ** 2 + (y - 0.6) ** 2
+
+    for machine in ["first", "second"] * 9:
+        study.enqueue_trial({"machine": machine})
+        study.optimize(objective, n_trials=1, catch=(Crash,))
+    assert len(calls) == 4

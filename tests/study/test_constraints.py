@@ -4,7 +4,7 @@ import optuna
 import pytest
 
 from optuna_adasamp import FallbackWarning
-from optuna_adasamp.study import constraints
+from optuna_adasamp.study.history import read_history
 from tests.support import TWO, Crash, arc_share, bowl, new_study, run, square
 
 needs_named = pytest.mark.skipif(
@@ -36,10 +36,29 @@ def test_named_constraints_are_modelled_and_look_as_with_any_other_sampler():
     assert all(trial.constraints.keys() == {"disc"} for trial in study.trials)
 
 
+def read(*attributes):
+    """Return each trial's constraints. The trials are read one by one, as by a sampler."""
+    study, history = optuna.create_study(), None
+    for each in attributes:
+        x = {
+            "params": {"x": 0.5},
+            "distributions": {"x": optuna.distributions.FloatDistribution(0, 1)},
+        }
+        study.add_trial(optuna.trial.create_trial(value=0, system_attrs=each, **x))
+        history = read_history(study, None, history)
+    return [entry.constraints for entry in history.finished]
+
+
 def test_the_first_releases_copy_of_named_constraints_is_read_once():
-    attributes = {"constraints:b": 2.0, "constraints:a": 1.0, "constraints": [-3.0, 1.0, 2.0]}
-    trial = optuna.trial.create_trial(value=0, system_attrs=attributes)
-    assert constraints.read(trial) == {"0": -3, "constraints:a": 1, "constraints:b": 2}
+    named = {"constraints:b": 2.0, "constraints:a": 1.0}
+    old, new = ({**named, "constraints": listed} for listed in ([-3.0, 1.0, 2.0], [-3.0]))
+    assert read(old, new, old) == [{"0": -3, **named}] * 3
+
+
+def test_a_listed_value_that_equals_a_named_one_is_no_copy():
+    equal, unequal = ({"constraints": [1.0], "constraints:hot": hot} for hot in (1.0, 0.0))
+    assert [each["0"] for each in read(equal, unequal, equal)] == [1, 1, 1]
+    assert read({**equal, "adasamp:worker": {"version": 1}}) == [{"0": 1, "constraints:hot": 1}]
 
 
 def test_a_constraint_together_with_a_crash():
