@@ -1,5 +1,7 @@
 """Small problems whose answers are known, and a short way to run them."""
 
+import itertools
+
 import moocore
 import numpy as np
 import optuna
@@ -54,6 +56,67 @@ def run(objective, n_trials, directions=("minimize",), **arguments):
     study = new_study(directions, **arguments)
     study.optimize(objective, n_trials=n_trials, catch=(Crash,))
     return study
+
+
+def reaches(goal, objective, n_trials, study=None, **arguments):
+    """Whether the best value falls below `goal` within `n_trials`. The study stops when it does."""
+    study = study or new_study(**arguments)
+
+    def stop(study, trial):
+        if trial.state == TrialState.COMPLETE and trial.value < goal:
+            study.stop()
+
+    study.optimize(objective, n_trials, catch=(Crash,), callbacks=[stop])
+    return study.best_value < goal
+
+
+def in_most_of(n_seeds, holds):
+    """Whether `holds(seed)` for most seeds. No more are tried once it does."""
+    n_needed = n_seeds // 2 + 1
+    return len(list(itertools.islice(filter(holds, range(n_seeds)), n_needed))) == n_needed
+
+
+class Scripted(optuna.samplers.RandomSampler):
+    """Gives each trial's parameters the values of its row, in the order in which they are asked."""
+
+    def __init__(self, rows):
+        super().__init__()
+        self.rows = np.asarray(rows).tolist()
+
+    def sample_independent(self, study, trial, name, distribution):
+        return self.rows[trial.number][len(trial.params)]
+
+
+def history(objective, rows, directions=("minimize",), *, seed=0, pruner=None, **arguments):
+    """A study for our sampler to go on with. Its trials lie at `rows`, and were not enqueued."""
+    study = optuna.create_study(
+        study_name="history", directions=list(directions), sampler=Scripted(rows), pruner=pruner
+    )
+    study.optimize(objective, len(rows), catch=(Crash,))
+    study.sampler = AdaptiveParetoSampler(seed=seed, **arguments)
+    return study
+
+
+def go_on(study, objective, n_trials):
+    """Run further trials, and return them."""
+    study.optimize(objective, n_trials, catch=(Crash,))
+    return study.trials[-n_trials:]
+
+
+def spread(n_rows, n_parameters=2, seed=0):
+    """A Latin hypercube in the unit cube."""
+    rng = np.random.default_rng(seed)
+    strata = rng.permuted(np.tile(np.arange(n_rows), (n_parameters, 1)), axis=1).T
+    return (strata + rng.random(strata.shape)) / n_rows
+
+
+def around(centre, radius, n_rows, seed=1):
+    """Rows that crowd within `radius` of `centre` in each parameter, as a search leaves them."""
+    return (centre + radius * (2 * spread(n_rows, len(centre), seed) - 1)).clip(0, 1)
+
+
+def cube(trial, names="abc"):
+    return np.array([trial.suggest_float(name, 0, 1) for name in names])
 
 
 TWO = ("minimize", "minimize")
