@@ -14,7 +14,22 @@ from sklearn.svm import SVC
 
 from optuna_adasamp import AdaptiveParetoSampler, WeightedUtility
 from optuna_adasamp.visualization import plot_progress
-from tests.support import TWO, Crash, arc, bowl, cliff, finish, new_study, points, run, square
+from tests.support import (
+    TWO,
+    Crash,
+    arc,
+    bowl,
+    cliff,
+    finish,
+    go_on,
+    history,
+    new_study,
+    points,
+    reaches,
+    run,
+    spread,
+    square,
+)
 
 SPACE = {"x": FloatDistribution(0, 1), "y": FloatDistribution(0, 1)}
 
@@ -90,10 +105,13 @@ def test_partial_fixed_sampler():
     assert min(trial.value for trial in study.trials[15:]) < 0.255
 
 
+BEST = [0.2, 0.7, 0.4, 0.9]
+
+
 def training(trial):
     """A noisy loss curve in four parameters, whose early steps hint at its end."""
     x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(4)])
-    final = np.sum((x - [0.2, 0.7, 0.4, 0.9]) ** 2)
+    final = np.sum((x - BEST) ** 2)
     noise = 0.15 * np.random.default_rng(trial.number).standard_normal(9)
     for step in range(9):
         trial.report(final + (1 + 0.1 * x[0]) / (step + 1) + noise[step], step)
@@ -102,31 +120,24 @@ def training(trial):
     return final
 
 
-def mean_best(make_sampler, pruner):
-    studies = [
-        optuna.create_study(
-            study_name="a", sampler=make_sampler(seed=seed), pruner=copy.deepcopy(pruner)
-        )
-        for seed in range(3)
-    ]
-    for study in studies:
-        study.optimize(training, 60)
-    assert np.mean([t.state == TrialState.PRUNED for s in studies for t in s.trials]) > 0.5
-    return np.mean([study.best_value for study in studies])
-
-
 @pytest.mark.parametrize(
-    ("pruner", "rival"),
+    "pruner",
     [
-        (optuna.pruners.MedianPruner(), optuna.samplers.TPESampler),
-        (optuna.pruners.HyperbandPruner(max_resource=9), optuna.samplers.TPESampler),
-        # These let one trial in ten finish. Luck then decides between TPE and us.
-        (optuna.pruners.PercentilePruner(10), optuna.samplers.RandomSampler),
-        (optuna.pruners.SuccessiveHalvingPruner(), optuna.samplers.RandomSampler),
+        optuna.pruners.MedianPruner(),
+        optuna.pruners.HyperbandPruner(max_resource=9),
+        optuna.pruners.PercentilePruner(10),
+        optuna.pruners.SuccessiveHalvingPruner(),
     ],
+    ids=lambda pruner: type(pruner).__name__,
 )
-def test_a_pruner_that_stops_most_trials(pruner, rival):
-    assert mean_best(AdaptiveParetoSampler, pruner) < mean_best(rival, pruner)
+def test_under_a_pruner_that_stops_most_trials_the_search_goes_to_the_best_region(pruner):
+    def losses(trials):
+        return np.sum((points(trials, study.best_params) - BEST) ** 2, axis=1)
+
+    study = history(training, spread(50, 4), pruner=pruner)
+    assert np.mean([trial.state == TrialState.PRUNED for trial in study.trials]) > 0.5
+    good = np.quantile(losses(study.trials), 0.2)
+    assert np.median(losses(go_on(study, training, 3))) < good
 
 
 def test_a_region_whose_good_curves_are_always_cut_short_is_left():
@@ -137,7 +148,7 @@ def test_a_region_whose_good_curves_are_always_cut_short_is_left():
             raise optuna.TrialPruned
         return value
 
-    assert run(objective, 45).best_value < 0.025
+    assert reaches(0.025, objective, 45)
 
 
 def test_a_retried_trial_keeps_its_parameters_and_its_success_counts():

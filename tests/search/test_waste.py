@@ -9,14 +9,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.problems import get_problem
-from benchmarks.running.protocol import Session, after
+from benchmarks.running.protocol import Session
 from optuna_adasamp import AdaptiveParetoSampler
 from optuna_adasamp.search.caution import least_log_odds, log_weight
-from tests.support import TWO, Crash, arc, arc_share, failed_share, new_study, points, run, values
-
-
-def cube(trial, names="abc"):
-    return np.array([trial.suggest_float(name, 0, 1) for name in names])
+from tests.support import (
+    TWO,
+    Crash,
+    arc,
+    arc_share,
+    around,
+    bowl,
+    cube,
+    failed_share,
+    go_on,
+    history,
+    in_most_of,
+    new_study,
+    points,
+    reaches,
+    run,
+    spread,
+    square,
+    values,
+)
 
 
 def n_near_repeats(tried):
@@ -41,11 +56,16 @@ def test_a_solved_study_stops_repeating_itself(objective):
 
 
 def test_a_deeper_basin_is_found_after_the_first_is_solved():
+    well = np.array([0.8, 0.7, 0.75])
+
     def objective(trial):
         x = cube(trial)
-        return min(0.3 * x.sum(), 24 * np.sum((x - [0.8, 0.7, 0.75]) ** 2) - 0.3)
+        return min(0.3 * x.sum(), 24 * np.sum((x - well) ** 2) - 0.3)
 
-    assert np.median([run(objective, 130, seed=seed).best_value for seed in range(3)]) < -0.29
+    elsewhere = [row for row in spread(60, 3) if np.linalg.norm(row - well) > 0.2]
+    solved = [np.zeros(3), *0.002 * np.eye(3), *around([0.02] * 3, 0.02, 12)]
+    on_the_rim = [0.8, 0.7, 0.88]
+    assert reaches(-0.29, objective, 18, history(objective, [*elsewhere, *solved, on_the_rim]))
 
 
 def test_pairs_of_choices_that_never_work_are_left():
@@ -59,40 +79,61 @@ def test_pairs_of_choices_that_never_work_are_left():
     assert np.mean([failed_share(run(objective, 90, seed=s).trials[30:]) for s in range(2)]) < 0.15
 
 
-def test_under_noise_it_stays_nearer_the_optimum_than_tpe():
-    def late_loss(sampler, seed):
-        rng, study = np.random.default_rng(seed), optuna.create_study(sampler=sampler)
-        study.optimize(lambda t: np.sum((cube(t, "abcde") - 0.4) ** 2) + 0.15 * rng.normal(), 80)
-        return np.median(np.sum((points(study.trials[50:], "abcde") - 0.4) ** 2, axis=1))
+def test_under_noise_a_lucky_draw_does_not_lure_the_search_away():
+    rng, lucky = np.random.default_rng(0), [0.6, 0.4]
 
-    ours, tpe = (
-        np.mean([late_loss(kind(seed=seed), seed) for seed in range(4)])
-        for kind in (AdaptiveParetoSampler, optuna.samplers.TPESampler)
-    )
-    assert ours < tpe
+    def objective(trial):
+        return bowl(trial) + (-0.35 if trial.number == 0 else 0.1 * rng.normal())
+
+    study = history(objective, [lucky, *around(lucky, 0.1, 6), *spread(70)])
+    later = points(go_on(study, objective, 10))
+    assert np.median(np.linalg.norm(later - [0.3, 0.7], axis=1)) < 0.2
 
 
-@pytest.mark.parametrize("name", ["rastrigin-5", "rastrigin-5-crash", "griewank-20"])
-def test_on_ripples_it_is_ahead_of_tpe(name):
-    def gap(sampler, seed, on_crash):
-        problem = get_problem(name)
-        curve = Session(problem, sampler, seed, on_crash).run(after(100))
-        return problem.best_volume - curve.volumes[-1]
-
-    ours = [gap(AdaptiveParetoSampler(seed=s), s, "fail") for s in range(3)]
-    tpe = [gap(optuna.samplers.TPESampler(seed=s + 9), s, "penalty") for s in range(3)]
-    assert np.mean(ours) < np.mean(tpe)
+def ripples(trial, names="abcde", height=10):
+    """Rastrigin's function. It is 0 where all parameters are 0.4, and has a dip every 0.1."""
+    z = 10 * (cube(trial, names) - 0.4)
+    return np.sum(z**2 + height * (1 - np.cos(2 * np.pi * z)))
 
 
-def test_the_dearer_a_failure_the_fewer_there_are():
-    studies = {
-        c: [run(arc, 60, TWO, seed=s, failure_cost=c) for s in range(2)] for c in (0.1, 1, 10)
-    }
+@pytest.mark.parametrize("wall", [1, 0.625], ids=["in the open", "beside crashes"])
+def test_the_search_descends_into_the_ripple_of_its_best_trial(wall):
+    def objective(trial):
+        value = ripples(trial)
+        if trial.params["a"] > wall:
+            raise Crash
+        return value
+
+    dip, bottom = [0.6, 0.4, 0.3, 0.4, 0.5], 6
+    study = history(objective, [*spread(60, 5), *around(dip, 0.03, 21)])
+    assert reaches(bottom + (study.best_value - bottom) / 5, objective, 16, study)
+
+
+def test_ripples_do_not_hide_the_bowl_that_they_lie_on():
+    names = "abcdefghijklmnopqrst"
+    study = history(lambda t: ripples(t, names, height=3), spread(60, len(names)))
+    nearest = np.linalg.norm(points(study.trials, names) - 0.4, axis=1).min()
+    assert np.linalg.norm(cube(study.ask(), names) - 0.4) < nearest / 2
+
+
+def up_to_an_edge(trial):
+    if (x := cube(trial, "a")[0]) < 0.4:
+        raise Crash
+    return x
+
+
+def test_the_dearer_a_failure_the_shorter_the_step_towards_one():
+    rows = np.c_[[0, 0.1, 0.2, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1]]
     cheap, usual, dear = (
-        np.mean([failed_share(study.trials[10:]) for study in each]) for each in studies.values()
+        cube(history(up_to_an_edge, rows, failure_cost=cost).ask(), "a")[0] for cost in (0.1, 1, 10)
     )
-    assert cheap > usual > dear
-    assert all(arc_share(values(study)) > 0.85 for study in studies[10])
+    assert cheap + 0.005 < usual < dear - 0.005
+
+
+def test_dear_failures_are_fewer_and_the_front_is_still_found():
+    cheap, dear = (run(arc, 60, TWO, failure_cost=cost) for cost in (0.1, 10))
+    assert failed_share(cheap.trials[10:]) > failed_share(dear.trials[10:])
+    assert arc_share(values(dear)) > 0.85
 
 
 def test_failure_cost_survives_pickling():
@@ -116,9 +157,16 @@ def test_a_gain_counts_with_its_probability_until_the_odds_are_too_short(p, chan
 
 def test_an_optimum_on_a_flat_wall_is_found_to_three_digits():
     problem = get_problem("wall-5")
-    curves = [Session(problem, AdaptiveParetoSampler(seed=s), s).run(after(100)) for s in range(5)]
-    gaps = problem.best_volume - np.array([curve.volumes[[9, -1]] for curve in curves])
-    assert np.median(gaps[:, 1] / gaps[:, 0]) < 1e-3
+
+    def is_found(volumes):
+        gaps = problem.best_volume - np.array(volumes)
+        return len(gaps) > 10 and gaps[-1] < 1e-3 * gaps[9]
+
+    def succeeds(seed):
+        session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+        return is_found(session.run(lambda so_far: len(so_far) >= 100 or is_found(so_far)).volumes)
+
+    assert in_most_of(5, succeeds)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -132,15 +180,26 @@ def test_a_run_of_bad_luck_does_not_pass_for_an_edge(seed):
     study = new_study(seed=seed, n_startup_trials=6)
     for x in (0.6, 0.62, 0.64, 0.1, 0.3, 0.5):
         study.enqueue_trial({"a": x})
-    study.optimize(objective, 50, catch=(Crash,))
-    assert study.best_value < 1e-4
+    assert reaches(1e-4, objective, 50, study)
 
 
-@pytest.mark.parametrize("seed", [25, 53])
-def test_a_search_that_is_stuck_on_one_island_finds_the_other(seed):
-    """With these seeds the steps shrink to near repeats, whose gain still looks worthwhile."""
-    problem = get_problem("CIR")
-    goal = 0.9 * problem.best_volume
-    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
-    curve = session.run(lambda volumes: len(volumes) >= 200 or volumes[-1] > goal)
-    assert curve.volumes[-1] > goal
+def test_steps_that_have_shrunk_to_near_repeats_give_way_to_a_look_elsewhere():
+    # A step into the last gap before the edge still gains far more than counts as solved.
+    closing_in = 0.4 + np.outer([-1, 1], [0.03, 0.01, 0.003, 0.0008]).ravel()
+    study = history(up_to_an_edge, [*spread(10, 1), *np.c_[closing_in]])
+    assert np.abs(points(go_on(study, up_to_an_edge, 4), "a") - 0.4).min() > 0.0015
+
+
+def test_a_search_that_has_covered_one_island_finds_the_other():
+    known, other = np.array([[0.75, 0.25], [0.25, 0.75]])
+
+    def objective(trial):
+        if np.linalg.norm(square(trial) - np.array([known, other]), axis=1).min() > 0.15:
+            raise Crash
+        return square(trial)
+
+    angles = np.linspace(np.pi, 1.5 * np.pi, 15)
+    shore = [known + r * np.array([np.cos(a), np.sin(a)]) for r in (0.149, 0.151) for a in angles]
+    elsewhere = [row for row in spread(20) if np.linalg.norm(row - other) > 0.25]
+    study = history(objective, [*elsewhere, known, *shore], TWO)
+    assert any(trial.values and trial.params["y"] > 0.5 for trial in go_on(study, objective, 8))

@@ -8,7 +8,19 @@ import pytest
 from optuna_adasamp import AdaptiveParetoSampler, FallbackWarning, WeightedUtility
 from tests import workers
 from tests.space.test_spaces import branching
-from tests.support import TWO, Crash, arc_share, bowl, n_distinct, new_study, run, square, values
+from tests.support import (
+    TWO,
+    Crash,
+    arc_share,
+    bowl,
+    go_on,
+    history,
+    n_distinct,
+    new_study,
+    run,
+    square,
+    values,
+)
 
 
 def outside_disc(params):
@@ -118,11 +130,10 @@ def test_what_is_allowed_may_lie_in_a_part_of_a_range_that_is_not_known_yet():
     def rule(params):
         return params["wall"] > 0.2 and params["radius"] + params["wall"] < 0.8
 
-    for seed in range(4):
-        assert (
-            np.mean([rule(t.params) for t in run(objective, 16, seed=seed, allowed=rule).trials])
-            > 0.5
-        )
+    # No wall above 0.15 has been on offer, so nothing that is known is allowed.
+    study = history(objective, [[0.1, 0.05], [0.15, 0.1]], allowed=rule)
+    study.enqueue_trial({"radius": 0.5, "wall": 0.4})
+    assert np.mean([rule(trial.params) for trial in go_on(study, objective, 14)]) > 0.5
 
 
 def test_a_trial_that_failed_before_its_last_parameter_does_not_break_the_rule():

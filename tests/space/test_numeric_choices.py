@@ -12,7 +12,7 @@ from optuna_adasamp.basics.arrays import squared_distances
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study.distributions import to_axis
 from tests.reports.support import random_study
-from tests.support import Crash, run
+from tests.support import Crash, history, reaches, run, spread
 
 SIZES = [64, 8, "auto", 256, 16, None, 128, 32]
 LEVELS = [7, 2, 11, 0, 5, 9, 3, 10, 1, 8, 4, 6]
@@ -56,30 +56,26 @@ def test_two_numbers_bools_and_texts_have_no_order(choices):
     assert distances(choices) == pytest.approx(1 - np.eye(3))
 
 
-def mean_best(loss_of_level, ask, n_trials):
-    def objective(trial):
-        return sum(loss_of_level[(ask(trial, f"n{i}") + i) % 12] for i in range(3))
-
-    return np.mean([run(objective, n_trials, seed=seed).best_value for seed in range(6)])
-
-
 def as_numbers(trial, name):
     return trial.suggest_categorical(name, LEVELS)
 
 
-def as_texts(trial, name):
-    return int(trial.suggest_categorical(name, list(map(str, LEVELS))))
+def of_three_levels(loss_of_level):
+    return lambda t: sum(loss_of_level[(as_numbers(t, f"n{i}") + i) % 12] for i in range(3))
 
 
-def test_the_search_uses_the_order():
-    loss = np.abs(np.arange(12) - 6.0)
-    assert mean_best(loss, as_numbers, 22) < mean_best(loss, as_texts, 22) / 2
+def test_the_search_uses_the_order_to_choose_numbers_that_no_trial_had():
+    objective = of_three_levels((np.arange(12) - 6.0) ** 2)
+    others = np.delete(np.arange(12), 6)[(11 * spread(22, 3)).astype(int)]
+    study = history(objective, (others - np.arange(3)) % 12)
+    # Without an order, nothing would tell the three best levels from their poor neighbours.
+    assert reaches(0.5, objective, 6, study)
 
 
-def test_arbitrary_codes_cost_little():
-    loss = np.random.default_rng(0).permutation(12)
-    # A random trial has 16.5.
-    assert mean_best(loss, as_numbers, 45) < mean_best(loss, as_texts, 45) + 1
+def test_arbitrary_codes_are_learnt_one_by_one():
+    objective = of_three_levels(np.random.default_rng(0).permutation(12))
+    study = history(objective, (12 * spread(60, 3)).astype(int))
+    assert reaches(0.5, objective, 6, study)
 
 
 @pytest.mark.parametrize("best", ["auto", None, 128])

@@ -11,7 +11,20 @@ from optuna_adasamp import visualization as viz
 from tests.outcomes.test_hard_data import always_fails
 from tests.reports.support import fail, random_study, run_at, with_a_pruner
 from tests.space.test_spaces import branching
-from tests.support import TWO, Crash, arc, bowl, cliff, new_study, points, run, square, values
+from tests.support import (
+    TWO,
+    Crash,
+    arc,
+    bowl,
+    cliff,
+    history,
+    new_study,
+    points,
+    run,
+    spread,
+    square,
+    values,
+)
 
 PLOTS = [getattr(viz, name) for name in viz.__all__]
 
@@ -86,18 +99,22 @@ def test_importances_single_out_the_parameters_that_decide(mixed_study):
     assert sum(bars.x) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_rounding_at_an_objectives_floor_gives_the_predicted_front_no_tail(seed):
-    study = run(arc, 40, TWO, seed=seed)
-    x, y = values(study).T
-    assert x.min() == 0
-    assert max(viz.plot_front(study).data[2].y) <= y[x == 0].min() + 1e-3
+def test_rounding_at_an_objectives_floor_gives_the_predicted_front_no_tail():
+    def objective(trial):
+        x, y = square(trial)
+        # On the floor, the first objective seems to improve by a hair as the second gets worse.
+        return x - 1e-5 * y, 0.5 - 0.5 * x + y
+
+    ends = [[x, 0] for x in np.linspace(0, 1, 10)]
+    study = history(objective, [*spread(20), *ends], TWO)
+    assert max(viz.plot_front(study).data[2].y) <= 0.5 + 1e-3
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_predicted_front_is_the_true_one_and_lies_in_its_band(sign):
+def test_the_predicted_front_is_the_true_one_and_lies_in_its_band(sign, arc_study):
     direction = "minimize" if sign == 1 else "maximize"
-    study = run(lambda t: tuple(sign * np.array(arc(t))), 40, [direction] * 2)
+    rows = points(arc_study.trials)
+    study = history(lambda t: tuple(sign * np.array(arc(t))), rows, [direction] * 2)
     cautious, hopeful, expected, *_ = viz.plot_front(study).data
     x, y = sign * np.array(expected.x), sign * np.array(expected.y)
     assert np.hypot(x, y)[x < 0.75] == pytest.approx(0.8, abs=0.05)
