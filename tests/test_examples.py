@@ -84,6 +84,7 @@ def test_a_real_solver_leads_to_a_confirmed_design(name, constraint, tmp_path):
 @pytest.mark.parametrize("name", SOLVERS)
 def test_without_its_solver_an_example_says_what_to_install(name, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
-    done = subprocess.run([sys.executable, EXAMPLES / name], text=True, capture_output=True)
-    assert done.returncode == 1
-    assert done.stderr.endswith(f"apt-get install {SOLVERS[name]}\n")
+    monkeypatch.setattr(sys, "argv", [name])
+    monkeypatch.syspath_prepend(EXAMPLES)
+    with pytest.raises(SystemExit, match=f"apt-get install {SOLVERS[name]}$"):
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")

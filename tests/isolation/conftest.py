@@ -7,9 +7,11 @@ from optuna_adasamp.isolation.pool import KeeperPool
 
 @pytest.fixture(scope="session")
 def _keepers():
-    keepers = KeeperPool()
-    yield keepers
-    keepers.close()
+    # A keeper's memory grows with what earlier trials imported, so limits get a pool of their own.
+    pools = KeeperPool(), KeeperPool()
+    yield pools
+    for pool in pools:
+        pool.close()
 
 
 @pytest.fixture
@@ -20,9 +22,7 @@ def run(_keepers, monkeypatch):
         # pytest changes this variable for each test, and a new environment needs a new keeper.
         monkeypatch.delenv("PYTEST_CURRENT_TEST", raising=False)
         wrapper = isolated(objective, timeout=timeout, memory=memory)
-        # A keeper's memory grows with what earlier trials imported, so a limit gets its own.
-        if memory is None:
-            wrapper._keepers = _keepers
+        wrapper._keepers = _keepers[memory is not None]
         study = study or optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
         study.optimize(wrapper, n_trials, **options)
         return study

@@ -139,7 +139,7 @@ def test_reading_caching_and_fitting_are_no_lost_writes(run):
 
 SETTINGS = """
 import random, warnings
-import numpy as np, optuna, sklearn, scipy.special
+import numpy as np, optuna, scipy.special
 import matplotlib.pyplot as plt
 from numpy.random import rand
 from optuna_adasamp import isolated
@@ -149,14 +149,14 @@ warnings.showwarning = lambda message, *rest: print(message)
 random.seed(0)
 np.random.seed(0)
 plt.rcParams["font.size"] = 20
-sklearn.set_config(assume_finite=True)
+np.setbufsize(4096)
 
 def objective(trial):
     trial.set_user_attr("drawn", [random.random(), rand()])
-    return sklearn.get_config()["assume_finite"] + scipy.special.erf(0)
+    return np.getbufsize() + scipy.special.erf(0)
 
 def repeats_it(trial):
-    sklearn.set_config(assume_finite=True)
+    np.setbufsize(4096)
     return objective(trial)
 
 study = optuna.create_study()
@@ -174,7 +174,7 @@ def test_a_scripts_library_setting_is_warned_of_and_its_seeds_make_it_repeatable
     assert first[0].splitlines()[:-1] == [
         "repeats_it",
         "objective",
-        "isolated: The setting sklearn.set_config(...) does not reach a trial. "
+        "isolated: The setting np.setbufsize(...) does not reach a trial. "
         "Repeat it in the objective.",
     ]
 

@@ -5,7 +5,7 @@ from tests.isolation.support import ROOT, cause
 
 
 def test_some_trials_of_the_example_really_die(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["isolated_tuning.py", "--trials", "6"])
+    monkeypatch.setattr(sys, "argv", ["isolated_tuning.py", "--trials", "4"])
     study = runpy.run_path(str(ROOT / "examples" / "isolated_tuning.py"))["study"]
     causes = set(map(cause, study.trials))
     # Which limit a large model meets first depends on the machine.

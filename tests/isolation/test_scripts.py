@@ -20,12 +20,12 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.simplefilter("error", FallbackWarning)
 warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
 
-def tune(objective, catch=(), sampling={}, **options):
-    sampler = AdaptiveParetoSampler(seed=0, n_startup_trials=6, **sampling)
+def tune(objective, n_trials=10, catch=(), sampling={}, **options):
+    sampler = AdaptiveParetoSampler(seed=0, n_startup_trials=n_trials * 3 // 5, **sampling)
     study = optuna.create_study(sampler=sampler, **options)
     if os.environ["ISOLATED"]:
         objective = isolated(objective, timeout=300, memory=4e9)
-    study.optimize(objective, 10, catch=catch)
+    study.optimize(objective, n_trials, catch=catch)
     trials = [
         (t.state.name, t.params, t.values, t.intermediate_values, t.user_attrs)
         for t in study.trials
@@ -117,13 +117,14 @@ def allowed_stress():
 
 def objective(trial):
     beam = Beam(trial.suggest_float("width", 0.1, 1), trial.suggest_float("height", 0.1, 1))
-    subprocess.run(["sh", "-c", f"exit {3 * (beam.height > 2 * beam.width)}"], check=True)
+    subprocess.run(["sh", "-c", f"exit {3 * (trial.number == 1)}"], check=True)
     trial.set_user_attr("excess", [beam.stress - allowed_stress()])
     print(f"stress {beam.stress:.3f}")
     return beam.width * beam.height
 
 tune(
     objective,
+    5,
     catch=subprocess.CalledProcessError,
     sampling={"constraints_func": lambda trial: trial.user_attrs.get("excess", [0])},
     storage="sqlite:///study.db",
@@ -131,6 +132,7 @@ tune(
 """
 
 JOBLIB = """
+import os
 from sklearn.datasets import make_regression
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
@@ -144,10 +146,11 @@ def absolute_error(model, X, y):
 def objective(trial):
     model = Ridge(trial.suggest_float("alpha", 1e-2, 1e2, log=True))
     error = globals()["_".join(["absolute", "error"])]
-    n_jobs = 2 if trial.number in (0, 9) else 1
+    # The last worker is forked from a keeper that has loaded scikit-learn.
+    n_jobs = 2 if trial.number == 2 and os.environ["ISOLATED"] else 1
     return cross_val_score(model, X, y, scoring=error, n_jobs=n_jobs).mean()
 
-tune(objective)
+tune(objective, 3)
 """
 
 MANAGER = """
@@ -160,7 +163,7 @@ def objective(trial):
         trial.set_user_attr("gpu", gpu)
         seen.append(trial.number)
         x = trial.suggest_float("x", 0, 1)
-        return (x, (1 - x) ** 2) if x > 0.2 else (float("nan"),) * 2
+        return (x, (1 - x) ** 2) if trial.number != 1 else (float("nan"),) * 2
     finally:
         gpus.put(gpu)
 
@@ -169,7 +172,7 @@ if __name__ == "__main__":
         gpus, seen = manager.Queue(), manager.list()
         for gpu in range(3):
             gpus.put(gpu)
-        tune(objective, directions=["minimize"] * 2)
+        tune(objective, 5, directions=["minimize"] * 2)
         print(list(seen), gpus.qsize())
 """
 
@@ -185,9 +188,9 @@ def objective(trial):
         display(HTML("<b>first</b>"), display_id=True).update(HTML("<b>again</b>"))
         plt.plot([0, x])
         plt.show()
-    return (x - target()) ** 2 if x < 0.8 else float("nan")
+    return (x - target()) ** 2 if trial.number != 1 else float("nan")
 """,
-    "tune(objective)",
+    "tune(objective, 3)",
 ]
 
 

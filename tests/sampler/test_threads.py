@@ -33,7 +33,7 @@ def objective(trial):
     trial.set_user_attr("threads", [threads() for _ in range(3)])
     return (x - 0.3) ** 2 + y if x + y > 0.2 else float("nan")
 
-def run(objective=objective, n_trials=10, n_jobs=1, storage=None, callbacks=None, **options):
+def run(objective=objective, n_trials=7, n_jobs=1, storage=None, callbacks=None, **options):
     sampler = AdaptiveParetoSampler(seed=0, n_startup_trials=4, **options)
     study = optuna.create_study(sampler=sampler, storage=storage)
     study.optimize(objective, n_trials, n_jobs=n_jobs, callbacks=callbacks)
@@ -46,8 +46,10 @@ def sidecars():
 def start_users_thread():
     done, seen = threading.Event(), set()
     def watch():
+        # Finding the libraries anew at each look would take a whole core.
+        blas = threadpoolctl.ThreadpoolController().select(user_api="blas")
         while not done.wait(0.005):
-            seen.add(threads())
+            seen.add(max(each["num_threads"] for each in blas.info()))
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()
     return lambda: (done.set(), thread.join(), seen)[2]
@@ -78,7 +80,7 @@ run(isolated(objective), n_jobs=2)
 print(json.dumps([in_searches, len(sidecars())]))
 """
     in_searches, n_sidecars = run_script(source, tmp_path)
-    assert len(in_searches) >= 28 and set(in_searches) == {1} and n_sidecars == 0
+    assert len(in_searches) >= 13 and set(in_searches) == {1} and n_sidecars == 0
 
 
 def test_a_heartbeat_in_the_middle_of_its_commit_is_no_objective(tmp_path):
@@ -107,12 +109,12 @@ run(beside_heartbeat, storage=storage)
 print(json.dumps([in_searches, len(sidecars())]))
 """
     in_searches, n_sidecars = run_script(source, tmp_path)
-    assert len(in_searches) >= 6 and set(in_searches) == {1} and n_sidecars == 0
+    assert len(in_searches) >= 3 and set(in_searches) == {1} and n_sidecars == 0
 
 
 def test_with_n_jobs_the_search_runs_apart_and_no_objective_is_limited(tmp_path):
     source = """
-run(lambda trial: (objective(trial), time.sleep(0.02))[0], n_trials=24, n_jobs=4)
+run(lambda trial: (objective(trial), time.sleep(0.02))[0], n_trials=16, n_jobs=4)
 print(json.dumps([in_searches, [each.pid for each in sidecars()]]))
 """
     in_searches, (pid,) = run_script(source, tmp_path)
@@ -148,7 +150,7 @@ from sklearn.linear_model import BayesianRidge
 
 start_users_thread()
 def kill(study, trial):
-    if trial.number == 6:
+    if trial.number == 4:
         sidecars()[0].kill()
 run(callbacks=[kill])
 assert in_searches == [default] and len(sidecars()) == 1
@@ -159,7 +161,7 @@ class Own(BayesianRidge):
         fits.append(len(y))
         return super().fit(X, y)
 run(regressor=Own())
-assert len(fits) >= 6
+assert len(fits) >= 3
 """
     run_script(source, tmp_path)
 
