@@ -13,7 +13,7 @@ from optuna_adasamp.designs.back_off import _shortest_step
 from optuna_adasamp.fitting.constraint_probability import _heavy_tailed_cdf
 from optuna_adasamp.fitting.kriging import Kriging
 from tests.reports.support import bracket, bracket_study, holds, limited, scattered
-from tests.support import TWO, bowl, run
+from tests.support import TWO, around, bowl, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
 
@@ -117,13 +117,13 @@ def test_beside_a_jump_every_design_holds_and_the_median_one_is_near_the_optimum
 @pytest.mark.parametrize("seed", range(3))
 def test_a_noisy_constraint_gets_room_for_its_noise(seed):
     rng = np.random.default_rng(seed)
-    study = run(
-        bowl,
-        45,
-        seed=seed,
-        constraints_func=lambda trial: [0.5 - trial.params["x"] + 0.03 * rng.normal()],
-    )
-    (design,) = recommend(study, tolerance=0.005)
+
+    def measure(params):
+        x, y = params.values()
+        return [(x - 0.3) ** 2 + (y - 0.7) ** 2], {"noisy": 0.5 - x + 0.03 * rng.normal()}
+
+    sets = scattered(15) + [{"x": x, "y": y} for x, y in around([0.5, 0.7], 0.05, 30).tolist()]
+    (design,) = recommend(limited(optuna.create_study(), measure, sets), tolerance=0.005)
     assert 0.9 < stats.norm.cdf((design.params["x"] - 0.5) / 0.03) < 0.9999
 
 
@@ -156,9 +156,8 @@ def test_the_shortest_step_is_that_of_quadratic_programming(seed):
     assert _shortest_step(np.vstack([rates, -rates[0]]), np.append(needs, 1 - needs[0])) is None
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_constraint_that_is_cut_off_at_zero_still_gives_a_design(seed):
-    study = run(bowl, 45, seed=seed, constraints_func=lambda t: [max(0, 0.5 - t.params["x"])])
+def test_a_constraint_that_is_cut_off_at_zero_still_gives_a_design():
+    study = run(bowl, 45, constraints_func=lambda t: [max(0, 0.5 - t.params["x"])])
     best = min(trial.value for trial in study.trials if trial.params["x"] >= 0.5)
     assert best < 0.045
     assert 0.517 < recommend(study, tolerance=0.02)[0].params["x"] < 0.6

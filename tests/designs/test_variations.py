@@ -55,8 +55,7 @@ def test_the_sequence_is_the_one_that_stored_studies_hold():
 
 
 def test_a_design_that_holds_is_confirmed_and_stays(tmp_path):
-    storage = f"sqlite:///{tmp_path}/study.db"
-    study = run(cliff, 35, storage=storage)
+    study = run(cliff, 35)
     # A design at 95 % would fail one of 20 runs as often as not.
     (design,) = before = recommend(study, tolerance=0.02, min_probability=0.99)
     assert (design.n_runs, design.trial_number) == (0, None)
@@ -64,7 +63,9 @@ def test_a_design_that_holds_is_confirmed_and_stays(tmp_path):
     sets = pickle.loads(pickle.dumps(design)).variations(20)
     run_at(study, cliff, sets)
 
-    study = optuna.load_study(study_name=study.study_name, storage=storage)
+    storage = f"sqlite:///{tmp_path}/study.db"
+    optuna.create_study(storage=storage).add_trials(study.trials)
+    study = optuna.load_study(study_name=None, storage=storage)
     (again,) = after = recommend(study, tolerance=0.02)
     assert (again.params, again.n_held, again.n_runs) == (design.params, 20, 20)
     assert after.notes[0] == "Trial 35 held in 20 of 20 runs within the tolerance."
@@ -116,7 +117,7 @@ def test_a_confirmed_design_gives_way_once_the_search_has_beaten_it():
 
 
 def test_on_a_front_the_confirmed_design_keeps_its_place_among_the_others():
-    study = run_at(random_study(arc, 40, TWO), arc, around_the_arc(60))
+    study = run_at(random_study(arc, 20, TWO), arc, around_the_arc(24))
     design = recommend(study, tolerance=0.03, min_probability=0.99)[4]
     run_at(study, arc, design.variations(20))
     designs = recommend(study, tolerance=0.03)

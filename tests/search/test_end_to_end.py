@@ -21,8 +21,10 @@ from tests.support import (
     cliff,
     failed_share,
     finish,
+    in_most_of,
     new_study,
     points,
+    reaches,
     run,
     square,
     values,
@@ -37,7 +39,7 @@ def test_a_front_along_a_crash_boundary(seed):
 
 
 def test_an_optimum_on_a_crash_boundary():
-    assert run(cliff, 40).best_value < 0.022
+    assert reaches(0.022, cliff, 40)
 
 
 def test_maximising_mirrors_minimising():
@@ -71,7 +73,7 @@ def test_every_distribution_is_optimised_jointly():
         ]
         return sum(term**2 for term in terms) + 0.3 * (kind is not None)
 
-    assert np.median([run(objective, 55, seed=seed).best_value for seed in range(5)]) < 0.002
+    assert in_most_of(5, lambda seed: reaches(0.002, objective, 55, seed=seed))
 
 
 def is_more_even_than_any_of_200_random_designs(design):

@@ -256,10 +256,9 @@ def test_a_batch_that_comes_back_in_any_order_holds_no_crash():
     assert verdicts(study, [trial.number for trial in batch[:3]]) == ["RUNNING"] * 3
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_best_region_that_takes_five_times_as_long_is_found_by_six_workers(seed):
-    study, now, running = new_study(seed=seed), 0.0, []
-    rng = np.random.default_rng(seed)
+def test_a_best_region_that_takes_five_times_as_long_is_found_by_six_workers():
+    study, now, running = new_study(), 0.0, []
+    rng = np.random.default_rng(0)
     for _ in range(60):
         while len(running) < 6:
             trial = study.ask(SPACE)

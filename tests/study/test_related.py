@@ -31,9 +31,11 @@ from tests.support import (
     cliff,
     failed_share,
     finish,
+    in_most_of,
     n_distinct,
     new_study,
     points,
+    reaches,
     run,
     square,
     values,
@@ -92,11 +94,19 @@ def test_the_start_up_is_spread_evenly_only_if_the_related_study_is_contradicted
     assert np.ptp(points(misled.trials[3:], misled.best_params), axis=0).min() > 0.5
 
 
+@pytest.fixture(scope="module")
+def unaided():
+    return best(cone, 40)
+
+
 @pytest.mark.parametrize(
     "misleading", [lambda t: -cone(t), lambda t: cone(t, 1 - CENTRE)], ids=["reversed", "far"]
 )
-def test_a_misleading_study_is_overruled(misleading):
-    assert best(cone, 40, lambda seed: [earlier(misleading, seed=seed)]) < 1.5 * best(cone, 40)
+def test_a_misleading_study_is_overruled(misleading, unaided):
+    def catches_up(seed):
+        return reaches(1.5 * unaided, cone, 40, seed=seed, related=[earlier(misleading, seed=seed)])
+
+    assert in_most_of(len(SEEDS), catches_up)
 
 
 def test_the_first_trial_is_the_old_best_in_its_own_direction_and_no_old_trial_is_added():

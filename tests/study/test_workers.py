@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 from optuna_adasamp import AdaptiveParetoSampler
 from optuna_adasamp.study import plans
 from tests import workers
-from tests.support import TWO, Crash, arc, bowl, n_distinct, new_study, points, run, square
+from tests.support import TWO, Crash, arc, bowl, n_distinct, new_study, points, reaches, run, square
 
 
 def test_threads():
@@ -78,8 +78,7 @@ def test_a_trial_that_runs_for_ever_does_not_block_its_region():
     study = run(lambda t: np.abs(np.subtract(square(t), [0.3, 0.7])).sum(), 10)
     study.enqueue_trial({"x": 0.3, "y": 0.7})
     square(study.ask())
-    study.optimize(lambda t: np.abs(np.subtract(square(t), [0.3, 0.7])).sum(), 40)
-    assert study.best_value < 0.005
+    assert reaches(0.005, lambda t: np.abs(np.subtract(square(t), [0.3, 0.7])).sum(), 40, study)
 
 
 def test_the_stored_plan_has_the_documented_format():
