@@ -117,14 +117,13 @@ def allowed_stress():
 
 def objective(trial):
     beam = Beam(trial.suggest_float("width", 0.1, 1), trial.suggest_float("height", 0.1, 1))
-    subprocess.run(["sh", "-c", f"exit {3 * (trial.number == 1)}"], check=True)
+    subprocess.run(["sh", "-c", f"exit {3 * (beam.height > 2 * beam.width)}"], check=True)
     trial.set_user_attr("excess", [beam.stress - allowed_stress()])
     print(f"stress {beam.stress:.3f}")
     return beam.width * beam.height
 
 tune(
     objective,
-    5,
     catch=subprocess.CalledProcessError,
     sampling={"constraints_func": lambda trial: trial.user_attrs.get("excess", [0])},
     storage="sqlite:///study.db",
