@@ -26,8 +26,8 @@ class Belief:
     surrogate: Surrogate
     outcomes: Array  # (n_outcomes, n_objectives): observed, or predicted for running trials
     reference: Array
-    # Whether parameters are pinned to values that no usable trial has had.
-    is_new_context: bool = False
+    # Whether there is one objective, and parameters are pinned to values that no usable trial had.
+    is_tracking: bool = False
     # The next trial's place among those of its context, from 0. Some moves alternate.
     turn: int = 0
 
@@ -94,8 +94,9 @@ def believe(
         log_p = log_p + surrogate.log_constraint_probability(features)
         counts = (log_p >= np.log(0.5)) & domain.context.contains(data.pending[-len(features) :])
         outcomes = np.vstack([outcomes, mean[counts]])
+    is_tracking = is_new_context and values.shape[1] == 1
     turn = domain.context.turn(data.known)
-    return Belief(data, surrogate, outcomes, reference, is_new_context, turn)
+    return Belief(data, surrogate, outcomes, reference, is_tracking, turn)
 
 
 def pending_features(data: Observations, domain: Domain) -> Array:

@@ -6,12 +6,10 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.search import ridge
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
+from optuna_adasamp.search.dither import dither
 from optuna_adasamp.search.maximize import climb
 from optuna_adasamp.search.score import Term, log_constraints, log_feasibility, log_gain
 
-# In a new context with noise, a prediction counts as this many deviations better than its mean.
-# Trials that all sat at the best prediction would never show that the optimum has moved.
-_OPTIMISM = 2.0
 # The power to which the gain is raised in a new context. There it counts from the worst value and
 # is nearly flat around the optimum, so a slight risk of failure would otherwise outweigh it.
 _SHARPNESS = 4.0
@@ -22,7 +20,8 @@ def extend_front(
 ) -> tuple[Array, float]:
     """Return the best point, and its gain as a share of the front's box, discounted for risk."""
     data, surrogate = belief.data, belief.surrogate
-    term = _goal(belief) + log_feasibility(surrogate, least_log_odds)
+    safety = log_feasibility(surrogate, least_log_odds)
+    term = _goal(belief) + safety
     if len(belief.outcomes):
         term += log_constraints(surrogate)
 
@@ -36,6 +35,8 @@ def extend_front(
         scores = np.where(candidates.is_new(ends), log_score(ends), -np.inf)
         if scores.max() > score:
             point, score = ends[scores.argmax()], scores.max()
+    if belief.is_tracking:
+        point = dither(belief, candidates, point, safety + log_constraints(surrogate))
     return point, float(np.exp(score))
 
 
@@ -51,8 +52,6 @@ def _goal(belief: Belief) -> Term:
     # So its uncertainty counts on every other trial only.
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0
     may_vary = ~is_flat | is_flat.all() | (belief.turn % 2 == 0)
+    gain = log_gain(belief, may_vary)
     # A new context may never come back, so its trial goes to the best prediction.
-    if belief.is_new_context and data.values.shape[1] == 1:
-        gain = log_gain(belief, may_vary, _OPTIMISM * surrogate.is_noisy)
-        return gain.mapped(lambda log: _SHARPNESS * log)
-    return log_gain(belief, may_vary)
+    return gain.mapped(lambda log: _SHARPNESS * log) if belief.is_tracking else gain

@@ -30,12 +30,10 @@ class Term:
         return Term(lambda features: function(self.at(features)))
 
 
-def log_gain(belief: Belief, may_vary: Array, optimism: float = 0.0) -> Term:
+def log_gain(belief: Belief, may_vary: Array) -> Term:
     """The expected hypervolume improvement, as a share of the front's box.
 
-    Args:
-        may_vary: For each objective, whether its uncertainty counts.
-        optimism: By how many deviations a prediction counts as better than its mean.
+    `may_vary` says for each objective whether its uncertainty counts.
     """
     noise = belief.surrogate.noise_variances + 1e-300
 
@@ -43,8 +41,7 @@ def log_gain(belief: Belief, may_vary: Array, optimism: float = 0.0) -> Term:
         mean, std = belief.surrogate.predict(features)
         # The part of the deviation that a trial can resolve, despite noise (Huang et al. 2006).
         resolvable = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
-        log_volume = belief.region.log_expected_improvement(mean - optimism * std, resolvable)
-        return log_volume - belief.log_front_box
+        return belief.region.log_expected_improvement(mean, resolvable) - belief.log_front_box
 
     return Term(at)
 

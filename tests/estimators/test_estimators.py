@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import threadpoolctl
 from sklearn.calibration import _sigmoid_calibration
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -14,12 +13,7 @@ CLASSIFIERS = [models.EPClassifier(), models.PlattSVC()]
 RNG = np.random.default_rng(0)
 X, FRESH = RNG.random((60, 2)), RNG.random((300, 2))
 
-
-@pytest.fixture(scope="module", autouse=True)
-def one_blas_thread():
-    """As in a study. On a busy machine, several threads make these fits many times slower."""
-    with threadpoolctl.threadpool_limits(1, user_api="blas"):
-        yield
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
 
 
 @parametrize_with_checks([REGRESSORS[0], REGRESSORS[2], CLASSIFIERS[0]])

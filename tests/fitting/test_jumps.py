@@ -15,7 +15,10 @@ from optuna_adasamp.models.gp_regressor import GaussianProcess
 from optuna_adasamp.models.output_model import OutputModel
 from tests.reports.support import holds, limited, scattered
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning"),
+    pytest.mark.usefixtures("one_blas_thread"),
+]
 
 
 def trends_of(X, *columns):

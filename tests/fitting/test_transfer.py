@@ -7,6 +7,8 @@ from scipy import stats
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS, choose_startup_rows, learn, ranks
 from optuna_adasamp.models.covariates import SUCCESS
 
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
+
 VALUE = "objective 0"
 
 

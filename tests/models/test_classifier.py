@@ -7,6 +7,8 @@ from optuna_adasamp.models import EPClassifier, ep, kernel
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
+
 X = np.array([[0.1, 0.2], [0.3, 0.8], [0.5, 0.4], [0.8, 0.3], [0.9, 0.9]])
 SUCCESS = np.array([True, True, True, False, False])
 

@@ -10,6 +10,8 @@ from optuna_adasamp.models import gp_regressor as gp
 from optuna_adasamp.models.covariates import Inputs, MeanFunctions
 from tests.models.test_gp import quadratic
 
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
+
 
 def fitted(X, y, groups):
     model = gp.GaussianProcess(Inputs(np.array(groups)))

@@ -12,6 +12,8 @@ from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.output_model import OutputModel
 from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
 
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
+
 RNG = np.random.default_rng(0)
 X, FRESH = RNG.random((40, 3)), RNG.random((200, 3))
 Y = np.sin(5 * X[:, 0]) + X[:, 1] ** 2 + 0.02 * RNG.standard_normal(40)

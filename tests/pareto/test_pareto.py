@@ -15,6 +15,8 @@ from optuna_adasamp.pareto.region import non_dominated_region
 from optuna_adasamp.pareto.sampled import SampledRegion
 from optuna_adasamp.pareto.truncation import SectorGrid
 
+pytestmark = pytest.mark.usefixtures("one_blas_thread")
+
 
 def sphere_front(n_objectives, n_points=8):
     points = np.abs(np.random.default_rng(0).standard_normal((n_points, n_objectives)))

@@ -324,3 +324,18 @@ def test_a_value_that_was_only_rounded_is_in_the_context(suggest, value):
         f"as in {len(own)} of the 40 trials"
         in viz.plot_progress(study, fixed={"t": value}).to_json()
     )
+
+
+@pytest.mark.parametrize("noise", [0.001, 0.01])
+def test_a_drifting_optimum_is_followed_through_slight_and_strong_noise(noise):
+    rng = np.random.default_rng(0)
+
+    def objective(trial):
+        day, _ = trial.suggest_float("day", 0, 1), square(trial)
+        return gap(trial.params, day) + rng.normal(0, noise)
+
+    late = run_days(objective, np.linspace(0, 1, 60)).trials[-20:]
+    day, x, y = points(late, ["day", "x", "y"]).T
+    assert np.median(gap({"x": x, "y": y}, day)) < 2 * noise
+    # The steps aside are what shows the way, and each costs a fair share of the noise.
+    assert np.median(np.diff(x) ** 2 + np.diff(y) ** 2) > noise / 5
