@@ -210,7 +210,7 @@ class AdaptiveParetoSampler(BaseSampler):
     ) -> Any:
         """Return a value for a new parameter, or one whose range does not hold the planned one."""
         others: list[FrozenTrial] = []
-        opening = None
+        startup = None
         with _guarded():
             history = self.__planner.read(study)
             known = history.space.current().get(param_name)
@@ -219,7 +219,7 @@ class AdaptiveParetoSampler(BaseSampler):
                 return self.__replan(study, trial, param_name, param_distribution)
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
-            opening = self.__planner.startup_number(study, trial, param_name, param_distribution)
+            startup = self.__planner.startup_number(study, trial, param_name, param_distribution)
             # The short start-up of related studies has had no time to meet every branch.
             n_quiet = N_STARTUP if self.__settings.related.studies else 1
             is_late = n_finished >= max(self.__settings.n_startup_trials, n_quiet)
@@ -229,8 +229,8 @@ class AdaptiveParetoSampler(BaseSampler):
                     "independently this once. warn_independent_sampling=False hides this message."
                 )
         seed, allowed = self.__planner.seed, self.__settings.allowed
-        if opening is not None:
-            value = to_value(param_distribution, opening)
+        if startup is not None:
+            value = to_value(param_distribution, startup)
         elif self.__independent_sampler is not None:
             value = self.__independent_sampler.sample_independent(
                 study, trial, param_name, param_distribution

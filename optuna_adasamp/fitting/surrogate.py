@@ -1,9 +1,8 @@
 """The fitted models of one study."""
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -89,12 +88,12 @@ class Surrogate:
             column[each.rows] -= each.model.regressor.residuals()
         return denoised
 
-    def assuming_chance(self) -> Surrogate | None:
+    def assuming_chance(self) -> Self | None:
         """Return a copy in which some trials fail by chance, if that is plausible."""
         classifier = self.classifier.assuming_chance() if self.classifier else None
         return replace(self, classifier=classifier) if classifier else None
 
-    def with_pending(self, features: Array) -> Surrogate:
+    def with_pending(self, features: Array) -> Self:
         """Return a copy, fitted as if trials at `features` had ended as predicted, or failed."""
         classifier, is_risky = self.classifier, self.log_feasibility(features) < np.log(_SAFE)
         # The classifier hears of no predicted success, which would move the boundary without data.
@@ -104,7 +103,7 @@ class Surrogate:
             name: replace(each, model=each.model.with_predictions_at(features))
             for name, each in self.outputs.items()
         }
-        return Surrogate(outputs, classifier)
+        return replace(self, outputs=outputs, classifier=classifier)
 
 
 def _predict(outputs: list[FittedOutput], features: Array) -> tuple[Array, Array]:

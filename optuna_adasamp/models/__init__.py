@@ -4,8 +4,6 @@ The modules here need only NumPy and SciPy. The public names have scikit-learn's
 interface, and are loaded on first use, since importing scikit-learn takes about a second.
 """
 
-from __future__ import annotations
-
 import importlib
 from typing import TYPE_CHECKING, Any
 

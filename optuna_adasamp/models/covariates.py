@@ -6,10 +6,9 @@ prior mean      a related study's prediction of the same output, with a deviatio
 extra feature   a prediction that gets a lengthscale, like a parameter
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import linalg
@@ -69,7 +68,7 @@ class MeanFunctions:
     trends: Array  # from P to each mean
 
     @classmethod
-    def joined(cls, parts: Sequence[MeanFunctions]) -> MeanFunctions:
+    def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(
             np.hstack([part.squares for part in parts]),
             linalg.block_diag(*(part.weights for part in parts)),

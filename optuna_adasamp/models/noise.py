@@ -1,8 +1,7 @@
 """How much an output's values scatter, as pairs of close trials or a fitted model show it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -29,7 +28,7 @@ class Noise:
     distances: Array
 
     @classmethod
-    def of_repeats(cls, places: Array, y: Array) -> Noise:
+    def of_repeats(cls, places: Array, y: Array) -> Self:
         """Compare each repeat with the mean of those before it, so the pairs are independent."""
         earlier: dict[int, list[float]] = {}
         differences, is_finite = [], np.isfinite(y)

@@ -1,8 +1,7 @@
 """One objective or constraint: its scale, and a regressor that works on that scale."""
 
-from __future__ import annotations
-
 import copy
+from typing import Self
 
 import numpy as np
 
@@ -59,7 +58,7 @@ class OutputModel:
             raise FloatingPointError("the regressor predicted a value that is not finite")
         return mean, std
 
-    def with_predictions_at(self, X: Array) -> OutputModel:
+    def with_predictions_at(self, X: Array) -> Self:
         """Return a copy, fitted as if trials at `X` had returned their predicted values."""
         other = copy.copy(self)
         other.regressor = copy.copy(self.regressor)

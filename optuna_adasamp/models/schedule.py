@@ -7,8 +7,7 @@ _SETTLED = 100
 
 
 class TuningSchedule:
-    def __init__(self) -> None:
-        self.reset()
+    _n_at_tuning = 0
 
     def reset(self) -> None:
         """Make the next fit tune."""

@@ -1,8 +1,7 @@
 """Which trials succeed: a classifier, and the predictions that it takes as inputs."""
 
-from __future__ import annotations
-
 import copy
+from typing import Self
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class SuccessModel:
         """Return the log probability that each point succeeds, chance failures aside."""
         return _checked(self.classifier.log_feasibility(self.inputs.at(X)))
 
-    def assuming_chance(self) -> SuccessModel | None:
+    def assuming_chance(self) -> Self | None:
         """Return a copy in which some trials fail by chance, if that is plausible."""
         classifier = self.classifier.assuming_chance(self._X, self._success)
         if classifier is None:
@@ -40,7 +39,7 @@ class SuccessModel:
         other.classifier = classifier
         return other
 
-    def with_failures_at(self, X: Array) -> SuccessModel:
+    def with_failures_at(self, X: Array) -> Self:
         """Return a copy, fitted as if trials at `X` had failed."""
         other = copy.copy(self)
         other._X = np.vstack([self._X, self.inputs.at(X)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.outputs import Outputs
-from optuna_adasamp.outcomes.penalties import find_spread_rows
+from optuna_adasamp.outcomes.penalties import find_spread_rows, find_startup
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,11 @@ class Records:
     contexts: Sequence[Array] = ()  # from `Context.partitions`
 
     @functools.cached_property
-    def spread_rows(self) -> Array:
+    def _spread_rows(self) -> Array:
         return find_spread_rows(self.features)
+
+    def startup(self, y: Array) -> Array:
+        return find_startup(self._spread_rows, y)
 
     @functools.cached_property
     def meets_constraints(self) -> Array:

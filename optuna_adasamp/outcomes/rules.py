@@ -9,13 +9,7 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
 from optuna_adasamp.outcomes.neighbours import find_outliers
 from optuna_adasamp.outcomes.outputs import Basis
-from optuna_adasamp.outcomes.penalties import (
-    absurd_cut,
-    clip_extremes,
-    find_cut,
-    find_distant,
-    find_startup,
-)
+from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_distant
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import find_constant, find_flat_best
 from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
@@ -63,7 +57,7 @@ def flat_best(records: Records, outcomes: Outcomes) -> Outcomes:
 def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     """A poor constant, a collapsed score or an exploded loss is a penalty, unless it is a price."""
     values, features = outcomes.ordinary_values, records.features
-    startup = find_startup(records.spread_rows, values[:, 0])
+    startup = records.startup(values[:, 0])
     suspects = np.column_stack([_disguised(records, column, startup) for column in values.T])
     is_penalty = np.asarray(suspects.all(axis=1))
     others = ~np.isnan(values[:, 0]) & ~suspects.any(axis=1)
@@ -76,7 +70,7 @@ def penalties(records: Records, outcomes: Outcomes) -> Outcomes:
 def outliers(records: Records, outcomes: Outcomes) -> Outcomes:
     """A value far from those of its neighbours is a spike, or perhaps too good to be true."""
     values = outcomes.ordinary_values
-    startup = find_startup(records.spread_rows, values[:, 0])
+    startup = records.startup(values[:, 0])
     found = [find_outliers(records.features, column, startup) for column in values.T]
     for suspicion in (Suspicion.UNCHECKED, Suspicion.TOO_GOOD, Suspicion.PENALTY):
         outcomes = outcomes.suspect(np.any(np.equal(found, suspicion), axis=0), suspicion)
@@ -90,7 +84,7 @@ def constraint_penalties(records: Records, outcomes: Outcomes) -> Outcomes:
     for output in outcomes.outputs.limited:
         output = output.without(is_lost & (output.basis == Basis.MEASURED))
         y = np.where(output.basis == Basis.MEASURED, output.values, np.nan)
-        is_penalty = _disguised(records, y, find_startup(records.spread_rows, y)) & (y > 0)
+        is_penalty = _disguised(records, y, records.startup(y)) & (y > 0)
         output = output.marked(is_penalty, Basis.SIGN_ONLY)
         cut = output.values[output.is_flagged].min(initial=np.inf)
         amended.append(output.with_values(clip_extremes(output.values, cut)))
@@ -108,7 +102,7 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     curves, instances = records.curves, records.steps_are_instances
     estimates, errors = estimate_final_values(curves, is_stopped, finals, instances=instances)
     both = np.where(is_stopped, estimates, finals)
-    diverged = _disguised(records, both, find_startup(records.spread_rows, both))
+    diverged = _disguised(records, both, records.startup(both))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
     (objective,) = outcomes.outputs.objectives
@@ -126,7 +120,7 @@ def _disguised(records: Records, y: Array, startup: Array) -> Array:
     is_beyond = rest >= find_cut(rest, startup, witnesses)
     for rows in poorer_contexts(records.contexts, rest, is_beyond):
         own = np.where(rows, rest, np.nan)
-        is_beyond[rows] = _disguised(records, own, find_startup(records.spread_rows, own))[rows]
+        is_beyond[rows] = _disguised(records, own, records.startup(own))[rows]
     return is_constant | (is_beyond & ~is_poorer_choice(features, rest, is_beyond))
 
 

@@ -1,10 +1,9 @@
 """Each trial's verdict: the fate that is known, and what is only suspected."""
 
-from __future__ import annotations
-
 import enum
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -56,10 +55,10 @@ class Outcomes:
         """Return whether each trial is under one of these suspicions."""
         return np.asarray(np.any(self.suspicions[:, None] == suspicions, axis=1))
 
-    def amend(self, outputs: Iterable[Output]) -> Outcomes:
+    def amend(self, outputs: Iterable[Output]) -> Self:
         """Return a copy with these outputs in place of those that have their names."""
         return replace(self, outputs=self.outputs.updated(outputs))
 
-    def suspect(self, rows: Array, suspicion: Suspicion) -> Outcomes:
+    def suspect(self, rows: Array, suspicion: Suspicion) -> Self:
         """Return a copy in which the masked `rows` are under that suspicion."""
         return replace(self, suspicions=np.where(rows, suspicion, self.suspicions))

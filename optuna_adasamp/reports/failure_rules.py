@@ -156,6 +156,7 @@ def _log_likelihood(n_failed: Array, n_inside: Array, failed: Array) -> Array:
 def log_fisher(inside: Array, failed: Array) -> float:
     """Return the log probability that chance puts at least so many of the failures inside."""
 
+    # SciPy has this in `stats`, whose import would slow every report down.
     def log_choose(n: int, k: Array | int) -> Array:
         return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
 

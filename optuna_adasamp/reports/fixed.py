@@ -1,11 +1,9 @@
 """The values that a question to a study holds fixed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from optuna.study import Study
@@ -32,7 +30,7 @@ class Fixed:
         constants: Space,
         logged: Collection[str],
         kept_free: Collection[str] = (),
-    ) -> Fixed:
+    ) -> Self:
         """Return the checked `fixed`, or for None what the study's `PartialFixedSampler` pins."""
         if fixed is None:
             # Optuna uses a pin even outside its range, and ignores one that no trial asks for.

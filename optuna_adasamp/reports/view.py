@@ -26,7 +26,6 @@ from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.history import read_history
-from optuna_adasamp.study.related import Related
 from optuna_adasamp.study.snapshot import Snapshot
 
 _MAX_CAUSES = 6
@@ -87,7 +86,7 @@ class StudyView:
         self.current_space = history.space.current()
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
         self.fixed = Fixed.of(study, fixed, self.space, everything, self._logged, kept_free)
-        self._given = history.given
+        self._given, self.related = history.given, settings.related
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
             self.domain = snapshot.domain({**pinned, **self.fixed.numbers})
@@ -149,10 +148,6 @@ class StudyView:
     def forecaster(self) -> Forecaster:
         """The models behind `predict` and the figures."""
         return self.fit(self.snapshot.training_sets.for_forecasts())
-
-    @property
-    def related(self) -> Related:
-        return self._settings.related
 
     def new_trainer(self) -> Trainer:
         return Trainer(self._settings.make_regressor, self._settings.make_classifier)

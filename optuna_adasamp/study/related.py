@@ -1,13 +1,11 @@
 """Earlier studies of similar problems: read once, and then asked in this study's terms."""
 
-from __future__ import annotations
-
 import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
@@ -42,7 +40,7 @@ class RelatedStudy:
     usable: Array  # (n_trials,): whether it also has values, and met the constraints
 
     @classmethod
-    def read(cls, study: Study, feasibility: Feasibility | None) -> RelatedStudy:
+    def read(cls, study: Study, feasibility: Feasibility | None) -> Self:
         """Read the finished trials, as the search would read its own."""
         history = read_history(study, feasibility)
         space = {name: d for name, d in history.space.widest().items() if not d.single()}

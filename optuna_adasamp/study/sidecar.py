@@ -4,8 +4,6 @@ That is so while other threads run objectives, as with `n_jobs`. All samplers sh
 It gives the same points as this process would, and whatever it fails to do is done here.
 """
 
-from __future__ import annotations
-
 import atexit
 import contextlib
 import functools
@@ -67,12 +65,6 @@ class Searcher:
         if sidecar.client is self:
             sidecar.return_trainer()
         return suggest(data, candidates, self.trainer, strategy, reference)
-
-
-@functools.cache
-def _sidecar(owner: int) -> _Sidecar:
-    """The sidecar of the process `owner`. A fork must not use its parent's."""
-    return _Sidecar(owner)
 
 
 class _Sidecar:
@@ -142,6 +134,12 @@ class _Sidecar:
         if process is not None and os.getpid() == self._owner:
             with contextlib.suppress(OSError), process:
                 process.kill()
+
+
+@functools.cache
+def _sidecar(owner: int) -> _Sidecar:
+    """The sidecar of the process `owner`. A fork must not use its parent's."""
+    return _Sidecar(owner)
 
 
 class _JobPickler(cloudpickle.Pickler):
