@@ -78,9 +78,9 @@ def test_the_points_past_a_dependent_range_are_not_counted_as_trials():
     turns = []
 
     class Counting(DefaultStrategy):
-        def propose(self, data, *arguments):
-            turns.append((len(data.known), data.is_odd_turn, len(study.trials) - 1))
-            return super().propose(data, *arguments)
+        def _move(self, belief, *arguments):
+            turns.append((len(belief.data.known), belief.turn, len(study.trials) - 1))
+            return super()._move(belief, *arguments)
 
     def objective(trial):
         a = trial.suggest_int("a", 2, 20)
@@ -88,7 +88,7 @@ def test_the_points_past_a_dependent_range_are_not_counted_as_trials():
 
     study = new_study(acquisition=Counting())
     study.optimize(objective, n_trials=15)
-    assert set(turns) == {(n, n % 2 == 1, n) for n in range(10, 15)}
+    assert set(turns) == {(n, n, n) for n in range(10, 15)}
 
 
 def test_an_early_crash_on_one_choice_is_not_repeated_for_ever():

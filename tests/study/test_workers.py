@@ -110,7 +110,7 @@ def test_a_worker_moves_away_if_another_has_chosen_the_same_point_meanwhile(monk
     def publish_for_both(study, trial, numbers, **more):
         if not taken:
             taken.update(numbers)
-            publish(study, study.trials[rival.number], numbers)
+            publish(study, study.trials[rival.number], numbers, **more)
         publish(study, trial, numbers, **more)
 
     monkeypatch.setattr(plans, "publish", publish_for_both)
