@@ -60,7 +60,8 @@ class Family:
         return set(self._members)
 
     def terminate(self, *, spare: int) -> None:
-        for process in self.members():
+        # Parents first. A script whose program ended before it would leave without tidying up.
+        for process in sorted(self.members(), key=lambda process: process.pid):
             if process.pid != spare:
                 with contextlib.suppress(*_GONE):
                     process.terminate()

@@ -14,9 +14,11 @@ import time
 
 import numpy as np
 import optuna
+import psutil
 import pytest
 
 from optuna_adasamp.basics.causes import of_exit
+from optuna_adasamp.isolation.processes import Family
 from tests.isolation.support import all_end, cause, is_running, start_daemon, start_script
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses signals, fork and a shell")
@@ -172,6 +174,21 @@ def test_a_trials_programs_get_sigterm_before_they_are_killed(run, tmp_path, tim
     assert (tmp_path / "licence").read_text() == "returned\n"
 
 
+def test_a_wrapper_gets_sigterm_before_the_program_that_it_waits_for(tmp_path, monkeypatch):
+    (tmp_path / "wrap").write_text(
+        "trap 'echo $1 >> returned; exit' TERM\n"
+        "if [ $1 = 5 ]; then sleep 300 & echo taken; else sh wrap $(($1 + 1)) & fi; wait"
+    )
+    terminate = psutil.Process.terminate
+    # As on a busy machine, each has time to end before the next is told to.
+    monkeypatch.setattr(psutil.Process, "terminate", lambda p: (terminate(p), all_end([p.pid])))
+    options = {"cwd": tmp_path, "stdout": subprocess.PIPE}
+    with subprocess.Popen(["sh", "-c", "sh wrap 1 & wait"], **options) as keeper:
+        keeper.stdout.readline()
+        Family(psutil.Process(keeper.pid), None).terminate(spare=0)
+    assert (tmp_path / "returned").read_text().split() == [*"12345"]
+
+
 def test_a_solvers_crash_exit_code_and_timeout_are_three_causes(run):
     def objective(trial):
         code, seconds = [("kill -SEGV $$", 60), ("exit 3", 60), ("sleep 60", 0.1)][trial.number]
@@ -219,6 +236,7 @@ def test_spawned_workers(run, monkeypatch):
 HANGING = """
 import ctypes, os, signal, subprocess, time
 import optuna
+import psutil
 from optuna_adasamp import isolated
 
 def objective(trial):
