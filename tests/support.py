@@ -58,16 +58,23 @@ def run(objective, n_trials, directions=("minimize",), **arguments):
     return study
 
 
-def reaches(goal, objective, n_trials, study=None, **arguments):
-    """Whether the best value falls below `goal` within `n_trials`. The study stops when it does."""
+def comes_true(holds, objective, n_trials, study=None, **arguments):
+    """Whether `holds(study)` after one of `n_trials` has completed. The study then stops."""
     study = study or new_study(**arguments)
 
     def stop(study, trial):
-        if trial.state == TrialState.COMPLETE and trial.value < goal:
+        if trial.state == TrialState.COMPLETE and holds(study):
             study.stop()
 
     study.optimize(objective, n_trials, catch=(Crash,), callbacks=[stop])
-    return study.best_value < goal
+    return holds(study)
+
+
+def reaches(goal, objective, n_trials, study=None, **arguments):
+    """Whether the best value falls below `goal` within `n_trials`."""
+    return comes_true(
+        lambda study: study.best_value < goal, objective, n_trials, study, **arguments
+    )
 
 
 def in_most_of(n_seeds, holds):

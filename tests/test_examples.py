@@ -23,10 +23,12 @@ def test_quickstart(capsys):
     assert capsys.readouterr().out.count("\n") == len(front)
 
 
+@pytest.mark.programs
 def test_sklearn_tuning():
     assert max(trial.values[0] for trial in run_example("sklearn_tuning.py").best_trials) > 0.93
 
 
+@pytest.mark.programs
 def test_paper_sequences():
     assert len(run_example("paper_sequences.py").best_trials) >= 8
 
@@ -36,6 +38,7 @@ def test_worker(tmp_path, monkeypatch):
     assert [len(run_example("worker.py").trials) for _ in range(2)] == [15, 30]
 
 
+@pytest.mark.programs
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_the_combustor_resumes_after_ctrl_c(tmp_path):
     command = [sys.executable, EXAMPLES / "combustor.py", "--trials", "30"]

@@ -1,9 +1,12 @@
 import runpy
 import sys
 
+import pytest
+
 from tests.isolation.support import ROOT, cause
 
 
+@pytest.mark.programs
 def test_some_trials_of_the_example_really_die(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["isolated_tuning.py", "--trials", "4"])
     study = runpy.run_path(str(ROOT / "examples" / "isolated_tuning.py"))["study"]

@@ -235,6 +235,7 @@ PROGRAMS = {
 }
 
 
+@pytest.mark.programs
 @pytest.mark.skipif(sys.platform != "linux", reason="starts a shell")
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_program_does_the_same_with_and_without_isolation(tmp_path, name):

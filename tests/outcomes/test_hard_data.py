@@ -16,6 +16,7 @@ from tests.support import (
     arc_share,
     bowl,
     cliff,
+    comes_true,
     failed_share,
     new_study,
     points,
@@ -131,8 +132,11 @@ def test_zeros_at_the_edges_do_not_draw_the_search_there():
         radius = 1 + sum((trial.suggest_float(name, 0, 1) - 0.5) ** 2 for name in "uvwz")
         return list(radius * np.array([np.cos(a) * np.cos(b), np.cos(a) * np.sin(b), np.sin(a)]))
 
+    def is_wide(study):
+        return moocore.hypervolume(values(study), ref=[1.2] * 3) > 0.7
+
     # On a logarithmic scale the zeros would be all that counts, and the volume stays below 0.5.
-    assert moocore.hypervolume(values(run(sphere, 80, ["minimize"] * 3)), ref=[1.2] * 3) > 0.7
+    assert comes_true(is_wide, sphere, 80, directions=["minimize"] * 3)
 
 
 def test_minus_infinity_in_one_objective():

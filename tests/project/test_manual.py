@@ -14,6 +14,7 @@ PAGES = {
 CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 
 
+@pytest.mark.programs
 @pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if CODE.search(PAGES[p])], ids=lambda p: p.name)
 def test_the_code_on_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """Files that earlier releases wrote still open. `write_fixtures.py` made them."""
 
+import functools
 import json
 import pickle
 import shutil
@@ -18,9 +19,10 @@ from tests.released.write_fixtures import answers, earlier_study, objective
 from tests.support import Crash, cliff, points, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
+@pytest.fixture(params=RELEASES)
 def folder(request):
     return Path(__file__).parent / request.param
 
@@ -79,16 +81,21 @@ def test_a_fitted_classifier_keeps_its_public_attributes(folder):
     assert (model.random_failure_rate_, model.classes_.tolist()) == (0, [False, True])
 
 
+@functools.cache
+def new_points(name):
+    model = getattr(adasamp.models, name)()
+    role = "classifier" if hasattr(model, "predict_proba") else "regressor"
+    utility = adasamp.WeightedUtility(gamma=2)
+    new = run(cliff, 8, seed=1, n_startup_trials=6, acquisition=utility, **{role: model})
+    return points(new.trials)
+
+
 @pytest.mark.parametrize("label", ["sampler", "sampler-fitted"])
 @pytest.mark.parametrize("name", adasamp.models.__all__)
 def test_a_sampler_runs_like_a_new_one_with_the_same_arguments(folder, label, name):
     study = optuna.create_study(sampler=load(folder, f"{label}-{name}"))
     study.optimize(cliff, 8, catch=(Crash,))
-    model = getattr(adasamp.models, name)()
-    role = "classifier" if hasattr(model, "predict_proba") else "regressor"
-    utility = adasamp.WeightedUtility(gamma=2)
-    new = run(cliff, 8, seed=1, n_startup_trials=6, acquisition=utility, **{role: model})
-    assert np.array_equal(points(study.trials), points(new.trials))
+    assert np.array_equal(points(study.trials), new_points(name))
 
 
 def test_the_default_sampler_a_callback_and_a_prediction(folder):
@@ -130,7 +137,14 @@ def test_a_stored_plan_says_whether_related_studies_guided_it(file, key, tmp_pat
     assert {plans.was_warm_started(trial) for trial in trials[1:]} == {file == "guided"}
 
 
-def test_a_pickle_opens_before_the_package_is_imported(folder):
-    code = "import pickle, sys; print(type(pickle.load(open(sys.argv[1], 'rb'))).__name__)"
-    command = [sys.executable, "-c", code, folder / "fitted-GPRegressor.pickle"]
-    assert subprocess.check_output(command, cwd=workers.ROOT, text=True) == "GPRegressor\n"
+def test_a_pickle_opens_before_the_package_is_imported():
+    code = """
+import pickle, sys
+for path in sys.argv[1:]:
+    print(type(pickle.load(open(path, "rb"))).__name__)
+    for name in [name for name in sys.modules if name.startswith("optuna_adasamp")]:
+        del sys.modules[name]
+"""
+    paths = [Path(__file__).parent / each / "fitted-GPRegressor.pickle" for each in RELEASES]
+    printed = subprocess.check_output([sys.executable, "-c", code, *paths], cwd=workers.ROOT)
+    assert printed.split() == [b"GPRegressor"] * len(RELEASES)

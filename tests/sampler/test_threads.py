@@ -28,8 +28,6 @@ sidecar.suggest = lambda *args: (in_searches.append(threads()), suggest(*args))[
 
 def objective(trial):
     x, y = (trial.suggest_float(name, 0, 1) for name in "xy")
-    if x > 0.5:
-        trial.suggest_categorical("kind", ["a", "b"])
     trial.set_user_attr("threads", [threads() for _ in range(3)])
     return (x - 0.3) ** 2 + y if x + y > 0.2 else float("nan")
 
@@ -70,13 +68,13 @@ def run_script(source, tmp_path):
 
 def test_threads_that_run_no_objective_change_neither_the_limit_nor_the_trials(tmp_path):
     source = """
-alone = run()
-assert run(isolated(objective)) == alone
+alone, apart = run(), isolated(objective)
+assert run(apart) == alone
 storage = optuna.storages.RDBStorage("sqlite:///study.db", heartbeat_interval=1)
 assert run(storage=storage) == alone
 threading.Thread(target=threading.Event().wait, daemon=True).start()
 assert run() == alone
-run(isolated(objective), n_jobs=2)
+run(apart, n_jobs=2)
 print(json.dumps([in_searches, len(sidecars())]))
 """
     in_searches, n_sidecars = run_script(source, tmp_path)
@@ -129,7 +127,14 @@ def allowed(params):
     asked_in.add(os.getpid())
     return params["y"] < 0.8
 
-alone, stops = run(n_trials=20, allowed=allowed), []
+# A branch's tree must travel to the sidecar too.
+def branching(trial):
+    value = objective(trial)
+    if trial.params["x"] > 0.5:
+        trial.suggest_categorical("kind", ["a", "b"])
+    return value
+
+alone, stops = run(branching, 20, allowed=allowed), []
 def switch(study, trial):
     if trial.number in (6, 14):
         stops.append(start_users_thread())
@@ -137,7 +142,7 @@ def switch(study, trial):
         assert stops.pop()() == {default}
 
 n_alone = len(in_searches)
-assert run(n_trials=20, allowed=allowed, callbacks=[switch]) == alone
+assert run(branching, 20, allowed=allowed, callbacks=[switch]) == alone
 assert asked_in == {os.getpid()} and set(in_searches) == {1}
 assert 0 < len(in_searches) - n_alone <= n_alone - 10
 """

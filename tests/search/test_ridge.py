@@ -10,7 +10,7 @@ from scipy import optimize
 from optuna_adasamp.fitting.surrogate import Surrogate
 from optuna_adasamp.search import ridge
 from optuna_adasamp.space.domain import Axis, Domain
-from tests.support import Crash, failed_share, n_distinct, new_study, run
+from tests.support import Crash, comes_true, failed_share, n_distinct, new_study, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*constraints.*:FutureWarning")
 
@@ -54,6 +54,11 @@ def test_several_costs_fall_together():
     assert end == pytest.approx([0.6, 0.4], abs=1e-5)
 
 
+def least_usable(study, limits):
+    trials = study.get_trials(deepcopy=False)
+    return min((trial.value for trial in trials if max(limits(trial)) <= 0), default=np.inf)
+
+
 def vector(trial):
     return np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(6)])
 
@@ -66,9 +71,11 @@ def five_limits(trial):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_search_reaches_a_corner_of_five_curved_constraints(seed):
-    study = run(lambda t: np.sum(vector(t) ** 2), 50, seed=seed, constraints_func=five_limits)
-    usable = [trial.value for trial in study.trials if max(five_limits(trial)) <= 0]
-    assert min(usable) == pytest.approx(0.54, rel=0.002)
+    def is_there(study):
+        return least_usable(study, five_limits) == pytest.approx(0.54, rel=0.002)
+
+    study = new_study(seed=seed, constraints_func=five_limits)
+    assert comes_true(is_there, lambda t: np.sum(vector(t) ** 2), 50, study)
 
 
 def test_wild_values_beyond_the_limits_do_not_end_the_refinement():
@@ -80,9 +87,10 @@ def test_wild_values_beyond_the_limits_do_not_end_the_refinement():
         x, y = trial.params.values()
         return [(x - 0.3) ** 2 + (y - 0.2) ** 2 - 0.0225, (x - 0.2) ** 2 + (y - 0.3) ** 2 - 0.0225]
 
-    study = run(objective, 45, constraints_func=lens)
-    best = min(trial.value for trial in study.trials if max(lens(trial)) <= 0)
-    assert best == pytest.approx(0.5 - np.sqrt(0.035), abs=2e-4)
+    def is_there(study):
+        return least_usable(study, lens) == pytest.approx(0.5 - np.sqrt(0.035), abs=2e-4)
+
+    assert comes_true(is_there, objective, 45, constraints_func=lens)
 
 
 def test_it_works_beside_crashes_branches_choices_allowed_and_running_trials():

@@ -128,7 +128,7 @@ def test_a_failure_before_any_suggestion():
             raise Crash
         return bowl(trial)
 
-    assert run(objective, 33).best_value < 1e-4
+    assert reaches(1e-4, objective, 33)
 
 
 def ranged(low, high, centre):
