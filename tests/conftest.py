@@ -1,4 +1,5 @@
 import compileall
+import gc
 from pathlib import Path
 
 import optuna
@@ -14,6 +15,11 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 def pytest_configure():
     # Hundreds of tests start an interpreter. Under PYTHONDONTWRITEBYTECODE each would compile anew.
     compileall.compile_dir(Path(__file__).parents[1] / "optuna_adasamp", quiet=2)
+
+
+def pytest_collection_finish():
+    # Each full collection would walk through all the libraries that the tests have imported.
+    gc.freeze()
 
 
 @pytest.fixture(scope="module")

@@ -72,9 +72,8 @@ def comes_true(holds, objective, n_trials, study=None, **arguments):
 
 def reaches(goal, objective, n_trials, study=None, **arguments):
     """Whether the best value falls below `goal` within `n_trials`."""
-    return comes_true(
-        lambda study: study.best_value < goal, objective, n_trials, study, **arguments
-    )
+    study = study or new_study(**arguments)
+    return comes_true(lambda study: study.best_value < goal, objective, n_trials, study)
 
 
 def in_most_of(n_seeds, holds):
@@ -107,7 +106,7 @@ def history(objective, rows, directions=("minimize",), *, seed=0, pruner=None, *
 def go_on(study, objective, n_trials):
     """Run further trials, and return them."""
     study.optimize(objective, n_trials, catch=(Crash,))
-    return study.trials[-n_trials:]
+    return study.get_trials(deepcopy=False)[-n_trials:]
 
 
 def spread(n_rows, n_parameters=2, seed=0):
@@ -130,7 +129,7 @@ TWO = ("minimize", "minimize")
 
 
 def values(study):
-    return np.array([t.values for t in study.get_trials(states=[TrialState.COMPLETE])])
+    return np.array([t.values for t in study.get_trials(False, [TrialState.COMPLETE])])
 
 
 def points(trials, names="xy"):

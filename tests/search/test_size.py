@@ -7,7 +7,7 @@ from optuna.trial import TrialState, create_trial
 
 from optuna_adasamp import FallbackWarning
 from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
-from tests.support import TWO, Crash, arc, n_distinct, new_study, points, run, square, values
+from tests.support import TWO, arc, go_on, n_distinct, new_study, points, run, square, values
 
 
 def test_ten_objectives():
@@ -39,8 +39,8 @@ def test_ten_thousand_trials_keep_the_front_and_the_boundary():
         outcome = {"values": [x, y]} if x * x + y * y >= 0.64 else {"state": TrialState.FAIL}
         study.add_trial(create_trial(params={"x": x, "y": y}, distributions=space, **outcome))
     old = values(study)
-    study.optimize(arc, 8, catch=(Crash,))
-    assert np.median(np.abs(np.hypot(*points(study.trials[-8:]).T) - 0.8)) < 0.01
+    later = go_on(study, arc, 8)
+    assert np.median(np.abs(np.hypot(*points(later).T) - 0.8)) < 0.01
     assert sum(not np.all(old <= new, axis=1).any() for new in values(study)[len(old) :]) >= 3
 
 

@@ -36,7 +36,9 @@ def test_threads_that_ask_at_the_same_moment_spread_out():
     assert pdist(points(study.trials[10:], "x")).min() > 0.02
 
 
-@pytest.mark.parametrize("place", ["sqlite:///{}/study.db", "{}/study.journal"])
+@pytest.mark.parametrize(
+    "place", ["{}/study.journal", pytest.param("sqlite:///{}/study.db", marks=pytest.mark.programs)]
+)
 def test_processes(place, tmp_path):
     workers.assert_shared_well(workers.run_processes(place.format(tmp_path)))
 
