@@ -128,12 +128,12 @@ class AdaptiveParetoSampler(BaseSampler):
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the constructor's arguments alone, so that later releases can open the pickle."""
-        # What a subclass has added, perhaps in slots. Our own names are mangled, so none can clash.
+        # What a subclass has added, perhaps in slots. Our own names are mangled, and so are rare.
         attributes: Any = object.__getstate__(self)
         if isinstance(attributes, tuple):
             attributes = attributes[0] | attributes[1]
-        own = f"_{AdaptiveParetoSampler.__name__}__"
-        extra = {name: value for name, value in attributes.items() if not name.startswith(own)}
+        own = vars(AdaptiveParetoSampler())
+        extra = {name: value for name, value in attributes.items() if name not in own}
         state = {"version": 2, "arguments": dict(self.__arguments), "extra": extra}
         if related := [study.to_dict() for study in self.__settings.related.studies]:
             state.update(version=4, related=related)

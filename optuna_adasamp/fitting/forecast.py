@@ -54,7 +54,9 @@ class Forecaster:
     @functools.cached_property
     def constraints(self) -> list[ConstraintModel]:
         """The model of each numeric constraint that can be violated."""
-        fitted, features = self.surrogate.constraints, self._features
+        # One that is reported twice, by name and in the list, would have its probability squared.
+        distinct = {each.values.tobytes(): each for each in self.surrogate.constraints}
+        fitted, features = distinct.values(), self._features
         trends = [Trend(each.model, each.rows, features[each.rows], each.values) for each in fitted]
         take_out_jumps(trends, features)
         return [*map(ConstraintModel, trends, (each.limit for each in fitted))]

@@ -36,7 +36,6 @@ def learn(
     outputs: dict[str, Array],
     success: Array,
     usable: Array,
-    *,
     n_objectives: int,
     n_studies: int,
 ) -> RelatedFit:

@@ -60,10 +60,8 @@ class StudyView:
         checks.function("feasibility", feasibility)
         checks.function("allowed", allowed)
         sampler, pins = private.unwrap(study.sampler)
-        is_ours = isinstance(sampler, AdaptiveParetoSampler)
-        if not isinstance(sampler, AdaptiveParetoSampler):
-            sampler = AdaptiveParetoSampler(seed=0)
-        self._settings = settings = sampler.checked_settings()
+        ours = sampler if isinstance(sampler, AdaptiveParetoSampler) else None
+        self._settings = settings = (ours or AdaptiveParetoSampler(seed=0)).checked_settings()
         with numerical_section():
             history = read_history(study, feasibility or settings.feasibility)
             running = history.running_entries(study)
@@ -96,7 +94,7 @@ class StudyView:
         self.is_usable = data.admissible
         self.data = replace(data, admissible=data.admissible & self.in_context)
         # A study that was loaded without its sampler still shows whose search it had.
-        self.has_our_search = is_ours or any(plans.read(trial) for trial in self.trials)
+        self.has_our_search = ours is not None or any(plans.read(trial) for trial in self.trials)
         entries = history.finished + history.without_parameters + running
         self.entries = {e.trial.number: e for e in sorted(entries, key=lambda e: e.trial.number)}
         for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):

@@ -1,7 +1,6 @@
 """Which parameters get their values from outside, by `PartialFixedSampler` or `enqueue_trial`."""
 
 from collections import Counter
-from collections.abc import Collection
 from typing import Any
 
 from optuna.study import Study
@@ -9,6 +8,9 @@ from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
 from optuna_adasamp.study import plans
+
+# Once a sampler has chosen a parameter in so many trials in a row, it has been set free.
+_N_TO_BE_FREE = 10
 
 
 def given_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
@@ -24,16 +26,17 @@ class GivenNames:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self._latest: set[str] = set()
+        self._ages: dict[str, int] = {}  # how many trials have come since each name was given
         self._n_trials = 0
 
     def add(self, trial: FrozenTrial) -> None:
         names = {*private.enqueued_params(trial), *plans.pinned_names(trial)}
         if any(name not in names and not d.single() for name, d in trial.distributions.items()):
             self.counts.update(names)
-            self._latest, self._n_trials = names, self._n_trials + 1
+            self._n_trials += 1
+            self._ages = {n: 0 if n in names else self._ages[n] + 1 for n in self.counts}
 
-    def context(self, now: Collection[str] | None = None) -> set[str]:
-        """Return the names that most trials were given, and those of `now` or the latest trial."""
-        usual = (name for name, count in self.counts.items() if 2 * count > self._n_trials)
-        return {*usual, *(self._latest if now is None else now)}
+    def context(self) -> set[str]:
+        """Return the names that the latest trial was given, or most trials and a recent one."""
+        usual = {name for name, count in self.counts.items() if 2 * count > self._n_trials}
+        return {n for n, age in self._ages.items() if age < (_N_TO_BE_FREE if n in usual else 1)}

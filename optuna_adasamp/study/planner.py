@@ -166,7 +166,7 @@ class Planner:
             history.running_entries(study, trial.number),
             expects_constraints=self._settings.expects_constraints,
             allowed=self._settings.allowed,
-            given=history.given.context(given_values(study, trial)),
+            given=given_values(study, trial),
         )
 
     def _report_penalty(self, snapshot: Snapshot) -> None:

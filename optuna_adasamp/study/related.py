@@ -72,8 +72,8 @@ class RelatedStudy:
     def learn(self, n_studies: int) -> RelatedFit:
         try:
             X, groups = self.domain.encode(self.points), self.domain.groups
-            counts = {"n_objectives": self.n_objectives, "n_studies": n_studies}
-            return learn(X, groups, self.outputs, self.success, self.usable, **counts)
+            results = self.outputs, self.success, self.usable
+            return learn(X, groups, *results, self.n_objectives, n_studies)
         except Exception as error:
             # The new study can do without this one, and keep its own models.
             message = f"The related study {self.name!r} is not used: its fit failed with {error!r}."

@@ -185,3 +185,15 @@ def test_a_value_that_seems_too_good_does_not_upset_the_ranks_of_the_others(monk
     assert is_odd.sum() == 1
     assert rank(values)[~is_odd].tolist() == rank(values[~is_odd]).tolist()
     assert rank(values)[is_odd] > rank(values)[~is_odd].max()
+
+
+def test_a_constraint_that_is_reported_twice_counts_once():
+    def chance(names):
+        def measure(params):
+            return [params["y"]], dict.fromkeys(names, 0.4 - params["x"])
+
+        study = limited(optuna.create_study(), measure, scattered(20))
+        return predict(study, {"x": 0.4, "y": 0.5}).constraint_probability
+
+    assert 0.05 < chance("a") < 0.95
+    assert chance("ab") == pytest.approx(chance("a"))

@@ -7,6 +7,7 @@ from optuna.samplers import PartialFixedSampler, RandomSampler
 
 from optuna_adasamp import AdaptiveParetoSampler, StallCallback, explain, predict, recommend
 from optuna_adasamp import visualization as viz
+from optuna_adasamp.search.default import DefaultStrategy
 from tests.reports.support import random_study
 from tests.support import TWO, Crash, new_study, points, square
 
@@ -339,3 +340,41 @@ def test_a_drifting_optimum_is_followed_through_slight_and_strong_noise(noise):
     assert np.median(gap({"x": x, "y": y}, day)) < 2 * noise
     # The steps aside are what shows the way, and each costs a fair share of the noise.
     assert np.median(np.diff(x) ** 2 + np.diff(y) ** 2) > noise / 5
+
+
+def diverges_with_sgd(trial):
+    x, y = square(trial)
+    if trial.suggest_categorical("optimizer", ["adam", "sgd"]) == "sgd":
+        return 1e6 * (1 + x)
+    return (x - 0.3) ** 2 + (y - 0.5) ** 2
+
+
+def study_with_given_optimizers(optimizers):
+    study = optuna.create_study(sampler=RandomSampler(0))
+    for optimizer in optimizers:
+        study.enqueue_trial({"optimizer": optimizer})
+    study.optimize(diverges_with_sgd, len(optimizers))
+    return study
+
+
+def test_the_search_takes_a_parameter_for_free_as_soon_as_it_is_to_choose_it():
+    seen = []
+
+    class Watching(DefaultStrategy):
+        def propose(self, data, *arguments):
+            seen.append(int(np.sum(~data.success)))
+            return super().propose(data, *arguments)
+
+    study = study_with_given_optimizers(["adam", "adam", "sgd"] * 8)
+    study.sampler = AdaptiveParetoSampler(seed=0, acquisition=Watching())
+    study.enqueue_trial({"optimizer": "adam"})
+    study.optimize(diverges_with_sgd, 2)
+    assert seen == [0, 8]
+
+
+def test_the_reports_take_a_parameter_for_free_after_ten_trials_in_which_it_was_chosen():
+    study = study_with_given_optimizers(["adam", "adam", "sgd"] * 8)
+    study.optimize(diverges_with_sgd, 9)
+    assert "like a failure" not in " ".join(explain(study).split())
+    study.optimize(diverges_with_sgd, 1)
+    assert "like a failure" in " ".join(explain(study).split())

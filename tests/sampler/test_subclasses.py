@@ -8,6 +8,8 @@ from optuna_adasamp import AdaptiveParetoSampler
 from tests.support import bowl, points, run
 
 NAMES = ["_seed", "_allowed", "_settings", "_planner", "_regressor", "_independent_sampler"]
+# As in a subclass that has our class's name.
+NAMES += ["_AdaptiveParetoSampler__count"]
 
 
 class Mine(AdaptiveParetoSampler):

@@ -34,3 +34,7 @@ def test_turns_are_counted_among_the_trials_that_share_what_is_given_and_not_new
     assert context([0.25, 0.6]).turn(machines_and_days) == 3
     assert context([NAN, 0.6]).turn(machines_and_days) == 5
     assert context([0.75, NAN], is_given=False).turn(machines_and_days) == 5
+
+
+def test_a_branch_without_the_parameter_does_not_make_a_new_value_a_known_one():
+    assert context([0.6]).turn(np.array([[0.1], [NAN], [0.2], [0.3]])) == 4
