@@ -36,8 +36,8 @@ class Context:
         Moves alternate by this count. By that of all trials, two machines that take turns would
         each get only half of the moves.
         """
-        is_known = np.any(self._agrees(masked) & ~np.isnan(masked), axis=0)
-        return int(self._agrees(masked)[:, self.is_given & is_known].all(axis=1).sum())
+        is_known = np.any((agrees := self._agrees(masked)) & ~np.isnan(masked), axis=0)
+        return int(agrees[:, self.is_given & is_known].all(axis=1).sum())
 
     def partitions(self, masked: Array) -> list[Array]:
         """Return labels that group the points by all given values together, and by each alone."""

@@ -236,7 +236,6 @@ def test_spawned_workers(run, monkeypatch):
 HANGING = """
 import ctypes, os, signal, subprocess, time
 import optuna
-import psutil
 from optuna_adasamp import isolated
 
 def objective(trial):
