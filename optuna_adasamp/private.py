@@ -9,7 +9,7 @@ from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import InMemoryStorage
 from optuna.storages._heartbeat import is_heartbeat_enabled
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial, Trial, TrialState
 
 # Where Optuna keeps a trial's constraints: as one list, and each named one under its own key.
 CONSTRAINT_LIST_KEY, CONSTRAINT_NAME_PREFIX = "constraints", "constraints:"
@@ -28,7 +28,7 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
-def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+def set_system_attr(study: Study, trial: FrozenTrial | Trial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 

@@ -99,3 +99,8 @@ def related_state(state: State) -> State:
 def dashboard_state(state: State) -> State:
     """Return a `DashboardCallback`'s attributes. The first release had no reference point."""
     return {"_reference_point": None, **state}
+
+
+def prediction_state(state: State) -> State:
+    """Return a `Prediction`'s fields. Up to 0.3.0 it had no gauges."""
+    return {"gauges": {}, **state}

@@ -2,7 +2,8 @@
 
 import contextlib
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from optuna.distributions import BaseDistribution
@@ -23,6 +24,9 @@ from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.gauges import Gauges
+from optuna_adasamp.study.gauges import checked as checked_gauges
+from optuna_adasamp.study.gauges import store as store_gauges
 from optuna_adasamp.study.planner import Planner, logger, warn
 from optuna_adasamp.study.related import Related, RelatedStudy
 from optuna_adasamp.study.settings import Settings
@@ -46,6 +50,9 @@ class AdaptiveParetoSampler(BaseSampler):
             and directions. By default it is inferred from the front.
         failure_cost: What a failed trial costs, counted in successful ones. Above 1 the search
             crashes less, and below 1 it crosses the edge of a crash region more boldly.
+        gauges: User attributes whose excess makes a trial fail, such as `{"peak_memory": 24e9}`.
+            The search learns from successful trials how near they came. A number is an upper limit,
+            which the real one may undercut. With None, the level and the side are learnt.
         regressor: An estimator with `fit(X, y)` and `predict(X, return_std=True)`. It is cloned
             for each objective and numeric constraint. The default is `models.GPRegressor`.
         classifier: An estimator with `fit(X, y)` and `predict_proba(X)`, where 1 is success. It is
@@ -78,6 +85,7 @@ class AdaptiveParetoSampler(BaseSampler):
         n_startup_trials: int | None = None,
         reference_point: Sequence[float] | None = None,
         failure_cost: float = 1.0,
+        gauges: Mapping[str, float | None] | None = None,
         regressor: Any = None,
         classifier: Any = None,
         acquisition: Strategy | None = None,
@@ -87,7 +95,7 @@ class AdaptiveParetoSampler(BaseSampler):
         independent_sampler: BaseSampler | None = None,
         warn_independent_sampling: bool = True,
     ) -> None:
-        arguments = {n: v for n, v in locals().items() if n not in ("self", "related")}
+        arguments = {n: v for n, v in locals().items() if n not in ("self", "related", "gauges")}
         if seed is not None:
             checks.count("seed", seed)
         if n_startup_trials is not None:
@@ -103,7 +111,8 @@ class AdaptiveParetoSampler(BaseSampler):
                 f"how failures count; got {failure_cost!r}."
             )
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
-        earlier = _read_related(related)
+        limits = checked_gauges(gauges)
+        earlier = _read_related(related, limits)
         if n_startup_trials is None:
             n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else N_STARTUP
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
@@ -117,6 +126,7 @@ class AdaptiveParetoSampler(BaseSampler):
             feasibility=feasibility,
             allowed=allowed,
             expects_constraints=constraints_func is not None,
+            gauges=limits,
             related=Related(earlier),
         )
         self.__planner = Planner(self.__settings)
@@ -137,12 +147,15 @@ class AdaptiveParetoSampler(BaseSampler):
         state = {"version": 2, "arguments": dict(self.__arguments), "extra": extra}
         if related := [study.to_dict() for study in self.__settings.related.studies]:
             state.update(version=4, related=related)
+        if self.__settings.gauges:
+            state.update(version=5, gauges=dict(self.__settings.gauges))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = map(released.related_state, state.get("related", ()))
         related: Any = [RelatedStudy(**each) for each in fields]
-        AdaptiveParetoSampler.__init__(self, **state["arguments"], related=related)
+        others = {"related": related, "gauges": state.get("gauges")}
+        AdaptiveParetoSampler.__init__(self, **state["arguments"], **others)
         for name, value in state["extra"].items():
             object.__setattr__(self, name, value)
 
@@ -166,6 +179,8 @@ class AdaptiveParetoSampler(BaseSampler):
             if self.__settings.related.studies:
                 with numerical_section():
                     self.__planner.check_related(study)
+            if self.__settings.gauges:
+                self.__warn_of_gauges(study)
             if self.__independent_sampler is not None:
                 self.__independent_sampler.before_trial(study, trial)
         except BaseException:
@@ -174,6 +189,15 @@ class AdaptiveParetoSampler(BaseSampler):
             raise
         with _guarded():
             workers.sign(study, trial)
+            if self.__settings.gauges:
+                store_gauges(study, trial, self.__settings.gauges)
+
+    def __warn_of_gauges(self, study: Study) -> None:
+        problems = []
+        with _guarded():
+            problems = self.__planner.check_gauges(study)
+        for message in problems:
+            warnings.warn(message, UserWarning, stacklevel=2)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -264,7 +288,7 @@ class AdaptiveParetoSampler(BaseSampler):
             self.__independent_sampler.after_trial(study, trial, state, values)
 
 
-def _read_related(studies: Any) -> list[RelatedStudy]:
+def _read_related(studies: Any, gauges: Gauges) -> list[RelatedStudy]:
     """Check the argument `related`, and read each study. A pickle has them already read."""
     expected = "related must be a list of Optuna studies or None"
     if studies is not None and (isinstance(studies, str) or not isinstance(studies, Iterable)):
@@ -279,7 +303,7 @@ def _read_related(studies: Any) -> list[RelatedStudy]:
             if isinstance(sampler, AdaptiveParetoSampler):
                 feasibility = sampler.checked_settings().feasibility
             with numerical_section():
-                study = RelatedStudy.read(study, feasibility)
+                study = RelatedStudy.read(study, feasibility, gauges)
         found.append(study)
     return found
 

@@ -3,6 +3,7 @@
 Users may store any text of their own.
 """
 
+import re
 import signal
 import subprocess
 
@@ -25,6 +26,11 @@ REJECTED = "rejected by the feasibility rule"
 _BY_SIGNAL = {"SIGSEGV": SEGFAULT, "SIGABRT": ABORT, "SIGKILL": KILLED, "SIGTERM": KILLED}
 # Windows has no signals, but exit codes for an access violation, a stack overflow and `abort`.
 _BY_STATUS = {0xC0000005: SEGFAULT, 0xC00000FD: SEGFAULT, 0xC0000409: ABORT}
+
+
+def kind(cause: str) -> str:
+    """Return the cause without the amounts and addresses that set equal failures apart."""
+    return re.sub(r"(?<=[\s=(])[-+]?\d[\w.+-]*", "#", cause.strip().partition("\n")[0])[:60]
 
 
 def of_exit(code: int | None) -> str:

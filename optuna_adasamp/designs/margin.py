@@ -221,7 +221,7 @@ class MarginSearch:
             feasibility = forecaster.feasibility(features)
             success = forecaster.success_probability(features, feasibility)
             satisfied = forecaster.constraint_probability(features)
-            if forecaster.surrogate.classifier is not None:
+            if forecaster.surrogate.classifier or forecaster.surrogate.limiting_gauges:
                 # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
                 # search picks points whose p only just passes, and there p tends to be too high.
                 satisfied = np.minimum(satisfied, feasibility)

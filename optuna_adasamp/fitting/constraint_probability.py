@@ -17,6 +17,7 @@ from optuna_adasamp.fitting.kriging import Kriging
 from optuna_adasamp.fitting.reach import Reach
 from optuna_adasamp.models.noise import SAME, WITHIN_ONE_DEVIATION, Noise
 from optuna_adasamp.models.output_model import OutputModel
+from optuna_adasamp.pareto.normal import heavy_tailed_cdf
 
 _N_FOLDS = 16
 _N_NEIGHBOURS = 12
@@ -81,7 +82,7 @@ class ConstraintModel:
 
         def chances(rows: Array | slice, residuals: Array) -> Array:
             rooms = self._limit - mean[rows, None] - residuals
-            return _heavy_tailed_cdf(rooms / spread[rows, None])
+            return heavy_tailed_cdf(rooms / spread[rows, None])
 
         # At most points every residual gives the same answer, which saves most of the work.
         extremes = np.array([self._residuals.min(), self._residuals.max()])
@@ -102,9 +103,3 @@ def _held_out_errors(model: OutputModel, X: Array, y: Array) -> tuple[Array, Arr
         errors[is_held] = np.abs(residuals[is_held] - residuals[~is_held][squares.argmin(axis=1)])
         gaps[is_held] = np.sqrt(squares.min(axis=1))
     return errors, gaps
-
-
-def _heavy_tailed_cdf(z: Array) -> Array:
-    """Student's t with four degrees of freedom, whose closed form is quicker than SciPy's."""
-    u = z / np.sqrt(4 + z * z)
-    return 0.5 + u * (3 - u * u) / 4

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -9,13 +10,14 @@ from scipy import special
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.calibration import CalibratedOutputs
 from optuna_adasamp.fitting.constraint_probability import ConstraintModel
+from optuna_adasamp.fitting.gauge import FittedGauge
 from optuna_adasamp.fitting.jumps import Trend, take_out_jumps
 from optuna_adasamp.fitting.reach import Position, Reach
 from optuna_adasamp.fitting.size import check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.outputs import Output
+from optuna_adasamp.outcomes.outputs import GAUGE, Output
 from optuna_adasamp.space.domain import Domain
 
 # The highest probability that is used. Its normal score is finite, and so can be divided by a
@@ -34,17 +36,22 @@ class Forecaster:
         self.data, self.domain = data, domain
         self._features = domain.encode(data.points)
         outputs = [_as_modelled(each) for each in data.outputs if _is_worth_a_model(each)]
-        self.surrogate = trainer.fit(data, domain, outputs, thoroughly=True)
-        if self.surrogate.chance_failure_rate > 0:
+        gauges = fit_all_gauges(data, domain, copy.deepcopy(trainer))
+        # The classifier gets the other failures. A noisy gauge's would look like chance to it.
+        self._is_spared = data.success | data.outputs.any_of(each.explains for each in gauges)
+        data = replace(data, success=self._is_spared)
+        surrogate = trainer.fit(data, domain, outputs, (), thoroughly=True)
+        if surrogate.chance_failure_rate > 0:
             # Chance failures are believed only if a second classifier finds them too, one that
             # does not see the predicted objectives and needs more evidence. A finely curved edge
             # can look like chance, and then no design would count as safe.
             plain = copy.deepcopy(trainer).fit(
-                data, domain, outputs, shows_objectives=False, thoroughly=True
+                data, domain, outputs, (), shows_objectives=False, thoroughly=True
             )
             if plain.chance_failure_rate == 0:
-                self.surrogate = plain
-        self.chance_failure_rate = self.surrogate.chance_failure_rate
+                surrogate = plain
+        self.surrogate = replace(surrogate, gauges=gauges)
+        self.chance_failure_rate = surrogate.chance_failure_rate
 
     @functools.cached_property
     def objectives(self) -> CalibratedOutputs:
@@ -68,12 +75,20 @@ class Forecaster:
         return Reach(self._features[rows])
 
     def feasibility(self, features: Array) -> Array:
-        """Return the classifier's probability of success, chance failures and distance aside."""
+        """Return the probability of success, chance failures and distance aside."""
+        within = np.ones(len(features))
+        for gauge in self.surrogate.limiting_gauges:
+            within *= gauge.cautious_probability(features)
         if self.surrogate.classifier is None:
             # All trials ended alike, so there is no boundary to learn: the rule of succession.
-            success = self.data.success
-            return np.full(len(features), (success.sum() + 1) / (len(success) + 2))
-        return np.exp(self.surrogate.log_feasibility(features))
+            return within * (self._is_spared.sum() + 1) / (len(self._is_spared) + 2)
+        return within * np.exp(self.surrogate.log_classified(features))
+
+    def readings(self, features: Array) -> dict[str, Array]:
+        """Return each gauge's predicted reading in the user's units, or NaN if it has none."""
+        fitted = {each.output.name: each.reading(features) for each in self.surrogate.gauges}
+        gauges = (each for each in self.data.outputs if each.role == GAUGE)
+        return {each.key: fitted.get(each.name, np.full(len(features), np.nan)) for each in gauges}
 
     def success_probability(self, features: Array, feasibility: Array | None = None) -> Array:
         """Return the probability of success. Far from every success it is at best a toss-up."""
@@ -111,10 +126,19 @@ class Forecaster:
         return self._overreach(position, self.surrogate.predict(features)[0]) > 1
 
 
+def fit_all_gauges(data: Observations, domain: Domain, trainer: Trainer) -> tuple[FittedGauge, ...]:
+    """Return the fits of the gauges, also of those that only report their readings."""
+    if not (gauges := [each for each in data.outputs if each.limit or each.role == GAUGE]):
+        return ()
+    return trainer.fit(data, domain, (), gauges, shows_objectives=False, thoroughly=True).gauges
+
+
 def _is_worth_a_model(output: Output) -> bool:
     """If an output varies, a design may violate its limit although no trial has."""
     known = output.values[~np.isnan(output.values)]
-    return not output.role.is_limited or bool(np.any(known > 0)) or len(np.unique(known)) > 2
+    if not output.role.is_limited:
+        return output.role.is_always_modelled
+    return bool(np.any(known > 0)) or len(np.unique(known)) > 2
 
 
 def _as_modelled(output: Output) -> Output:

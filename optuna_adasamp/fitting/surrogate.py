@@ -1,6 +1,7 @@
 """The fitted models of one study."""
 
 import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,14 +9,20 @@ import numpy as np
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.gauge import FittedGauge
 from optuna_adasamp.models import noise
+from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.models.output_model import OutputModel
+from optuna_adasamp.models.stack import Stack
 from optuna_adasamp.models.success import SuccessModel
 from optuna_adasamp.outcomes.outputs import OBJECTIVE, Role
 
 # A running trial with a lower probability of success is taken for a failure. Otherwise each next
 # trial would go a little further than the last, and all of them would crash together.
 _SAFE = 0.8
+
+# From features to a mean and a deviation, with a column for each model.
+Predictor = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,7 @@ class Surrogate:
     outputs: dict[str, FittedOutput]
     # None until there is a success, and either a failure or a prior mean.
     classifier: SuccessModel | None = None
+    gauges: tuple[FittedGauge, ...] = ()
 
     @functools.cached_property
     def objectives(self) -> list[FittedOutput]:
@@ -44,29 +52,71 @@ class Surrogate:
         """All outputs that have a limit."""
         return [each for each in self.outputs.values() if each.role.is_limited]
 
+    @functools.cached_property
+    def limiting_gauges(self) -> list[FittedGauge]:
+        """The gauges that have a level to keep to."""
+        return [each for each in self.gauges if np.isfinite(each.height)]
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether a regressor says where the usable region ends."""
+        return bool(self.constraints or self.limiting_gauges)
+
     def predict(self, features: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation, each of shape (n_points, n_objectives)."""
-        return _predict(self.objectives, features)
+        return _predict([each.model for each in self.objectives], features)
 
     def standardise(self, values: Array) -> Array:
         pairs = zip(self.objectives, values.T, strict=True)
         return np.column_stack([each.model.scale.forward(column) for each, column in pairs])
 
-    def log_feasibility(self, features: Array) -> Array:
-        """Return the log probability that each point succeeds, chance failures aside."""
+    def log_classified(self, features: Array) -> Array:
+        """Return the classifier's log probability of success, chance failures aside."""
         if self.classifier is None:
             return np.zeros(len(features))
         return self.classifier.log_feasibility(features)
 
+    def predict_gauge_room(self, features: Array) -> tuple[Array, Array]:
+        """Return the mean and the deviation of how far each limiting gauge is from its level."""
+        mean, std = self._predict_gauges(features)
+        for i, each in enumerate(self.limiting_gauges):
+            mean[:, i], std[:, i] = each.room(features, mean[:, i], std[:, i])
+        return mean, std
+
+    def log_within_gauges(self, features: Array) -> Array:
+        """Return the log probability that no gauge passes its level."""
+        return _log_all_positive(*self.predict_gauge_room(features))
+
+    def log_feasibility(self, features: Array) -> Array:
+        """Return the log probability that each point succeeds, chance failures aside."""
+        return self.log_classified(features) + self.log_within_gauges(features)
+
     def predict_room(self, features: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of how far each constraint is below its limit."""
-        mean, std = _predict(self.constraints, features)
+        mean, std = self._predict_constraints(features)
         return [each.limit for each in self.constraints] - mean, std
+
+    def predict_with_room(self, features: Array) -> tuple[Array, Array]:
+        """Return the columns of `predict` and then those of `predict_room`, in one pass."""
+        (mean, std), first = self._predict_both(features), len(self.objectives)
+        mean[:, first:] = [each.limit for each in self.constraints] - mean[:, first:]
+        return mean, std
 
     def log_constraint_probability(self, features: Array) -> Array:
         """The log probability that all numeric constraints are satisfied."""
-        room, std = self.predict_room(features)
-        return special.log_ndtr(room / np.maximum(std, 1e-12)).sum(axis=1)
+        return _log_all_positive(*self.predict_room(features))
+
+    @functools.cached_property
+    def _predict_gauges(self) -> Predictor:
+        return _together([each.model for each in self.limiting_gauges])
+
+    @functools.cached_property
+    def _predict_constraints(self) -> Predictor:
+        return _together([each.model for each in self.constraints])
+
+    @functools.cached_property
+    def _predict_both(self) -> Predictor:
+        return _together([each.model for each in (*self.objectives, *self.constraints)])
 
     @property
     def chance_failure_rate(self) -> float:
@@ -106,8 +156,20 @@ class Surrogate:
         return replace(self, outputs=outputs, classifier=classifier)
 
 
-def _predict(outputs: list[FittedOutput], features: Array) -> tuple[Array, Array]:
-    mean, std = np.empty((2, len(features), len(outputs)))
-    for i, each in enumerate(outputs):
-        mean[:, i], std[:, i] = each.model.predict(features)
+def _log_all_positive(mean: Array, std: Array) -> Array:
+    return special.log_ndtr(mean / np.maximum(std, 1e-12)).sum(axis=1)
+
+
+def _together(models: Sequence[OutputModel | GaugeModel]) -> Predictor:
+    """Return what predicts with all the models, as a stack if they can form one."""
+    layers = [each.regressor.as_layer() for each in models] if len(models) > 1 else []
+    if layers and all(layers):
+        return Stack([*filter(None, layers)]).predict
+    return functools.partial(_predict, models)
+
+
+def _predict(models: Sequence[OutputModel | GaugeModel], features: Array) -> tuple[Array, Array]:
+    mean, std = np.empty((2, len(features), len(models)))
+    for i, model in enumerate(models):
+        mean[:, i], std[:, i] = model.predict(features)
     return mean, std

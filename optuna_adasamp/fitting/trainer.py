@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.fitting.blame import fit_gauges
 from optuna_adasamp.fitting.surrogate import FittedOutput, Surrogate
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, Inputs
+from optuna_adasamp.models.gauge_model import GaugeModel
+from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.models.output_model import OutputModel
 from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
@@ -33,6 +36,7 @@ class Trainer:
         data: Observations,
         domain: Domain,
         outputs: Iterable[Output] | None = None,
+        gauges: Iterable[Output] | None = None,
         *,
         warps: bool = True,
         shows_objectives: bool = True,
@@ -42,6 +46,7 @@ class Trainer:
 
         Args:
             outputs: Those to model. By default their roles decide.
+            gauges: Likewise. By default those that may have a limit.
             warps: Whether an output may be modelled on a logarithmic scale.
             shows_objectives: Whether the classifier is offered the predicted objectives.
             thoroughly: Search the hyperparameters twice, for a fit with no earlier one.
@@ -55,12 +60,17 @@ class Trainer:
             self._layout, self._plain = layout, Inputs(domain.groups)
             self._models: dict[str, OutputModel] = {}
             self._local_models: dict[str, OutputModel] = {}
+            self._gauges: dict[str, GaugeModel] = {}
             self._classifiers: dict[int, SuccessModel] = {}
+            self._judge = SuccessModel(GaussianProcessClassifier, self._plain)
         modelled = _by_role(data.outputs) if outputs is None else list(outputs)
         for name in (output.name for output in modelled):
             if name not in self._models:
                 self._models[name] = OutputModel(self._make_regressor, inputs[name], may_warp=warps)
             self._models[name].inputs = inputs[name]
+        gauged = _limiting(data) if gauges is None else list(gauges)
+        for name in (output.name for output in gauged):
+            self._gauges.setdefault(name, GaugeModel(inputs[name])).inputs = inputs[name]
         features = domain.encode(data.points)
         imputed_failures = domain.encode(data.imputed_failures[-MAX_POINTS // 4 :])
         front, failed = data.front_in_context(domain), np.flatnonzero(~data.success)
@@ -77,14 +87,26 @@ class Trainer:
             success = np.append(data.success[rows], np.zeros(len(imputed_failures), dtype=bool))
             extra = _predicted_objectives(surrogate, X, success) if shows_objectives else None
             model = self._classifier(replace(inputs[SUCCESS], extra_features=extra or Covariates()))
-            if data.success[rows].all() and not model.classifier.has_prior_mean:
+            if not data.success[rows].all() or model.classifier.has_prior_mean:
+                model.fit(X, success, len(features))
+                surrogate = replace(surrogate, classifier=model)
+            if not gauged:
                 return surrogate
-            model.fit(X, success, len(features))
-            return replace(surrogate, classifier=model)
+            # Gauges are weighed against the classifier. A user's cannot tell its evidence.
+            judge = model
+            if data.has_crashed[rows].any() and model.classifier.log_evidence() is None:
+                (judge := self._judge).fit(X, success, len(features))
+
+            def evidence_without(left_out: Array) -> float:
+                is_left_out = np.isin(np.arange(len(X)), np.searchsorted(rows, left_out))
+                return judge.log_evidence(is_left_out) or 0.0
+
+            fitted = fit_gauges(gauged, self._gauges, data, features, rows, evidence_without)
+            return replace(surrogate, gauges=fitted)
 
         if thoroughly:
             fit_all()
-            for models in (self._models, self._classifiers):
+            for models in (self._models, self._gauges, self._classifiers):
                 for model in models.values():
                     model.schedule.reset()
         return fit_all()
@@ -112,7 +134,17 @@ class Trainer:
 
 
 def _by_role(outputs: Iterable[Output]) -> list[Output]:
-    return [each for each in outputs if each.role.is_always_modelled or np.any(each.values > 0)]
+    return [
+        each
+        for each in outputs
+        if each.role.is_always_modelled or (each.role.is_limited and np.any(each.values > 0))
+    ]
+
+
+def _limiting(data: Observations) -> list[Output]:
+    """Without a stated limit, a gauge is of no use until a trial has crashed."""
+    gauges = data.outputs.gauges
+    return [g for g in gauges if data.has_crashed.any() or (g.limit and g.limit.value is not None)]
 
 
 def _fit_outputs(

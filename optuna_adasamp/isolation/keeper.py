@@ -21,6 +21,7 @@ from optuna_adasamp.basics import liveness
 from optuna_adasamp.basics.interpreters import start_python
 from optuna_adasamp.isolation import processes, worker
 from optuna_adasamp.isolation.calls import HUNG_UP, Address
+from optuna_adasamp.isolation.memory import MemoryMeter
 
 # Seconds between two looks at the worker, and for its programs to end once they were asked to.
 _INTERVAL = 0.02
@@ -44,7 +45,7 @@ class Exit:
     """How a worker ended."""
 
     code: int | None
-    excess_memory: int | None = None  # The bytes in use, if they passed the limit.
+    peak_memory: int = 0  # The most bytes in use. Above the limit, they ended it.
     traceback: str = ""  # The lines of Python at which it crashed.
 
 
@@ -66,6 +67,7 @@ def main() -> None:
         except (*HUNG_UP, psutil.Error):
             return
         family = processes.Family(psutil.Process(), None if adopts else job.mark)
+        meter = MemoryMeter(job.memory)
         descriptor, crash_report = tempfile.mkstemp(prefix="optuna-adasamp-")
         child = _fork(job) if job.fork else _spawn(job, crash_report)
         if child is None:
@@ -75,9 +77,9 @@ def main() -> None:
             # The worker leaves as any program does, so files are flushed and exit handlers run.
             return worker.work(job.address, crash_report)
         try:
-            excess_memory = _watch(child, family, job.memory, line, parent)
+            _watch(child, family, meter, line, parent)
             code = child.poll()
-            if excess_memory is None:
+            if meter.peak <= job.memory:
                 _ask_to_end(child, family)
         finally:
             family.kill()
@@ -85,7 +87,7 @@ def main() -> None:
             traceback = _take_traceback(descriptor, crash_report)
         _reap_orphans(child)
         with line, contextlib.suppress(*HUNG_UP), job.address.connect() as report:
-            report.send(("ended", Exit(code, excess_memory, traceback)))
+            report.send(("ended", Exit(code, meter.peak, traceback)))
         if family.members() or not liveness.is_alive(parent):
             return
 
@@ -126,26 +128,25 @@ def _spawn(job: Job, crash_report: str) -> Any:
 
 
 def _watch(
-    child: Any, family: processes.Family, memory: float, line: Any, parent: psutil.Process
-) -> int | None:
-    """Wait until the worker ends or has to. Return the bytes in use if they are the reason."""
+    child: Any, family: processes.Family, meter: MemoryMeter, line: Any, parent: psutil.Process
+) -> None:
+    """Wait until the worker ends or has to."""
     next_look = 0.0
     while child.poll() is None and liveness.is_alive(parent):
         if (now := time.monotonic()) >= next_look:
             started = time.process_time()
             _reap_orphans(child)
             members = family.members()
-            if math.isfinite(memory) and (held := processes.memory_over(memory, members)):
-                return held
-            # Looking takes at most a twentieth of a core, however many processes there are.
-            next_look = now + 20 * (time.process_time() - started) if memory < math.inf else now + 1
+            pause = processes.IDLE_FACTOR * (time.process_time() - started)
+            next_look = now + (pause if meter.limit < math.inf else 1)
+        if meter.is_over_limit(members):
+            return
         try:
             if line.poll(_INTERVAL):
                 _wait_until(lambda: child.poll() is not None, seconds=line.recv())
                 break
         except HUNG_UP:
             break
-    return None
 
 
 def _ask_to_end(child: Any, family: processes.Family) -> None:

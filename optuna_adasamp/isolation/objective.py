@@ -1,5 +1,6 @@
 """`isolated`: the wrapped objective, and what it writes on a trial."""
 
+import contextlib
 import functools
 import logging
 import math
@@ -13,6 +14,7 @@ from optuna.trial import BaseTrial, Trial
 
 from optuna_adasamp import runtime
 from optuna_adasamp.basics import causes, checks
+from optuna_adasamp.study import usage
 
 _logger = logging.getLogger("optuna.adasamp")
 _Values = TypeVar("_Values")
@@ -30,7 +32,8 @@ def isolated(
 
     A trial whose process crashes, is killed or passes a limit fails, and the study goes on. The
     user attribute `failure_cause` says what happened. The objective's own exceptions are raised
-    in the study's process, where `catch=` applies to them as usual.
+    in the study's process, where `catch=` applies to them as usual. Each trial's peak memory and
+    duration are recorded, so that `AdaptiveParetoSampler` sees a limit coming.
 
     Args:
         objective: A function of a trial. Closures and lambdas work. Each trial gets its own copy
@@ -104,6 +107,11 @@ class IsolatedObjective:
                 cause = causes.PRUNED if is_pruned else causes.of_error(error)
                 trial.set_user_attr(causes.KEY, cause)
             raise
+        finally:
+            if supervision.usage is not None and isinstance(trial, Trial):
+                # The trial's result is worth more than this note.
+                with contextlib.suppress(Exception):
+                    usage.write(trial, supervision.usage)
         # A retried trial inherits the attributes of the one that failed.
         if not supervision.objective_gave_cause and trial.user_attrs.get(causes.KEY):
             trial.set_user_attr(causes.KEY, None)

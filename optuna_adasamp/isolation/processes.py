@@ -1,19 +1,18 @@
-"""Finds, measures and ends the processes of a trial."""
+"""Finds and ends the processes of a trial."""
 
 import contextlib
 import ctypes
-import os
 import re
 import sys
 import time
-from collections.abc import Collection
-from pathlib import Path
 
 import psutil
 
 from optuna_adasamp.basics.liveness import is_alive
 
-_GONE = (psutil.Error, OSError)
+GONE = (psutil.Error, OSError)
+# Each kind of look is followed by a pause so many times as long, however many processes there are.
+IDLE_FACTOR = 20
 _TRACKER = re.compile(r"-c from [\w.]+\.resource_tracker import main")
 _PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
@@ -53,7 +52,7 @@ class Family:
             self._members.update(self._keeper.children(recursive=True))
         if self._mark is not None:
             for process in set(psutil.process_iter()) - self._strangers - self._members:
-                with contextlib.suppress(*_GONE):
+                with contextlib.suppress(*GONE):
                     if self._mark in process.environ():
                         self._members.update([process, *process.children(recursive=True)])
         self._members = set(filter(is_alive, self._members))
@@ -63,7 +62,7 @@ class Family:
         # Parents first. A script whose program ended before it would leave without tidying up.
         for process in sorted(self.members(), key=lambda process: process.pid):
             if process.pid != spare:
-                with contextlib.suppress(*_GONE):
+                with contextlib.suppress(*GONE):
                     process.terminate()
 
     def kill(self) -> None:
@@ -72,35 +71,8 @@ class Family:
         # One that belongs to root, or is stuck in a driver, cannot be killed.
         while (members := self.members()) and (seconds := time.monotonic() - began) < 15:
             for process in members:
-                with contextlib.suppress(*_GONE):
+                with contextlib.suppress(*GONE):
                     # joblib's and Python's trackers free the others' shared memory, and then end.
                     if seconds > 10 or not _TRACKER.search(" ".join(process.cmdline())):
                         process.kill()
             time.sleep(0.005)
-
-
-def memory_over(limit: float, processes: Collection[psutil.Process]) -> int | None:
-    """The bytes that the processes hold together, if that is more than `limit`."""
-    resident = {}
-    for process in processes:
-        with contextlib.suppress(*_GONE):
-            resident[process] = process.memory_info().rss
-    # This sum is quick to get, but counts shared pages once for each process.
-    if sum(resident.values()) <= limit:
-        return None
-    held = sum(map(_held, resident))
-    return held if held > limit else None
-
-
-def _held(process: psutil.Process) -> int:
-    """A process's share of memory. Mapped files are left out where the system tells them apart."""
-    with contextlib.suppress(OSError):
-        summary = Path(os.sep, "proc", str(process.pid), "smaps_rollup").read_text()
-        if sizes := re.findall(r"^Pss_(?:Anon|Shmem):\s+(\d+) kB", summary, re.MULTILINE):
-            return 1024 * sum(map(int, sizes))
-    with contextlib.suppress(*_GONE):
-        info = process.memory_full_info()
-        return getattr(info, "pss", info.uss)
-    with contextlib.suppress(*_GONE):
-        return process.memory_info().rss
-    return 0

@@ -19,6 +19,7 @@ from optuna_adasamp.isolation.calls import Call, Switchboard
 from optuna_adasamp.isolation.keeper import Exit
 from optuna_adasamp.isolation.packing import Packer
 from optuna_adasamp.isolation.pool import Keeper, KeeperPool
+from optuna_adasamp.study.usage import Usage
 
 # In seconds: between two looks at the clock; for a worker's imports, which a short timeout must not
 # cut off; for its exit handlers after the objective has ended; and for the keeper to clean up.
@@ -51,6 +52,7 @@ class Supervision:
         self._started = False
         self._why_not_copied = host.why_not_copied
         self.objective_gave_cause = False
+        self.usage: Usage | None = None  # once the objective has run
 
     def run(self, keepers: KeeperPool) -> Any:
         """Return the objective's values, or raise its exception or `TrialDied`."""
@@ -68,12 +70,22 @@ class Supervision:
         self._watch: Call | None = None
         # What settled the trial first: the worker's last message, or the clock.
         self._outcome: tuple[str, Any] | None = None
+        self._began, self._ended = time.monotonic(), 0.0
         with contextlib.closing(Switchboard()) as switchboard:
             self._packer = Packer(switchboard.address, self._host, bool(self._why_not_copied))
             self._load = self._packer.pack(self._objective, self._trial, self._host)
             keeper.start_worker(switchboard.address, self._memory)
             worker_exit = self._serve(switchboard, keeper)
+        if self._started:
+            self.usage = Usage(
+                worker_exit.peak_memory, self._duration(), self._memory, self._timeout
+            )
         return self._conclude(worker_exit)
+
+    def _duration(self) -> float:
+        """The seconds that counted towards the timeout."""
+        seconds = (self._ended or time.monotonic()) - self._began
+        return max(seconds, self._timeout) if self._outcome == ("timeout", None) else seconds
 
     def _serve(self, switchboard: Switchboard, keeper: Keeper) -> Exit:
         while True:
@@ -108,14 +120,14 @@ class Supervision:
             if self._outcome is None and call.topic == "started":
                 keeper.preload(call.content)
                 self._host.begin_trial(self._packer.copier.differences, self._why_not_copied)
-                self._started = True
-                self._deadline = time.monotonic() + self._timeout
+                self._started, self._began = True, time.monotonic()
+                self._deadline = self._began + self._timeout
             elif self._outcome is None:
                 self._settle(call.topic, call.content, seconds_to_exit=_TO_EXIT)
             call.answer()
 
     def _settle(self, kind: str, content: Any, *, seconds_to_exit: float) -> None:
-        self._outcome = kind, content
+        self._outcome, self._ended = (kind, content), time.monotonic()
         self._seconds_to_exit = seconds_to_exit
         self._deadline = time.monotonic() + _TO_CLEAN_UP
 
@@ -127,7 +139,8 @@ class Supervision:
             result = getattr(target, name)(*args, **kwargs)
             # The time that the sampler takes is not the trial's fault.
             if is_new:
-                self._deadline += time.monotonic() - began
+                self._began += (seconds := time.monotonic() - began)
+                self._deadline += seconds
             if target is self._trial and name == "set_user_attr":
                 self.objective_gave_cause |= _first(args, kwargs) == causes.KEY
             return self._packer.dumps((result, None))
@@ -165,8 +178,8 @@ class Supervision:
     def _death(self, timed_out: bool, worker_exit: Exit) -> tuple[str, str]:
         if timed_out:
             return causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds."
-        if worker_exit.excess_memory is not None:
-            held, limit = math.ceil(worker_exit.excess_memory / 1e6), self._memory / 1e6
+        if worker_exit.peak_memory > self._memory:
+            held, limit = math.ceil(worker_exit.peak_memory / 1e6), self._memory / 1e6
             return causes.OUT_OF_MEMORY, f"it held {held:,} MB, and the limit is {limit:,.0f} MB."
         detail = f"its process ended without a result.\n{worker_exit.traceback}"
         return causes.of_exit(worker_exit.code), detail.strip()

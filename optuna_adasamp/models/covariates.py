@@ -15,6 +15,7 @@ from scipy import linalg
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
+from optuna_adasamp.models.stack import powers
 
 # The key of the classifier's prior means, among those of the outputs.
 SUCCESS = "success"
@@ -60,7 +61,7 @@ class Inputs:
 class MeanFunctions:
     """The means of fitted Gaussian processes over the same features, evaluated all at once.
 
-    Squared distances and the trend are both linear in P = (x, x squared, 1), with x centred.
+    P is as in `stack.py`.
     """
 
     squares: Array  # from P to the squared distance r² of each training point of each process
@@ -80,5 +81,5 @@ class MeanFunctions:
             squares = P @ self.squares
             return kernel.matern_at(np.abs(squares, out=squares)) @ self.weights
 
-        P = np.hstack([X - 0.5, (X - 0.5) ** 2, np.ones((len(X), 1))])
+        P = powers(X)
         return in_blocks(block, P, row_cost=len(self.weights)) + P @ self.trends

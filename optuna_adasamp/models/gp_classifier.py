@@ -42,6 +42,9 @@ class GaussianProcessClassifier(Classifier):
             if noisy.log_posterior() - self._hurdle > sharp.log_posterior():
                 self._chosen = noisy
 
+    def log_evidence(self) -> float:
+        return self._chosen.log_posterior()
+
     def assuming_chance(self, X: Array, success: Array) -> Self | None:
         sharp, noisy = self._posteriors
         if self._chosen.rate > 0:

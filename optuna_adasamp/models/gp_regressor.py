@@ -6,6 +6,7 @@ Q       the trend's basis: each feature, its square, the sum of the squares, and
 known   each target's own extra variance, if it is only an estimate
 """
 
+import functools
 import math
 
 import numpy as np
@@ -15,6 +16,7 @@ from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.models import kernel
 from optuna_adasamp.models.covariates import Inputs, MeanFunctions
 from optuna_adasamp.models.interfaces import Regressor
+from optuna_adasamp.models.stack import Layer, powers
 
 # The variance of the unknown mean. Trials crowd where values are good, so their average is not it.
 OFFSET = 1.0
@@ -36,6 +38,13 @@ def trend_basis(X: Array) -> Array:
     squares = centred**2 - 1
     columns = [centred, squares / 2, squares.sum(axis=1, keepdims=True)]
     return np.concatenate(columns, 1) / math.sqrt(X.shape[1])
+
+
+@functools.cache
+def _basis_from_powers(n_features: int) -> Array:
+    """Return the matrix from the P of `stack.py` to Q. Each column of Q is a sum of parabolas."""
+    X = 0.5 + np.vstack([np.zeros(n_features), np.eye(n_features), -np.eye(n_features)])
+    return np.linalg.solve(powers(X), trend_basis(X))
 
 
 def _prior_scale(n_prior_means: int) -> float:
@@ -158,11 +167,43 @@ class GaussianProcess(Regressor):
         mean, variance = in_blocks(moments, X, row_cost=len(self._points)).T
         return mean, np.sqrt(amplitude * np.maximum(variance, 1e-14))
 
+    def predict_jointly(self, X: Array) -> tuple[Array, Array]:
+        """Return the mean and the covariance of new measurements, noise included."""
+        trend, amplitude, _ = np.exp(self._theta[-3:])
+        X, basis, expected = self._parts(X, self._prior_centre)
+        points = kernel.rescale(X, self._theta[:-3], self._groups)
+        cross = amplitude * (kernel.matern(points, self._points) + OFFSET)
+        cross += (trend * basis) @ self._basis.T
+        explained = cross @ self._inverse.T
+        prior = _covariance(kernel.matern(points, points), basis, self._theta, 0.0)
+        return cross @ self._alpha + expected, prior - explained @ explained.T
+
+    def as_layer(self) -> Layer | None:
+        if len(self._prior_centre) or not self._has_trend:
+            return None
+        trend, amplitude, _ = np.exp(self._theta[-3:])
+        factor, from_powers = math.sqrt(trend / amplitude), _basis_from_powers(len(self._groups))
+        constant = np.eye(len(from_powers))[:, -1:]
+        return Layer(
+            squares=self._squares_from_powers(),
+            basis=np.hstack([factor * from_powers, math.sqrt(OFFSET) * constant]),
+            training_basis=np.hstack(
+                [factor * self._basis, np.full((len(self._basis), 1), math.sqrt(OFFSET))]
+            ),
+            weights=amplitude * self._alpha,
+            inverse=math.sqrt(amplitude) * self._inverse,
+            amplitude=amplitude,
+        )
+
+    def _squares_from_powers(self) -> Array:
+        A = self._points
+        stretch = kernel.rescale(np.full(len(self._groups), 1.5), self._theta[:-3], self._groups)
+        squares = [-2 * stretch * A, np.broadcast_to(stretch**2, A.shape), np.sum(A**2, axis=1)]
+        return np.column_stack(squares).T
+
     def mean_function(self) -> MeanFunctions:
         """Return the mean alone, which is much quicker. It must have a trend and no prior mean."""
-        A, count = self._points, len(self._groups)
-        stretch = kernel.rescale(np.full(count, 1.5), self._theta[:-3], self._groups)
-        squares = [-2 * stretch * A, np.broadcast_to(stretch**2, A.shape), np.sum(A**2, axis=1)]
+        count = len(self._groups)
         weights = math.exp(self._theta[-2]) * self._alpha
         # The trend is a parabola along each feature, so three values there determine it.
         steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
@@ -170,7 +211,7 @@ class GaussianProcess(Regressor):
         middle, up, down = np.split(trend, [1, count + 1])
         trends = [(up - down) / 2, (up + down) / 2 - middle, middle + OFFSET * weights.sum()]
         columns = weights[:, None], np.hstack(trends)[:, None]
-        return MeanFunctions(np.column_stack(squares).T, *columns)
+        return MeanFunctions(self._squares_from_powers(), *columns)
 
     def prior_weights(self) -> Array | None:
         if (count := len(self._prior_centre)) == 0:

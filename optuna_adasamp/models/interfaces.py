@@ -14,6 +14,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.covariates import Inputs
+from optuna_adasamp.models.stack import Layer
 
 _MIN_PROBABILITY = 1e-12
 
@@ -46,6 +47,10 @@ class Regressor(abc.ABC):
         """Return the weight of each prior mean, if there are some, or None if it is unknown."""
         return None
 
+    def as_layer(self) -> Layer | None:
+        """Return the fit in a form that predicts together with others, or None if it has none."""
+        return None
+
     def log_evidence(self, X: Array, Y: Array) -> Array | None:
         """Return the log evidence of each column of `Y` as targets, or None if it is unknown."""
         return None
@@ -75,6 +80,10 @@ class Classifier(abc.ABC):
     def log_feasibility(self, X: Array) -> Array:
         """Return the log probability that each point succeeds, chance failures aside."""
         return np.log(np.clip(self.probability(X), _MIN_PROBABILITY, 1.0))
+
+    def log_evidence(self) -> float | None:
+        """Return the log probability of the fitted labels, or None if it is unknown."""
+        return None
 
     def assuming_chance(self, X: Array, success: Array) -> Self | None:
         """Return a copy that puts some failures down to chance, if that is plausible."""

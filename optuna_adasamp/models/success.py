@@ -39,6 +39,13 @@ class SuccessModel:
         other.classifier = classifier
         return other
 
+    def log_evidence(self, is_left_out: Array) -> float | None:
+        """Return the log probability of the labels, without the masked ones. It may be unknown."""
+        if not is_left_out.any():
+            return self.classifier.log_evidence()
+        kept = self._X[~is_left_out], self._success[~is_left_out]
+        return self.classifier.refitted(*kept).log_evidence()
+
     def with_failures_at(self, X: Array) -> Self:
         """Return a copy, fitted as if trials at `X` had failed."""
         other = copy.copy(self)

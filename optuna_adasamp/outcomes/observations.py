@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.causes import kind as cause_kind
 from optuna_adasamp.models.covariates import Covariates
-from optuna_adasamp.outcomes.outputs import Outputs
+from optuna_adasamp.outcomes.outputs import Output, Outputs, Source
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.space.domain import Domain
 
@@ -27,6 +28,8 @@ class Observations:
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
+    # The kind of cause, perhaps empty, by the row of each trial that crashed.
+    crash_causes: Mapping[int, str] = field(default_factory=dict)
     # What related studies predict, by an output's name or `SUCCESS`.
     prior_means: Mapping[str, Covariates] = field(default_factory=dict)
 
@@ -43,6 +46,18 @@ class Observations:
     def has_blind_spots(self) -> bool:
         """Whether some trials have no values, so that the regressors never learn of them."""
         return len(self.valued) < len(self.points)
+
+    @functools.cached_property
+    def has_crashed(self) -> Array:
+        """Whether each trial crashed. A pruned one did not, nor one that violates a flag."""
+        return np.isin(np.arange(len(self.points)), list(self.crash_causes)) & ~self.success
+
+    def is_claimed_by(self, gauge: Output) -> Array:
+        """Return whether each trial is known to have crashed at that gauge's limit."""
+        if gauge.limit and gauge.limit.source == Source.ISOLATED:
+            return self.has_crashed & (gauge.values >= gauge.limit.value)
+        causes = (self.crash_causes.get(row) for row in range(len(self.points)))
+        return self.has_crashed & [cause == cause_kind(gauge.key) for cause in causes]
 
     @functools.cached_property
     def front_candidates(self) -> Array:

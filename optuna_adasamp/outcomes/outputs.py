@@ -29,6 +29,24 @@ OBJECTIVE = Role("objective")
 CONSTRAINT = Role("constraint", is_limited=True, is_always_modelled=False)
 # The end of a range that depends on other parameters. No trial can violate it.
 RANGE_END = Role("range end", is_limited=True)
+# A reading whose excess is the crash, so that no trial is seen to violate it.
+GAUGE = Role("gauge", is_always_modelled=False)
+
+
+class Source(enum.Enum):
+    """Where a gauge's limit comes from, and so how far it can be trusted."""
+
+    USER = enum.auto()  # the real limit may be lower, and a success beyond it refutes it
+    ISOLATED = enum.auto()  # it is enforced, and each crash at it has its reading
+    CONSTRAINT = enum.auto()  # it is exact, but passing it may be no crash
+
+
+@dataclass(frozen=True)
+class Limit:
+    """What is known of the reading at which a gauge makes trials crash."""
+
+    value: float | None  # an upper limit, or None if the level and the side are unknown
+    source: Source = Source.USER
 
 
 class Basis(enum.IntEnum):
@@ -37,6 +55,7 @@ class Basis(enum.IntEnum):
     MISSING = enum.auto()  # the value is NaN
     MEASURED = enum.auto()
     ESTIMATED = enum.auto()  # from a pruned trial's reports
+    AT_LEAST = enum.auto()  # a gauge's trial ended early, and might have come nearer to a crash
     SIGN_ONLY = enum.auto()  # it says whether the limit is met, and not by how much
 
 
@@ -49,6 +68,7 @@ class Output:
     values: Array
     errors: Array  # the standard error of an estimate, and otherwise 0
     basis: Array
+    limit: Limit | None = None  # if it serves as a gauge
 
     @classmethod
     def measured(cls, role: Role, key: str | int, values: Array) -> Output:
@@ -59,7 +79,8 @@ class Output:
         """Return a copy in which known values are changed, or with NaN are set aside."""
         is_missing = np.isnan(values)
         basis = np.where(is_missing, Basis.MISSING, self.basis)
-        return Output(self.name, self.role, values, np.where(is_missing, 0.0, self.errors), basis)
+        errors = np.where(is_missing, 0.0, self.errors)
+        return replace(self, values=values, errors=errors, basis=basis)
 
     def without(self, rows: Array | bool) -> Output:
         """Return a copy in which the masked `rows` are missing."""
@@ -68,6 +89,11 @@ class Output:
     def marked(self, rows: Array | bool, basis: Basis) -> Output:
         """Return a copy in which the values of the masked `rows` rest on `basis`."""
         return replace(self, basis=np.where(rows & ~np.isnan(self.values), basis, self.basis))
+
+    @property
+    def key(self) -> str:
+        """The name without the role's."""
+        return self.name.removeprefix(self.role.name_of(""))
 
     @property
     def is_flagged(self) -> Array:
@@ -87,6 +113,7 @@ class Outputs:
         self._by_name = {output.name: output for output in outputs}
         self.objectives = [output for output in self if output.role == OBJECTIVE]
         self.limited = [output for output in self if output.role.is_limited]
+        self.gauges = [output for output in self if output.limit is not None]
 
     def __iter__(self) -> Iterator[Output]:
         return iter(self._by_name.values())

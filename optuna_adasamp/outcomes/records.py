@@ -23,6 +23,7 @@ class Records:
     curves: Sequence[Mapping[int, float]]  # each trial's reports by step, minimised
     pending: Array  # (n_pending, n_parameters): the other running trials
     ignored: Array  # (n_ignored, n_parameters)
+    causes: Sequence[str] = ()  # of each trial's failure, or empty
     trusts_values: bool = False  # the user's `feasibility` has vouched for them
     expects_constraints: bool = False  # a trial that reports none may then have violated any
     steps_are_instances: bool = False  # of a problem set, and no learning curve

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.causes import kind as cause_kind
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.outputs import Basis, Outputs
+from optuna_adasamp.outcomes.outputs import CONSTRAINT, GAUGE, Basis, Limit, Output, Outputs, Source
 from optuna_adasamp.outcomes.penalties import clip_extremes
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import signs_of_a_code
@@ -40,6 +41,7 @@ class TrainingSets:
         is_flagged = outputs.any_of(each.is_flagged for each in outputs.limited)
         success = (fates == Fate.SUCCEEDED) & ~outcomes.has(*avoided) & ~is_flagged
         outputs = outputs.updated(each.without(each.is_flagged) for each in outputs.limited)
+        outputs = Outputs(each for each in outputs if each.role != GAUGE or each.limit)
         return self._observations(success | is_poor_curve, outputs)
 
     def for_forecasts(self) -> Observations:
@@ -102,6 +104,10 @@ class TrainingSets:
         admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
         was_cut_short = np.any(np.abs(records.scattered - points) > 0, axis=1)
         was_cut_short &= ~success & (records.fates != Fate.RUNNING)
+        has_crashed = ~success & ((records.fates == Fate.FAILED) | outcomes.has(Suspicion.PENALTY))
+        causes = records.causes or [""] * len(points)
+        if has_crashed.any():
+            outputs = outputs.updated(map(_as_gauge, filter(_may_be_a_gauge, outputs.limited)))
         return Observations(
             points=points,
             success=success,
@@ -113,4 +119,18 @@ class TrainingSets:
             pending=records.pending,
             ignored=records.ignored,
             out_of_range=points[:0],
+            crash_causes={
+                row: cause_kind(causes[row]) for row in np.flatnonzero(has_crashed).tolist()
+            },
         )
+
+
+def _may_be_a_gauge(output: Output) -> bool:
+    """A constraint that is never seen violated may be one whose violation is the crash."""
+    known = output.values[output.basis == Basis.MEASURED]
+    is_varied = len(np.unique(known)) > 1
+    return output.role == CONSTRAINT and is_varied and not np.any(output.values > 0)
+
+
+def _as_gauge(output: Output) -> Output:
+    return replace(output, limit=Limit(0.0, Source.CONSTRAINT))

@@ -20,6 +20,12 @@ def density(z: Array) -> Array:
     return np.exp(-0.5 * z * z - LOG_SQRT_2PI)
 
 
+def heavy_tailed_cdf(z: Array) -> Array:
+    """Student's t with four degrees of freedom, whose closed form is quicker than SciPy's."""
+    u = z / np.sqrt(4 + z * z)
+    return 0.5 + u * (3 - u * u) / 4
+
+
 def shortfall(z: Array) -> Array:
     """h(z). It underflows below z = -37."""
     return z * special.ndtr(z) + density(z)

@@ -11,6 +11,7 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.binding_constraints import constraint_lines
 from optuna_adasamp.reports.failure_rules import find_rules
+from optuna_adasamp.reports.gauge_limits import explained_numbers, gauge_lines
 from optuna_adasamp.reports.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
 from optuna_adasamp.reports.progress import STALL_SHARE, Progress
 from optuna_adasamp.reports.related_weights import related_lines
@@ -70,6 +71,7 @@ def explain(
         sections = [
             _counts(view),
             _failures(view),
+            gauge_lines(view),
             _suspicions(view),
             related_lines(view),
             _context(view),
@@ -142,6 +144,8 @@ def _pattern(
         return [":", *lines[:-1], f"{lines[-1]}; elsewhere {n_failed} of {n_trials}."]
     if not any(trial.params for trial in trials[: len(numbers)]):
         return [", before any parameter was chosen."]
+    if 2 * len(explained_numbers(view).intersection(numbers)) >= len(numbers):
+        return [". The gauges below say why."]
     if min(len(numbers), len(completed)) < MIN_COUNT:
         return [". There are too few trials to find a rule."]
     learnt = [trial.number for trial in view.trials]

@@ -1,12 +1,13 @@
 """How trials with given parameters would end."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from optuna.study import Study
 
+from optuna_adasamp import released
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.calibration import CalibratedOutputs
 from optuna_adasamp.fitting.forecast import Forecaster
@@ -28,6 +29,7 @@ class Prediction:
         constraint_probability: That it satisfies all numeric constraints; 1 if there are none.
         extrapolates: Whether the parameters lie outside the region of the successful trials. The
             other fields are then more cautious, and can still be far off.
+        gauges: Each gauge's likeliest reading, by its name. NaN where it has no readings to go by.
     """
 
     probability: Any
@@ -35,6 +37,10 @@ class Prediction:
     std: Array
     constraint_probability: Any
     extrapolates: Any = False
+    gauges: dict[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(released.prediction_state(state))
 
 
 def predict_points(forecaster: Forecaster, points: Array, signs: Array) -> Prediction:
@@ -50,6 +56,7 @@ def predict_points(forecaster: Forecaster, points: Array, signs: Array) -> Predi
             std=std,
             constraint_probability=forecaster.constraint_probability(features),
             extrapolates=forecaster.extrapolates(features),
+            gauges=forecaster.readings(features),
         )
 
 
@@ -97,5 +104,6 @@ def predict(
         return predict_points(view.forecaster, points, view.signs)
     points = view.to_points([params])
     one = predict_points(view.forecaster, points, view.signs)
-    firsts = {name: field[0] for name, field in vars(one).items()}
-    return Prediction(**{name: f if f.ndim else f.item() for name, f in firsts.items()})
+    firsts = {name: each[0] for name, each in vars(one).items() if name != "gauges"}
+    gauges = {name: float(each[0]) for name, each in one.gauges.items()}
+    return Prediction(**{n: f if f.ndim else f.item() for n, f in firsts.items()}, gauges=gauges)

@@ -53,7 +53,7 @@ def _weights(view: StudyView, data: Observations) -> list[Array | None]:
         check_size(data, view.domain)
     except TooLargeError:
         return [None] * len(view.signs)
-    fitted = view.new_trainer().fit(data, view.domain, thoroughly=True).objectives
+    fitted = view.new_trainer().fit(data, view.domain, gauges=(), thoroughly=True).objectives
     return [each.model.regressor.prior_weights() for each in fitted]
 
 

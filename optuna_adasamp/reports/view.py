@@ -1,5 +1,6 @@
 """A study as the questions to it see it. Nothing here changes the study or its sampler."""
 
+import contextlib
 import functools
 from collections import Counter
 from collections.abc import Collection, Mapping
@@ -13,7 +14,9 @@ from optuna.trial import FrozenTrial
 from optuna_adasamp import private
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.fitting.forecast import Forecaster, fit_all_gauges
+from optuna_adasamp.fitting.gauge import FittedGauge
+from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -21,7 +24,7 @@ from optuna_adasamp.reports.fixed import Fixed
 from optuna_adasamp.reports.wording import cause_words, one_line
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
-from optuna_adasamp.study import plans
+from optuna_adasamp.study import gauges, plans
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
@@ -77,6 +80,7 @@ class StudyView:
                 running,
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
+                gauges=settings.gauges or gauges.stored(private.all_trials(study)),
                 given=given,
             )
             self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
@@ -155,6 +159,17 @@ class StudyView:
         self.require_trials()
         with numerical_section():
             return Forecaster(data, self.domain, self.new_trainer())
+
+    @functools.cached_property
+    def gauges(self) -> tuple[FittedGauge, ...]:
+        """The gauges as `forecaster` has them, without the cost of its other models."""
+        data = self.snapshot.training_sets.for_forecasts() if self.trials else None
+        if data is None or not data.outputs.gauges:
+            return ()
+        with numerical_section(), contextlib.suppress(TooLargeError):
+            check_size(data, self.domain)
+            return fit_all_gauges(data, self.domain, self.new_trainer())
+        return ()
 
     def numbers_of(self, verdict: Fate | Suspicion) -> list[int]:
         """Return the numbers of the trials with that fate, or under that suspicion."""

@@ -25,6 +25,15 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
+def amount(value: float, digits: int = 3) -> str:
+    """Return a gauge's reading. A large one has an exponent of 6, 9 and so on, as in 21.7e9."""
+    rounded = float(f"{value:.{digits}g}")
+    if not 1e6 <= abs(rounded) < math.inf:
+        return number(value, digits)
+    exponent = 3 * (math.floor(math.log10(abs(rounded))) // 3)
+    return f"{rounded / 10**exponent:.{max(digits, 3)}g}e{exponent}"
+
+
 def percent(probability: float) -> str:
     """Return a percentage, rounded down so that a near miss never reads like a hit."""
     return f"{math.floor(1000 * probability + 1e-9) / 10:.1f} %"

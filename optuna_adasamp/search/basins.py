@@ -87,7 +87,7 @@ def _refine(
     is_kept &= nearest_distance(tried, features[distances <= 2 * radius]) > RESOLUTION * diagonal
     is_kept[is_kept] = candidates.is_new(points[is_kept])
     # With constraints, even a step below `RESOLUTION` may turn a violation into a usable trial.
-    has_room = is_kept.any() or (surrogate.constraints and radius > 0)
+    has_room = is_kept.any() or (surrogate.has_limits and radius > 0)
     if not has_room or np.ptp(data.values[rows]) == 0:
         return None
 
@@ -103,7 +103,7 @@ def _refine(
         local = local.with_pending(pending)
 
     points = points[is_kept]
-    if local.constraints:
+    if local.constraints or surrogate.limiting_gauges:
         ends = ridge.follow(
             centres[0],
             domain,

@@ -112,7 +112,7 @@ class DefaultStrategy(Strategy):
             return gain < self.least_gain**2
         # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
         # pays where it averages noise out, or decides whether a limit is met.
-        tiny_steps_pay = surrogate.is_noisy or bool(surrogate.constraints)
+        tiny_steps_pay = surrogate.is_noisy or surrogate.has_limits
         return gain < self.least_gain or (not tiny_steps_pay and candidates.nearly_repeats(point))
 
     @property

@@ -30,7 +30,7 @@ def extend_front(
 
     anchors = data.points[data.front_in_context(candidates.domain)]
     point, score = climb(log_score, candidates, anchors, n_rounds)
-    if surrogate.constraints:
+    if surrogate.has_limits:
         ends = ridge.follow(point, candidates.domain, surrogate, least_log_odds)
         scores = np.where(candidates.is_new(ends), log_score(ends), -np.inf)
         if scores.max() > score:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance, squared_distances
+from optuna_adasamp.fitting.surrogate import Surrogate
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 
@@ -36,7 +37,7 @@ def promising_gap(belief: Belief, candidates: Candidates) -> tuple[Array, float]
     promise = belief.open_region.probability(*surrogate.predict(features))
     neighbours = squared_distances(features, domain.encode(data.points)).argmin(axis=1)
     promise *= np.where(data.success[neighbours], 1.0, _BESIDE_A_FAILURE)
-    promise *= np.exp(surrogate.log_constraint_probability(features))
+    promise *= _within_limits(surrogate, features)
     best, share = _widest(features, promise, candidates.known_features)
     return points[best], share
 
@@ -50,17 +51,22 @@ def safe_gap(belief: Belief, candidates: Candidates, aversion: float) -> Array:
     points = candidates.uniform(_N_GAP_POINTS)
     features = domain.features(points)
     std = surrogate.predict(features)[1]
-    p = np.exp(surrogate.log_feasibility(features))
+    p = np.exp(surrogate.log_classified(features))
     # One more failure among failures hardly lowers the classifier's p. So p is also divided by the
     # square of the number of failures that are nearer than any success.
     squares = squared_distances(features, domain.encode(data.points))
     to_success = squares[:, data.success].min(axis=1, keepdims=True, initial=np.inf)
     p /= np.maximum(np.sum(squares[:, ~data.success] < to_success, axis=1), 1) ** 2
     successes_per_cost = p / (p + (1 - p) * aversion)
-    satisfied = np.exp(surrogate.log_constraint_probability(features))
+    satisfied = _within_limits(surrogate, features)
     # Take the root, because _widest multiplies two of these weights.
     weights = np.sqrt(successes_per_cost * (std.mean(axis=1) + _LEAST_UNCERTAINTY)) * satisfied
     return np.asarray(points[_widest(features, weights, candidates.known_features)[0]])
+
+
+def _within_limits(surrogate: Surrogate, features: Array) -> Array:
+    log_p = surrogate.log_constraint_probability(features) + surrogate.log_within_gauges(features)
+    return np.exp(log_p)
 
 
 def _widest(features: Array, weights: Array, known: Array) -> tuple[int, float]:

@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.surrogate import Surrogate
+from optuna_adasamp.search.score import GAUGE_CAUTION
 from optuna_adasamp.space.domain import Domain
 
 # How many deviations a cost, and a room, lies below its predicted mean. A trial at a room of 0 then
@@ -26,9 +27,8 @@ Estimate = Callable[[Array], tuple[Array, Array]]
 
 def estimate(surrogate: Surrogate, features: Array) -> tuple[Array, Array]:
     """Return a cost for each objective, and a room for each numeric constraint."""
-    mean, std = surrogate.predict(features)
-    room, room_std = surrogate.predict_room(features)
-    return mean - _HOPE * std, room - _WARINESS * room_std
+    (mean, std), first = surrogate.predict_with_room(features), len(surrogate.objectives)
+    return (mean - _HOPE * std)[:, :first], (mean - _WARINESS * std)[:, first:]
 
 
 def follow(
@@ -42,20 +42,24 @@ def follow(
 ) -> Array:
     """Return one or two points that lower all costs of `start` as far as the constraints permit.
 
-    The edge of the crash region is one more constraint. Choices stay as they are.
+    Each gauge and the edge of the crash region are constraints too. Choices stay as they are.
 
     Args:
         local: Estimates from features, to use in place of those of the surrogate's regressors.
         radius: How far each parameter may move.
     """
     least_score = special.ndtri(special.expit(least_log_odds))
+    least_gauge_score = special.ndtri(special.expit(least_log_odds + GAUGE_CAUTION))
 
     def at(points: Array) -> tuple[Array, Array]:
         features = domain.features(points)
         costs, room = local(features) if local else estimate(surrogate, features)
+        if surrogate.limiting_gauges:
+            mean, std = surrogate.predict_gauge_room(features)
+            room = np.hstack([room, mean - least_gauge_score * std])
         if surrogate.classifier is None:
             return costs, room
-        log_p = surrogate.log_feasibility(features)
+        log_p = surrogate.log_classified(features)
         # A normal score keeps its slope where the probability has levelled off.
         score = special.ndtri_exp(log_p.clip(-700, -1e-12))
         return costs, np.column_stack([room, score - least_score])

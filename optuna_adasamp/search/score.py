@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -16,6 +17,9 @@ from optuna_adasamp.search.belief import Belief
 # Below the least odds, a gain's weight falls with this power of the odds. Predicted gains grow
 # without bound inside a crash region, so the probability of success alone falls too slowly.
 _STEEPNESS = 6.0
+# Added to the least log odds for a gauge, which makes them 9 to 1 by default. Its edge can be seen
+# from the safe side, and need not be crossed.
+GAUGE_CAUTION = math.log(9 / 1.7)
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,24 @@ def log_constraints(surrogate: Surrogate) -> Term:
 
 def log_feasibility(surrogate: Surrogate, least_log_odds: float) -> Term:
     """The probability of success, and much less where its odds are too low."""
-    return Term(surrogate.log_feasibility).mapped(lambda log_p: log_weight(log_p, least_log_odds))
+    term = Term(surrogate.log_classified).mapped(lambda log_p: log_weight(log_p, least_log_odds))
+    return term + _log_gauges(surrogate, least_log_odds) if surrogate.limiting_gauges else term
+
+
+def _log_gauges(surrogate: Surrogate, least_log_odds: float) -> Term:
+    """The same for each gauge, which may be wrong.
+
+    A wrong gauge would pen the search in and never be found out. With its doubt as a floor, it is
+    tested once what it forbids promises far more than what it allows.
+    """
+    doubts = np.array([each.doubt for each in surrogate.limiting_gauges])
+
+    def at(features: Array) -> Array:
+        log_p = special.log_ndtr(np.divide(*surrogate.predict_gauge_room(features)))
+        believed = np.log1p(-doubts) + log_weight(log_p, least_log_odds + GAUGE_CAUTION)
+        return np.logaddexp(believed, np.log(doubts)).sum(axis=1)
+
+    return Term(at)
 
 
 def least_log_odds(odds: float, chance_rate: float) -> float:

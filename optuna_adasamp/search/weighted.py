@@ -77,6 +77,7 @@ class WeightedUtility(Strategy):
             features = domain.features(points)
             mean, std = surrogate.predict(features)
             p = np.exp(surrogate.log_constraint_probability(features))
+            p *= np.exp(surrogate.log_within_gauges(features))
             if surrogate.classifier is not None:
                 p *= surrogate.classifier.probability(features)
             total = np.zeros(len(points))

@@ -21,6 +21,8 @@ from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
 from optuna_adasamp.study.given import GivenNames
 from optuna_adasamp.study.space import SpaceTracker
+from optuna_adasamp.study.usage import Usage
+from optuna_adasamp.study.usage import read as read_usage
 
 _N_COMPARED = 200
 
@@ -35,6 +37,7 @@ class Entry:
     values: list[float]
     reported: readers.Reported = field(default_factory=dict)
     curve: dict[int, float] = field(default_factory=dict)
+    usage: Usage | None = None
     suspicion: Suspicion = Suspicion.NONE  # OVERDUE, until a report adds those about values
 
     @property
@@ -111,7 +114,7 @@ class History:
         reports = {} if trial.state == TrialState.FAIL else trial.intermediate_values
         curve = {step: sign * report for step, report in reports.items()}
         reported = {} if is_penalty else readers.read(self._copies.removed(trial))
-        return Entry(trial, fate, cause, values.tolist(), reported, curve)
+        return Entry(trial, fate, cause, values.tolist(), reported, curve, read_usage(trial))
 
     def _read_again(self, entry: Entry) -> Entry:
         reported = entry.reported and readers.read(self._copies.removed(entry.trial))

@@ -22,7 +22,7 @@ from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import plans
+from optuna_adasamp.study import gauges, plans
 from optuna_adasamp.study.allowed import RuleError, ask
 from optuna_adasamp.study.given import given_values
 from optuna_adasamp.study.history import History, read_history
@@ -36,7 +36,7 @@ from optuna_adasamp.study.space import Space
 logger = logging.getLogger("optuna.adasamp")
 
 _MAX_ATTEMPTS = 12
-_N_TO_SEE_BRANCHES = 10
+_N_TO_SEE_BRANCHES, _N_TO_SEE_A_GAUGE = 10, 5
 # Twice the usual start-up, so that the search has had its turn to fill a gap in the values.
 _N_TO_SETTLE = 20
 
@@ -48,6 +48,7 @@ class Planner:
         self._settings = settings
         self._history: History | None = None
         self._has_reported = False
+        self._gauge_checker: gauges.GaugeChecker | None = None
         self._rule_error: RuleError | None = None
         self._last_planned: int | None = None
         self.seed = 0
@@ -63,7 +64,7 @@ class Planner:
         if history is not self._history:
             self._history, self._has_reported = history, False
             self._forget_fits()
-            self._last_planned = None
+            self._last_planned, self._gauge_checker = None, None
             self.reseed()
         return history
 
@@ -92,6 +93,16 @@ class Planner:
         snapshot = self._snapshot(study, history, space, trial)
         if snapshot.space:
             Candidates(snapshot.domain(), snapshot.occupied, np.random.default_rng(0)).uniform(256)
+
+    def check_gauges(self, study: Study) -> list[str]:
+        """Return what is newly found wrong with the readings."""
+        history = self.read(study)
+        if self._gauge_checker is None:
+            self._gauge_checker = gauges.GaugeChecker(self._settings.gauges)
+        trials = (entry.trial for entry in history.finished if entry.fate == Fate.SUCCEEDED)
+        completed = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        n_to_wait = _N_TO_SEE_BRANCHES if history.space.may_grow() else _N_TO_SEE_A_GAUGE
+        return self._gauge_checker.new_problems(completed, n_to_wait)
 
     def check_related(self, study: Study) -> None:
         """Raise if a related study does not suit this one, as soon as its trials show that."""
@@ -166,6 +177,7 @@ class Planner:
             history.running_entries(study, trial.number),
             expects_constraints=self._settings.expects_constraints,
             allowed=self._settings.allowed,
+            gauges=self._settings.gauges,
             given=given_values(study, trial),
         )
 

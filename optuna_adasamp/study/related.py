@@ -17,11 +17,12 @@ from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting import transfer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS, RelatedFit, learn
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, MeanFunctions
-from optuna_adasamp.outcomes.outputs import OBJECTIVE
+from optuna_adasamp.outcomes.outputs import OBJECTIVE, Basis
 from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.snapshot import Snapshot
 from optuna_adasamp.study.space import Space
@@ -40,12 +41,12 @@ class RelatedStudy:
     usable: Array  # (n_trials,): whether it also has values, and met the constraints
 
     @classmethod
-    def read(cls, study: Study, feasibility: Feasibility | None) -> Self:
+    def read(cls, study: Study, feasibility: Feasibility | None, gauges: Gauges) -> Self:
         """Read the finished trials, as the search would read its own."""
         history = read_history(study, feasibility)
         space = {name: d for name, d in history.space.widest().items() if not d.single()}
         given = history.given.context() | private.unwrap(study.sampler)[1].keys()
-        snapshot = Snapshot(history, space, [], given=given)
+        snapshot = Snapshot(history, space, [], gauges=gauges, given=given)
         if not snapshot.trials:
             raise ValueError(
                 f"related: the study {study.study_name!r} has no finished trial with a parameter "
@@ -57,7 +58,7 @@ class RelatedStudy:
             space=space,
             n_objectives=len(history.signs),
             points=data.points,
-            outputs={output.name: output.values for output in data.outputs},
+            outputs={o.name: o.without(o.basis == Basis.AT_LEAST).values for o in data.outputs},
             success=data.success,
             usable=data.admissible & data.success,
         )

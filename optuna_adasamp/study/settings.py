@@ -6,6 +6,7 @@ from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.related import Related
 
 
@@ -20,4 +21,5 @@ class Settings:
     feasibility: Feasibility | None
     allowed: Allowed | None
     expects_constraints: bool
+    gauges: Gauges
     related: Related

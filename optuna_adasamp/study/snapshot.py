@@ -24,7 +24,9 @@ from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.study import plans, readers
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
+from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.history import Entry, History, number_in
+from optuna_adasamp.study.readings import gauge_outputs
 from optuna_adasamp.study.space import Space
 
 # Points from before a range was narrowed lie outside the cube. Further out they say nothing.
@@ -49,6 +51,7 @@ class Snapshot:
         *,
         expects_constraints: bool = False,
         allowed: Allowed | None = None,
+        gauges: Gauges | None = None,
         guesses_edits: bool = True,
         given: Collection[str] = (),
     ) -> None:
@@ -82,12 +85,14 @@ class Snapshot:
         rows = np.flatnonzero(has_point & ~is_pending & ~is_ignored)
         learnt = [entries[row] for row in rows]
         objectives = [Output.measured(OBJECTIVE, i, y) for i, y in enumerate(values[rows].T)]
+        reported = readers.to_outputs([entry.reported for entry in learnt])
         self.records = Records(
             points=points[rows],
             scattered=scattered[rows],
             features=self.domain().encode(points[rows]),
             fates=fates[rows],
-            outputs=Outputs([*objectives, *readers.to_outputs([e.reported for e in learnt])]),
+            outputs=Outputs([*objectives, *reported, *gauge_outputs(learnt, gauges or {})]),
+            causes=[entry.cause for entry in learnt],
             curves=[entry.curve for entry in learnt],
             pending=points[has_point & is_pending],
             ignored=points[has_point & is_ignored],
