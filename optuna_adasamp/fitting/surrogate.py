@@ -21,8 +21,9 @@ from optuna_adasamp.outcomes.outputs import OBJECTIVE, Role
 # trial would go a little further than the last, and all of them would crash together.
 _SAFE = 0.8
 
-# From features to a mean and a deviation, with a column for each model.
-Predictor = Callable[[Array], tuple[Array, Array]]
+# A mean and a deviation, each with a row for each point and a column for each model.
+Moments = tuple[Array, Array]
+Predictor = Callable[[Array], Moments]
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Surrogate:
         """Whether a regressor says where the usable region ends."""
         return bool(self.constraints or self.limiting_gauges)
 
-    def predict(self, features: Array) -> tuple[Array, Array]:
+    def predict(self, features: Array) -> Moments:
         """Return the mean and the deviation, each of shape (n_points, n_objectives)."""
         return _predict([each.model for each in self.objectives], features)
 
@@ -76,9 +77,11 @@ class Surrogate:
             return np.zeros(len(features))
         return self.classifier.log_feasibility(features)
 
-    def predict_gauge_room(self, features: Array) -> tuple[Array, Array]:
+    def predict_gauge_room(self, features: Array) -> Moments:
         """Return the mean and the deviation of how far each limiting gauge is from its level."""
-        mean, std = self._predict_gauges(features)
+        return self._gauge_room(features, *self._predict_gauges(features))
+
+    def _gauge_room(self, features: Array, mean: Array, std: Array) -> Moments:
         for i, each in enumerate(self.limiting_gauges):
             mean[:, i], std[:, i] = each.room(features, mean[:, i], std[:, i])
         return mean, std
@@ -91,16 +94,17 @@ class Surrogate:
         """Return the log probability that each point succeeds, chance failures aside."""
         return self.log_classified(features) + self.log_within_gauges(features)
 
-    def predict_room(self, features: Array) -> tuple[Array, Array]:
+    def predict_room(self, features: Array) -> Moments:
         """Return the mean and the deviation of how far each constraint is below its limit."""
         mean, std = self._predict_constraints(features)
         return [each.limit for each in self.constraints] - mean, std
 
-    def predict_with_room(self, features: Array) -> tuple[Array, Array]:
-        """Return the columns of `predict` and then those of `predict_room`, in one pass."""
-        (mean, std), first = self._predict_both(features), len(self.objectives)
-        mean[:, first:] = [each.limit for each in self.constraints] - mean[:, first:]
-        return mean, std
+    def predict_all(self, features: Array) -> tuple[Moments, Moments, Moments]:
+        """Return the answers of `predict`, `predict_room` and `predict_gauge_room`, in one pass."""
+        mean, std = self._predict_all(features)
+        a, b = len(self.objectives), len(self.objectives) + len(self.constraints)
+        rooms = [each.limit for each in self.constraints] - mean[:, a:b], std[:, a:b]
+        return (mean[:, :a], std[:, :a]), rooms, self._gauge_room(features, mean[:, b:], std[:, b:])
 
     def log_constraint_probability(self, features: Array) -> Array:
         """The log probability that all numeric constraints are satisfied."""
@@ -115,8 +119,9 @@ class Surrogate:
         return _together([each.model for each in self.constraints])
 
     @functools.cached_property
-    def _predict_both(self) -> Predictor:
-        return _together([each.model for each in (*self.objectives, *self.constraints)])
+    def _predict_all(self) -> Predictor:
+        models = [each.model for each in (*self.objectives, *self.constraints)]
+        return _together([*models, *(each.model for each in self.limiting_gauges)])
 
     @property
     def chance_failure_rate(self) -> float:
@@ -162,13 +167,13 @@ def _log_all_positive(mean: Array, std: Array) -> Array:
 
 def _together(models: Sequence[OutputModel | GaugeModel]) -> Predictor:
     """Return what predicts with all the models, as a stack if they can form one."""
-    layers = [each.regressor.as_layer() for each in models] if len(models) > 1 else []
+    layers = [each.regressor.as_layer() for each in models]
     if layers and all(layers):
         return Stack([*filter(None, layers)]).predict
     return functools.partial(_predict, models)
 
 
-def _predict(models: Sequence[OutputModel | GaugeModel], features: Array) -> tuple[Array, Array]:
+def _predict(models: Sequence[OutputModel | GaugeModel], features: Array) -> Moments:
     mean, std = np.empty((2, len(features), len(models)))
     for i, model in enumerate(models):
         mean[:, i], std[:, i] = model.predict(features)

@@ -117,7 +117,9 @@ class Trainer:
         for name in (output.name for output in (*data.outputs.objectives, *limited)):
             if name not in models:
                 models[name] = OutputModel(self._make_regressor, self._plain, may_warp=False)
-            models[name].schedule.reset()
+        # The detail of a basin is new each time. The constraints keep to their schedule.
+        for output in data.outputs.objectives:
+            models[output.name].schedule.reset()
         return Surrogate(
             _fit_outputs(models, data.outputs.objectives, features, lambda _: rows)
             | _fit_outputs(models, limited, features, lambda known: np.intersect1d(known, rows))

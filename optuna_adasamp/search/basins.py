@@ -103,13 +103,13 @@ def _refine(
         local = local.with_pending(pending)
 
     points = points[is_kept]
-    if local.constraints or surrogate.limiting_gauges:
+    if local.constraints:
         ends = ridge.follow(
             centres[0],
             domain,
             surrogate,
             least_log_odds,
-            local=lambda features: ridge.estimate(local, zoomed(features)),
+            local=lambda features: ridge.estimate(local, zoomed(features), least_log_odds),
             radius=radius / diagonal,
         )
         points = np.vstack([points, ends[candidates.is_new(ends)]])

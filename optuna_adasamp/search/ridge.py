@@ -19,16 +19,22 @@ from optuna_adasamp.space.domain import Domain
 # meets the constraint three times in four.
 _HOPE, _WARINESS = 0.5, 0.7
 _PROBE = 1e-4
-_MAX_ITERATIONS = 30
+# More precision would be lost on models that the next trial changes.
+_MAX_ITERATIONS, _TOLERANCE = 10, 1e-4
 
 # Gives the costs and the rooms, with a row for each row that it is given.
 Estimate = Callable[[Array], tuple[Array, Array]]
 
 
-def estimate(surrogate: Surrogate, features: Array) -> tuple[Array, Array]:
-    """Return a cost for each objective, and a room for each numeric constraint."""
-    (mean, std), first = surrogate.predict_with_room(features), len(surrogate.objectives)
-    return (mean - _HOPE * std)[:, :first], (mean - _WARINESS * std)[:, first:]
+def estimate(surrogate: Surrogate, features: Array, least_log_odds: float) -> tuple[Array, Array]:
+    """Return a cost for each objective, and a room for each numeric constraint and gauge."""
+    objectives, constraints, gauges = surrogate.predict_all(features)
+    rooms = [constraints[0] - _WARINESS * constraints[1], _gauge_room(*gauges, least_log_odds)]
+    return objectives[0] - _HOPE * objectives[1], np.hstack(rooms)
+
+
+def _gauge_room(mean: Array, std: Array, least_log_odds: float) -> Array:
+    return mean - special.ndtri(special.expit(least_log_odds + GAUGE_CAUTION)) * std
 
 
 def follow(
@@ -45,18 +51,17 @@ def follow(
     Each gauge and the edge of the crash region are constraints too. Choices stay as they are.
 
     Args:
-        local: Estimates from features, to use in place of those of the surrogate's regressors.
+        local: Estimates from features, to use in place of those of the objectives and constraints.
         radius: How far each parameter may move.
     """
     least_score = special.ndtri(special.expit(least_log_odds))
-    least_gauge_score = special.ndtri(special.expit(least_log_odds + GAUGE_CAUTION))
 
     def at(points: Array) -> tuple[Array, Array]:
         features = domain.features(points)
-        costs, room = local(features) if local else estimate(surrogate, features)
-        if surrogate.limiting_gauges:
-            mean, std = surrogate.predict_gauge_room(features)
-            room = np.hstack([room, mean - least_gauge_score * std])
+        costs, room = local(features) if local else estimate(surrogate, features, least_log_odds)
+        if local and surrogate.limiting_gauges:
+            gauges = surrogate.predict_gauge_room(features)
+            room = np.hstack([room, _gauge_room(*gauges, least_log_odds)])
         if surrogate.classifier is None:
             return costs, room
         log_p = surrogate.log_classified(features)
@@ -83,16 +88,22 @@ def _solve(at: Estimate, start: Array, moves: Array, bounds: Array) -> Array:
     if n_moving == 0:
         return start
     probes = _PROBE * np.vstack([np.zeros(n_moving), np.eye(n_moving), -np.eye(n_moving)])
-    first_costs = at(start[None])[0][0]
+
+    @functools.lru_cache(maxsize=1)
+    def probed(place: tuple[float, ...]) -> tuple[Array, Array]:
+        """Return the estimates at a place and beside it, from one prediction."""
+        points = np.tile(start, (len(probes), 1))
+        points[:, moves] = place + probes
+        return at(points)
+
+    first_costs = probed(tuple(start[moves]))[0][0]
 
     @functools.lru_cache(maxsize=1)
     def linearised(z: tuple[float, ...]) -> tuple[Array, Array]:
-        """Return what must not be negative, and its Jacobian. All probes share one prediction."""
-        points = np.tile(start, (len(probes), 1))
-        points[:, moves] = z[:-1] + probes
-        costs, room = at(points)
+        """Return what must not be negative, and its Jacobian."""
+        costs, room = probed(z[:-1])
         slack = np.hstack([first_costs - costs - z[-1], room])
-        ahead, behind = np.split(slack[1:], 2)
+        ahead, behind = slack[1 : 1 + n_moving], slack[1 + n_moving :]
         by_gain = -1.0 * (np.arange(slack.shape[1]) < len(first_costs))
         return slack[0], np.column_stack([(ahead - behind).T / (2 * _PROBE), by_gain])
 
@@ -107,7 +118,7 @@ def _solve(at: Estimate, start: Array, moves: Array, bounds: Array) -> Array:
             "fun": lambda z: linearised(tuple(z))[0],
             "jac": lambda z: linearised(tuple(z))[1],
         },
-        options={"maxiter": _MAX_ITERATIONS},
+        options={"maxiter": _MAX_ITERATIONS, "ftol": _TOLERANCE},
     )
     point = start.copy()
     point[moves] = result.x[:-1].clip(*bounds[moves].T)
