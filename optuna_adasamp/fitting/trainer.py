@@ -14,6 +14,7 @@ from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.models.output_model import OutputModel
+from optuna_adasamp.models.schedule import GROWTH, SLOW_GROWTH
 from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
 from optuna_adasamp.models.success import SuccessModel
 from optuna_adasamp.outcomes.observations import Observations
@@ -64,10 +65,8 @@ class Trainer:
             self._classifiers: dict[int, SuccessModel] = {}
             self._judge = SuccessModel(GaussianProcessClassifier, self._plain)
         modelled = _by_role(data.outputs) if outputs is None else list(outputs)
-        for name in (output.name for output in modelled):
-            if name not in self._models:
-                self._models[name] = OutputModel(self._make_regressor, inputs[name], may_warp=warps)
-            self._models[name].inputs = inputs[name]
+        for output in modelled:
+            self._prepare(self._models, output, inputs[output.name], may_warp=warps)
         gauged = _limiting(data) if gauges is None else list(gauges)
         for name in (output.name for output in gauged):
             self._gauges.setdefault(name, GaugeModel(inputs[name])).inputs = inputs[name]
@@ -114,9 +113,8 @@ class Trainer:
     def fit_local(self, data: Observations, features: Array, rows: Array) -> Surrogate:
         """Return regressors of a few `rows`, starting from the last such fit. It follows `fit`."""
         models, limited = self._local_models, _by_role(data.outputs.limited)
-        for name in (output.name for output in (*data.outputs.objectives, *limited)):
-            if name not in models:
-                models[name] = OutputModel(self._make_regressor, self._plain, may_warp=False)
+        for output in (*data.outputs.objectives, *limited):
+            self._prepare(models, output, self._plain, may_warp=False)
         # The detail of a basin is new each time. The constraints keep to their schedule.
         for output in data.outputs.objectives:
             models[output.name].schedule.reset()
@@ -124,6 +122,16 @@ class Trainer:
             _fit_outputs(models, data.outputs.objectives, features, lambda _: rows)
             | _fit_outputs(models, limited, features, lambda known: np.intersect1d(known, rows))
         )
+
+    def _prepare(
+        self, models: dict[str, OutputModel], output: Output, inputs: Inputs, *, may_warp: bool
+    ) -> None:
+        if output.name not in models:
+            growth = SLOW_GROWTH if output.role.is_limited else GROWTH
+            models[output.name] = OutputModel(
+                self._make_regressor, inputs, may_warp=may_warp, growth=growth
+            )
+        models[output.name].inputs = inputs
 
     def _classifier(self, inputs: Inputs) -> SuccessModel:
         n_extra = len(inputs.extra_features)

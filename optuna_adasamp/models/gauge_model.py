@@ -10,7 +10,7 @@ from optuna_adasamp.models.censoring import censor
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_regressor import GaussianProcess
 from optuna_adasamp.models.scaling import LINEAR, LOG, Scale
-from optuna_adasamp.models.schedule import TuningSchedule
+from optuna_adasamp.models.schedule import SLOW_GROWTH, TuningSchedule
 
 # Costs multiply, so a positive gauge has a log scale unless its own is better by this log evidence.
 _LINEAR_HURDLE = 3.0
@@ -28,7 +28,7 @@ class GaugeModel:
 
     def __init__(self, inputs: Inputs) -> None:
         self.regressor, self.inputs = GaussianProcess(inputs), inputs
-        self.schedule = TuningSchedule()
+        self.schedule = TuningSchedule(SLOW_GROWTH)
         self._warp, self._is_new = LOG, True
 
     def fit(self, X: Array, y: Array, n_seen: int, limit: float | None, least: float) -> None:

@@ -29,9 +29,9 @@ def extend_front(
         return term.at(candidates.domain.features(points))
 
     anchors = data.points[data.front_in_context(candidates.domain)]
-    # Following the ridge refines a point more quickly, but not in a choice or along a front.
+    # The ridge refines a point more quickly, but not in a choice or along a front, and it rounds.
     if surrogate.has_limits and candidates.domain.ordered.all() and len(surrogate.objectives) == 1:
-        n_rounds = min(n_rounds, 1)
+        n_rounds = min(n_rounds, int(np.isfinite(candidates.domain.n_levels).any()))
     point, score = climb(log_score, candidates, anchors, n_rounds)
     if surrogate.has_limits:
         ends = ridge.follow(point, candidates.domain, surrogate, least_log_odds)
