@@ -24,6 +24,13 @@ def emissions(
     equivalence_ratio: float, residence_time_ms: float, inlet_temperature: float
 ) -> tuple[float, float]:
     """Return the steady NO and CO mole fractions in ppm, or raise `BlowOutError`."""
+    return burn(equivalence_ratio, residence_time_ms, inlet_temperature)[:2]
+
+
+def burn(
+    equivalence_ratio: float, residence_time_ms: float, inlet_temperature: float
+) -> tuple[float, float, float]:
+    """Return the same, and the flame's temperature in kelvin."""
     gas = _gas()
     gas.TP = inlet_temperature, PRESSURE
     gas.set_equivalence_ratio(equivalence_ratio, "CH4", "O2:1, N2:3.76")
@@ -44,4 +51,4 @@ def emissions(
     if reactor.T - inlet_temperature < MIN_TEMPERATURE_RISE:
         raise BlowOutError(f"lean blow-out at an equivalence ratio of {equivalence_ratio:.3f}")
     no, co = 1e6 * reactor.phase["NO", "CO"].X
-    return float(no), float(co)
+    return float(no), float(co), float(reactor.T)

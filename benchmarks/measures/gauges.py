@@ -7,19 +7,25 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import optuna
 from optuna.samplers import BaseSampler, GPSampler, TPESampler
 
+from benchmarks.measures.price import Estimate
+from benchmarks.measures.table import Table
+from benchmarks.problems import get_problem
 from benchmarks.problems.families import report_seeds
-from benchmarks.problems.gauged import Gauged, gauged
+from benchmarks.problems.gauged import HELD_OUT, TUNING, Gauged, gauged
+from benchmarks.running.curves import Log
 from benchmarks.running.store import Memo
 from optuna_adasamp import AdaptiveParetoSampler
 
-N_TRIALS = 60
+N_TRIALS, SEEDS = 60, report_seeds(10)
+_FEW = ("wall-5", "corner-4", "memory", "transformer", "truss", "cooler-crash")
 Limits = dict[str, float | None]
 
 
@@ -58,11 +64,9 @@ SETTINGS = {
     "A gauge that follows one parameter": Setting(lambda _: {"parameter": None}),
     "A gauge that follows the objective": Setting(lambda _: {"merit": None}),
     "The same, with a false limit": Setting(lambda _: {"merit": 1.7}),
-    "A fifth crash by chance: no gauges": Setting(bad_luck=0.2),
-    "A fifth crash by chance: known limits": Setting(_true, bad_luck=0.2),
-    "A fifth crash by chance: unknown limits": Setting(_unknown, bad_luck=0.2),
-    "Only the first gauge, with its limit": Setting(lambda task: dict([*_true(task).items()][:1])),
-    "Only the first gauge, without it": Setting(lambda task: dict([*_unknown(task).items()][:1])),
+    "A fifth crash by chance, no gauges": Setting(bad_luck=0.2),
+    "A fifth crash by chance, known limits": Setting(_true, bad_luck=0.2),
+    "A fifth crash by chance, unknown limits": Setting(_unknown, bad_luck=0.2),
     "TPE": Setting(reports_constraints=True, peer=TPESampler),
     "GPSampler": Setting(reports_constraints=True, peer=GPSampler),
 }
@@ -115,12 +119,95 @@ def run(name: str, setting: str, seed: int) -> list[float]:
     return [gauged(name).digits(min(values, default=math.inf)), N_TRIALS - len(values)]
 
 
-def _results(runs: Memo, names: Sequence[str], setting: str) -> np.ndarray:
+def results(runs: Memo, names: Sequence[str], setting: str) -> np.ndarray:
     """Return the digits and the crashes of each seed, as means over the problems."""
     peer = SETTINGS[setting].peer
-    seeds = report_seeds(3 if peer is GPSampler else 10)
-    jobs = {f"{n} {setting} {s}": (n, setting, s) for s in seeds for n in names}
-    results = [runs.get(key, functools.partial(run, *job)) for key, job in jobs.items()]
+    seeds = SEEDS[:3] if peer is GPSampler else SEEDS
+    jobs = {f"{name} {setting} {seed}": (name, setting, seed) for seed in seeds for name in names}
+    found = [runs.get(key, functools.partial(run, *job)) for key, job in jobs.items()]
     if peer is not None:
         runs.keep(jobs)
-    return np.reshape(results, (len(seeds), len(names), 2)).mean(axis=1)
+    return np.reshape(found, (len(seeds), len(names), 2)).mean(axis=1)
+
+
+def burn(gauges: Limits | None, seed: int) -> list[float]:
+    """Return the combustor's share of the best known hypervolume, and its blow-outs."""
+    from examples import reactor
+
+    problem = get_problem("combustor")
+    log = Log(problem.reference)
+
+    def objective(trial: optuna.Trial) -> list[float]:
+        try:
+            *values, temperature = reactor.burn(**problem.suggest(trial))
+        except reactor.BlowOutError:
+            log.add(None, crashed=True)
+            raise
+        trial.set_user_attr("flame_temperature", temperature)
+        log.add(values, crashed=False)
+        return values
+
+    sampler = AdaptiveParetoSampler(seed=seed, gauges=gauges)
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
+    study.optimize(objective, n_trials=N_TRIALS, catch=(reactor.BlowOutError,))
+    return [100 * log.volumes[-1] / problem.best_volume, int(log.curve().crashed.sum())]
+
+
+def time_ratio(name: str, setting: str) -> float:
+    """Return the time of whole studies with the setting, over that of studies without gauges."""
+    seconds = np.zeros(2)
+    for seed in SEEDS[:3]:
+        for i, each in enumerate((setting, "No gauges")):
+            started = time.process_time()
+            run(name, each, seed)
+            seconds[i] += time.process_time() - started
+    return float(seconds[0] / seconds[1])
+
+
+def _cells(samples: np.ndarray, digits: int = 2) -> list[str]:
+    means, errors = samples.mean(axis=0), samples.std(axis=0, ddof=1) / math.sqrt(len(samples))
+    return [f"{Estimate(means[0], errors[0]):.{digits}f}", f"{Estimate(means[1], errors[1]):.1f}"]
+
+
+def tables() -> Iterator[Table]:
+    runs = Memo("gauges")
+    main = ("No gauges", "Known limits", "Unknown limits", "TPE", "GPSampler")
+    caption = f"""The optimum lies on one or several edges of a crash region, and each edge has a
+        gauge. Each study has {N_TRIALS} trials, of which the first ten are the same for all.
+        *Digits* are those of the way from a typical value to the best known, at most 4. The figures
+        are means over {len(TUNING)} problems that we tuned on and {len(HELD_OUT)} that we did not,
+        with {len(SEEDS)} seeds, or 3 for GPSampler. TPE and GPSampler get each gauge as a constraint
+        with its true limit, and a crash as the worst value so far with all constraints violated."""
+    header = ["Sampler", "Digits", "Crashes", "Held out: digits", "Held out: crashes"]
+    rows = [
+        [each, *_cells(results(runs, TUNING, each)), *_cells(results(runs, HELD_OUT, each))]
+        for each in main
+    ]
+    yield Table("Gauges", caption, header, rows)
+
+    rows = [
+        [name, *("{:.1f} / {:.0f}".format(*results(runs, [name], s).mean(axis=0)) for s in main)]
+        for name in TUNING + HELD_OUT
+    ]
+    yield Table("Each problem", "Digits / crashes.", ["Problem", *main], rows)
+
+    ours = [name for name, setting in SETTINGS.items() if setting.peer is None]
+    rows = [[each, *_cells(results(runs, _FEW, each))] for each in ours]
+    caption = f"The same on {', '.join(_FEW)}."
+    yield Table(
+        "Poor gauges, chance and the cost of failures", caption, ["Setting", *header[1:3]], rows
+    )
+
+    rows = []
+    for title, gauges in (("None", None), ("The flame's temperature", {"flame_temperature": None})):
+        found = [
+            runs.get(f"combustor {title} {s}", functools.partial(burn, gauges, s)) for s in SEEDS
+        ]
+        rows.append([title, *_cells(np.array(found), digits=1)])
+    caption = "The example's burner, with two objectives. The gauge's level and side are learnt."
+    yield Table("The combustor", caption, ["Gauge", "Hypervolume, %", "Blow-outs"], rows)
+
+    names = ("wall-5", "memory", "transformer", "cantilever")
+    rows = [[name, *(f"{time_ratio(name, each):.1f}" for each in main[1:3])] for name in names]
+    caption = "The time of a study with one gauge, divided by that of a study without it."
+    yield Table("The time of a gauge", caption, ["Problem", *main[1:3]], rows)
