@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,7 +130,7 @@ def results(runs: Memo, names: Sequence[str], setting: str) -> np.ndarray:
     return np.reshape(found, (len(seeds), len(names), 2)).mean(axis=1)
 
 
-def burn(gauges: Limits | None, seed: int) -> list[float]:
+def burn(gauges: Mapping[str, None] | None, seed: int) -> list[float]:
     """Return the combustor's share of the best known hypervolume, and its blow-outs."""
     from examples import reactor
 
@@ -176,7 +176,7 @@ def tables() -> Iterator[Table]:
         gauge. Each study has {N_TRIALS} trials, of which the first ten are the same for all.
         *Digits* are those of the way from a typical value to the best known, at most 4. The figures
         are means over {len(TUNING)} problems that we tuned on and {len(HELD_OUT)} that we did not,
-        with {len(SEEDS)} seeds, or 3 for GPSampler. TPE and GPSampler get each gauge as a constraint
+        with {len(SEEDS)} seeds, or 3 for GPSampler. The two peers get each gauge as a constraint
         with its true limit, and a crash as the worst value so far with all constraints violated."""
     header = ["Sampler", "Digits", "Crashes", "Held out: digits", "Held out: crashes"]
     rows = [

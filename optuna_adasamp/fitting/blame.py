@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.gauge import Candidate, FittedGauge
@@ -46,7 +47,12 @@ def fit_gauges(
         if is_left.any() or len(crashes) + n_successes < len(rows):
             rest = max(rest, evidence_without(crashes[~is_left]))
         by_rates = log_evidence_of_chance(causes[:, is_left].sum(axis=1), n_successes)
-        log_odds = blames[-1].log_evidence - by_rates + rest - evidence_without(crashes[:0])
+        # The last gauge's evidence takes the others' levels as given, so those are paid for here.
+        pairs = zip(blames[:-1], candidates, strict=False)
+        fitting = sum(special.rel_entr(b.weights, c.levels.prior).sum() for b, c in pairs)
+        log_odds = (
+            blames[-1].log_evidence - fitting - by_rates + rest - evidence_without(crashes[:0])
+        )
     return tuple(map(Candidate.conclude, candidates, blames, [log_odds] * len(blames)))
 
 

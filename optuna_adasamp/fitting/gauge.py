@@ -168,15 +168,18 @@ class Candidate:
         claims = {each.name: data.is_claimed_by(each)[crashes] for each in data.outputs.gauges}
         self.is_claimed = claims.pop(output.name, np.zeros(len(crashes), dtype=bool))
         is_open = self._scope.contains(features[crashes]) & ~np.any([*claims.values()], axis=0)
+        self._expected = np.full(len(crashes), np.inf)
         self.exceeded = np.zeros((len(self.levels.sides), len(crashes)))
         if limit.source == Source.ISOLATED:
             self.exceeded[:, self.is_claimed] = 1.0
         elif np.any(is_open := is_open | self.is_claimed):
-            self.exceeded[:, is_open] = self._foretell(crashes[is_open])
+            self.exceeded[:, is_open] = self._foretell(is_open)
 
-    def _foretell(self, crashes: Array) -> Array:
+    def _foretell(self, is_open: Array) -> Array:
+        crashes = self._crashes[is_open]
         sides, heights, latest = self.levels.sides, self.levels.heights, slice(-_MAX_JOINT, None)
         mean, covariance = self._model.predict_jointly(self._features[crashes])
+        self._expected[is_open] = mean
         exceeded = _exceeded(sides, heights, mean, np.sqrt(covariance.diagonal().clip(1e-14)))
         across = np.ones(len(mean[latest]))
         bounds = np.outer(heights, across), np.outer(sides, across)
@@ -207,7 +210,10 @@ class Candidate:
         if np.isinf(ceiling):
             doubt = max(special.expit(_HURDLE - log_odds), 1 - mass)
         else:
-            doubt = (source == Source.USER) * _DOUBT_OF_STATED * np.exp(-max(log_odds, 0))
+            # A crash far beyond a stated limit does not show that the real one is that low.
+            gap = max(self._expected[shares > 0.5].min(initial=np.inf) - ceiling, 0.0)
+            unproven = max(1 - 1 / (1 + gap), np.exp(-max(log_odds, 0)))
+            doubt = (source == Source.USER) * _DOUBT_OF_STATED * unproven
         doubt *= doubt > _LEAST_DOUBT
         by_trial = np.zeros(len(self._features))
         by_trial[self._crashes] = shares * np.isfinite(height)
