@@ -17,12 +17,18 @@ from optuna_adasamp.pareto.normal import heavy_tailed_cdf
 _QUANTILE = 0.4
 # The log evidence by which gauges must beat the classifier for a learnt level to be used.
 _HURDLE = 1.0
-# From this evidence on, reports put crashes down to a gauge.
+# From this evidence on, reports put crashes down to a learnt level.
 _SURE = 4.0
+# What a cause of failure that names the gauge adds to that evidence.
+_NAMED = 3.0
+# So many equal readings show that a gauge does not approach its limit gradually.
+_MIN_FLAT = 3
 # As a share of the readings' variance.
 _MAX_NOISE = 0.5
 # The prior probability that passing a stated limit is no crash at all.
 _DOUBT_OF_STATED = 1e-3
+# In deviations of the readings: how far beyond a stated limit a trial goes to test it.
+_TEST_STEP = 0.1
 # Less doubt than this is not worth a trial.
 _LEAST_DOUBT = 1e-5
 # A crash bounds the reading from this share of the blame on. Real costs are bumpier than their
@@ -107,16 +113,21 @@ class FittedGauge:
         return np.where(self.scope.contains(features), values, np.nan)
 
     @property
+    def test_step(self) -> float:
+        """How far beyond the level a trial may go to test it. A stated one is tested gently."""
+        return _TEST_STEP if np.isfinite(self.levels.heights[-1]) else _AMPLE
+
+    @property
     def explains(self) -> Array:
         """Whether each trial has surely enough crashed at this gauge's limit."""
-        return (self.blame > 0.5) & (self.log_odds > _SURE)
+        return (self.blame > 0.5) & (self.log_odds > (_SURE if self.is_learnt else _HURDLE))
 
     @property
     def level(self) -> float:
         """The best estimate of the level in use, in the user's units."""
-        height = (
-            self.levels.quantile(self.weights, self.side, 0.5) if self.is_learnt else self.height
-        )
+        if not self.is_learnt and self.output.limit and self.output.limit.value is not None:
+            return self.output.limit.value
+        height = self.levels.quantile(self.weights, self.side, 0.5)
         return float(self.model.scale.inverse(np.array(self.side * height)))
 
 
@@ -143,7 +154,8 @@ class Candidate:
         self._output, self._model, self._features, self._crashes = output, model, features, crashes
         self._limit = limit = output.limit or Limit(None, Source.ISOLATED)
         readings, survived = output.values, ~data.has_crashed
-        reached = readings[survived & ~np.isnan(readings)]
+        vouches = survived & ~np.asarray(limit.had_more_room)
+        reached = readings[vouches & ~np.isnan(readings)]
         others = rows[survived[rows]]
         measured, self._cut_short, unread = (
             others[output.basis[others] == basis]
@@ -153,17 +165,21 @@ class Candidate:
         unread = unread[data.outputs.objectives[0].basis[unread] == Basis.MEASURED]
         whole = np.append(measured, unread)
         self._scope = Scope.of(features[whole], np.arange(len(whole)) < len(measured))
-        self._unread = unread[self._scope.contains(features[unread])]
+        self._unread = unread[self._scope.contains(features[unread]) & vouches[unread]]
 
-        stated = limit.value
-        if stated is not None and limit.source == Source.USER and reached.max() > stated:
-            stated = None
-        model.fit(features[measured], readings[measured], len(features), stated, reached.min())
-        heights = model.scale.forward(reached)
-        floors = {1: heights.max(), -1: -heights.min()}
-        sides = () if limit.source != Source.USER else (1, -1) if limit.value is None else (1,)
+        stated, y = limit.value, readings[measured]
+        if stated is not None and limit.source == Source.USER:
+            # A count may reach its limit, and the crash comes with the next one.
+            is_count = np.all(y == np.floor(y))
+            stated = np.floor(stated) + 0.5 if is_count else stated
+            stated = None if np.any(reached > stated) else stated
+        model.fit(features[measured], y, len(features), stated, np.nanmin(readings[survived]))
         ceiling = np.inf if stated is None else float(model.scale.forward(np.array(stated)))
+        heights = model.scale.forward(reached if len(reached) else y.min(keepdims=True))
+        floors = {1: min(heights.max(), ceiling), -1: -heights.min()}
+        sides = () if limit.source != Source.USER else (1, -1) if limit.value is None else (1,)
         self.levels = Levels.between({side: floors[side] for side in sides}, ceiling)
+        self._is_flat = limit.source == Source.USER and len(y) >= _MIN_FLAT and np.ptp(y) == 0
 
         claims = {each.name: data.is_claimed_by(each)[crashes] for each in data.outputs.gauges}
         self.is_claimed = claims.pop(output.name, np.zeros(len(crashes), dtype=bool))
@@ -172,7 +188,7 @@ class Candidate:
         self.exceeded = np.zeros((len(self.levels.sides), len(crashes)))
         if limit.source == Source.ISOLATED:
             self.exceeded[:, self.is_claimed] = 1.0
-        elif np.any(is_open := is_open | self.is_claimed):
+        elif np.any(is_open := is_open | self.is_claimed) and not self._is_flat:
             self.exceeded[:, is_open] = self._foretell(is_open)
 
     def _foretell(self, is_open: Array) -> Array:
@@ -192,11 +208,12 @@ class Candidate:
     def conclude(self, blame: Blame, log_odds: float) -> FittedGauge:
         """Choose the level, and let the model learn the readings that the crashes imply."""
         levels, weights, source = self.levels, blame.weights, self._limit.source
-        log_odds = np.inf if self.is_claimed.any() else log_odds
+        if self.is_claimed.any():
+            log_odds += np.inf if source == Source.ISOLATED else _NAMED
         side = max((1, -1), key=lambda side: weights[levels.cells(side)].sum())
         cells = levels.cells(side)
         # Mere noise foretells nothing, although its model can bend around the crashes.
-        is_predictable = self._model.regressor.noise_variance < _MAX_NOISE or self.is_claimed.any()
+        is_predictable = self._model.regressor.noise_variance < _MAX_NOISE
         mass, ceiling = weights[cells].sum(), levels.heights[-1]
         if is_learnt := bool(mass > 0.5 and log_odds > _HURDLE and is_predictable):
             height = levels.quantile(weights, side, _QUANTILE)
@@ -204,15 +221,16 @@ class Candidate:
         else:
             side, height, shares = 1, ceiling, blame.shares[-1]
             weights = weights if log_odds > _HURDLE and is_predictable else levels.prior
-        shares = np.maximum(shares, self.is_claimed)
-        if source == Source.CONSTRAINT and not np.any(shares > 0.5):
+        # A cause that the readings contradict must not bend them.
+        shares = np.maximum(shares, self.is_claimed & (log_odds > 0))
+        if self._is_flat or (source == Source.CONSTRAINT and not np.any(shares > 0.5)):
             height = np.inf
         if np.isinf(ceiling):
             doubt = max(special.expit(_HURDLE - log_odds), 1 - mass)
         else:
             # A crash far beyond a stated limit does not show that the real one is that low.
-            gap = max(self._expected[shares > 0.5].min(initial=np.inf) - ceiling, 0.0)
-            unproven = max(1 - 1 / (1 + gap), np.exp(-max(log_odds, 0)))
+            gap = self._expected[shares > 0.5].min(initial=np.inf) - ceiling
+            unproven = 1.0 if gap > 1.5 * _TEST_STEP else np.exp(-max(log_odds, 0))
             doubt = (source == Source.USER) * _DOUBT_OF_STATED * unproven
         doubt *= doubt > _LEAST_DOUBT
         by_trial = np.zeros(len(self._features))

@@ -37,8 +37,11 @@ class Levels:
         for side, floor in floors.items():
             room = max(ceiling - floor, 0.0)
             edges = np.append(_EDGES[room > _EDGES], min(room, 1e3))
-            # A level is likeliest near a stated limit, or else near the readings.
-            below = _UNDERCUT / (1 + room - edges) if is_stated else _UNSTATED * edges / (1 + edges)
+            # A level is likeliest near a stated limit, and otherwise near the readings.
+            near_readings = edges / (1 + edges)
+            below = _UNSTATED * near_readings
+            if is_stated:
+                below = _UNDERCUT * (0.8 / (1 + room - edges) + 0.2 * near_readings)
             mass = np.maximum(np.diff(below) / len(floors), 1e-300)
             parts.append([np.full(len(mass), side), floor + (edges[1:] + edges[:-1]) / 2, mass])
         top = np.array([[1], [ceiling], [1 - (_UNDERCUT if is_stated else _UNSTATED)]])

@@ -14,7 +14,10 @@ from optuna_adasamp.models.schedule import SLOW_GROWTH, TuningSchedule
 
 # Costs multiply, so a positive gauge has a log scale unless its own is better by this log evidence.
 _LINEAR_HURDLE = 3.0
-_MIN_TO_COMPARE_SCALES = 4
+# So many different readings show their own spread.
+_ENOUGH = 4
+# In deviations of the readings. A scale that spanned a further limit would squeeze them together.
+_MAX_SPAN = 10.0
 # A bound that lies so many deviations behind its prediction says nothing new.
 _EVIDENT = 2.5
 
@@ -34,15 +37,14 @@ class GaugeModel:
     def fit(self, X: Array, y: Array, n_seen: int, limit: float | None, least: float) -> None:
         """Fit to `y`. The scale spans the `limit` too, and can express values down to `least`."""
         self._X, self._is_due = self.inputs.at(X), self.schedule.take_turn(n_seen)
-        span = y if limit is None else np.append(y, limit)
-        is_positive = min(span.min(), least) > 0
-        if self._is_due and is_positive and len(np.unique(y)) >= _MIN_TO_COMPARE_SCALES:
-            scales = [Scale(span, warp) for warp in (LOG, LINEAR)]
+        is_positive = min(y.min(), least, np.inf if limit is None else limit) > 0
+        if self._is_due and is_positive and len(np.unique(y)) >= _ENOUGH:
+            scales = [_scale(y, limit, warp) for warp in (LOG, LINEAR)]
             targets = np.column_stack([scale.forward(y) for scale in scales])
             evidence = self.regressor.log_evidence(self._X, targets)
             evidence += [scale.log_slope(y[1:]).sum() for scale in scales]
             self._warp = LINEAR if evidence[1] > evidence[0] + _LINEAR_HURDLE else LOG
-        self.scale = Scale(span, self._warp if is_positive else LINEAR)
+        self.scale = _scale(y, limit, self._warp if is_positive else LINEAR)
         self._targets = self.scale.forward(y)
         self.regressor.fit(self._X, self._targets, tune=self._is_new)
         self._is_new = False
@@ -74,3 +76,11 @@ class GaugeModel:
         if not np.isfinite(mean.sum() + std.sum()):
             raise FloatingPointError("the model of a gauge predicted a value that is not finite")
         return mean, std
+
+
+def _scale(y: Array, limit: float | None, warp: str) -> Scale:
+    """Return a scale on which the limit is within reach, since readings may well go that far."""
+    own = Scale(y, warp)
+    if limit is not None and len(np.unique(y)) >= _ENOUGH:
+        limit = min(limit, float(own.inverse(np.array(_MAX_SPAN))))
+    return own if limit is None else Scale(np.append(y, limit), warp)

@@ -47,6 +47,8 @@ class Limit:
 
     value: float | None  # an upper limit, or None if the level and the side are unknown
     source: Source = Source.USER
+    # For each trial, whether it ran under a higher limit. Its success says nothing of this one.
+    had_more_room: Array | bool = False
 
 
 class Basis(enum.IntEnum):

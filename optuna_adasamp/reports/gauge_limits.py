@@ -6,9 +6,9 @@ import numpy as np
 
 from optuna_adasamp.fitting.gauge import FittedGauge
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.outputs import Basis, Output, Source
+from optuna_adasamp.outcomes.outputs import GAUGE, Basis, Output, Source
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import amount, constraint_name, counted, one_line
+from optuna_adasamp.reports.wording import amount, constraint_name, one_line
 
 # With fewer crashes or readings than these, it is too early to say that a gauge explains nothing.
 _MIN_CRASHES, _MIN_READINGS = 5, 15
@@ -40,8 +40,11 @@ def _line(view: StudyView, data: Observations, gauge: Output, fit: FittedGauge |
         level = f"about {amount(fit.level)}" if fit.is_learnt else f"its limit, {amount(fit.level)}"
         if fit.is_learnt and stated is not None:
             level += f" (the stated limit is {amount(stated)})"
-        share = f"That accounts for {n_explained} of the {counted(n_crashes, 'failure')}."
-        return f"Trials fail when {name} {passes} {level}{_use(view, gauge, fit.side)}. {share}"
+        count = f"{n_explained} of the {n_crashes} failures" if n_crashes > 1 else "the one failure"
+        share = f"That accounts for {count}."
+        return (
+            f"Trials fail when {name} {passes} {level}{_use(view, gauge, fit.side, 'one')}. {share}"
+        )
     if source == Source.CONSTRAINT:
         return ""
     readings = gauge.values[(gauge.basis == Basis.MEASURED) & ~data.has_crashed]
@@ -49,23 +52,28 @@ def _line(view: StudyView, data: Observations, gauge: Output, fit: FittedGauge |
         return f"No completed trial has a number for {name}."
     facts = f"It has reached {amount(readings.max())}"
     if stated is not None:
-        is_refuted = source == Source.USER and float(readings.max()) > stated
+        is_beyond = (
+            (gauge.values > stated) & ~data.has_crashed & ~np.asarray(gauge.limit.had_more_room)
+        )
+        is_refuted = source == Source.USER and bool(is_beyond.any())
         facts += f"{' without a failure' * is_refuted}, and its limit is {amount(stated)}"
-    facts += f"{_use(view, gauge, 1)}."
+    facts += f"{_use(view, gauge, 1, 'trial')}."
     if n_crashes == 0 or not (source == Source.USER or data.is_claimed_by(gauge).any()):
-        return f"No trial has failed because of {name}. {facts}"
+        return f"No trial has failed at the present limit of {name}. {facts}"
     has_tried = n_crashes >= _MIN_CRASHES and len(readings) >= _MIN_READINGS
     if has_tried and fit is not None and not np.any(fit.blame > 0.5):
         return f"{name} does not explain the failures so far. {facts}"
     return f"It is not clear yet whether {name} explains the failures. {facts}"
 
 
-def _use(view: StudyView, gauge: Output, side: int) -> str:
+def _use(view: StudyView, gauge: Output, side: int, noun: str) -> str:
     """Return the end of a sentence, on the readings of the best trial or of the front."""
     readings = gauge.values[view.data.front]
     if np.isnan(readings).all():
         return ""
     nearest = amount(side * np.nanmax(side * readings))
     if len(view.signs) == 1:
-        return f"; the best one {'uses' if side > 0 else 'has'} {nearest}"
+        return (
+            f"; the best {noun} {'uses' if side > 0 and gauge.role == GAUGE else 'has'} {nearest}"
+        )
     return f"; the front goes {'up' if side > 0 else 'down'} to {nearest}"

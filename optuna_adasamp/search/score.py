@@ -75,15 +75,16 @@ def log_feasibility(surrogate: Surrogate, least_log_odds: float) -> Term:
 def _log_gauges(surrogate: Surrogate, least_log_odds: float) -> Term:
     """The same for each gauge, which may be wrong.
 
-    A wrong gauge would pen the search in and never be found out. With its doubt as a floor, it is
-    tested once what it forbids promises far more than what it allows.
+    A wrong gauge would pen the search in and never be found out. So points beyond its level
+    are weighted by the doubt, and are tried once they promise far more than those within.
     """
-    doubts = np.array([each.doubt for each in surrogate.limiting_gauges])
+    doubts, steps = np.transpose([(g.doubt, g.test_step) for g in surrogate.limiting_gauges])
 
     def at(features: Array) -> Array:
-        log_p = special.log_ndtr(np.divide(*surrogate.predict_gauge_room(features)))
-        believed = np.log1p(-doubts) + log_weight(log_p, least_log_odds + GAUGE_CAUTION)
-        return np.logaddexp(believed, np.log(doubts)).sum(axis=1)
+        room, std = surrogate.predict_gauge_room(features)
+        log_p = special.log_ndtr(np.array([room, room + steps]) / std)
+        believed, doubted = log_weight(log_p, least_log_odds + GAUGE_CAUTION)
+        return np.logaddexp(np.log1p(-doubts) + believed, np.log(doubts) + doubted).sum(axis=1)
 
     return Term(at)
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
 
@@ -44,6 +44,8 @@ def _is_number(value: Any) -> bool:
 
 def to_reading(value: Any) -> float:
     """Return a finite number as a float, and NaN for anything else."""
+    # An array or a tensor without axes holds one number.
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
     try:
         return float(value) if _is_number(value) and math.isfinite(value) else math.nan
     except OverflowError:
@@ -55,26 +57,31 @@ def store(study: Study, trial: FrozenTrial, gauges: Gauges) -> None:
     private.set_system_attr(study, trial, KEY, {"version": VERSION, "limits": dict(gauges)})
 
 
+def read(trial: FrozenTrial) -> Gauges:
+    """Return the gauges that the trial ran with."""
+    match trial.system_attrs.get(KEY):
+        case {"version": 1, "limits": dict(limits)}:
+            with contextlib.suppress(TypeError, ValueError):
+                return checked(limits)
+    return {}
+
+
 def stored(trials: Sequence[FrozenTrial]) -> Gauges:
     """Return the gauges of the latest trial that had some."""
-    for trial in reversed(trials):
-        match trial.system_attrs.get(KEY):
-            case {"version": 1, "limits": dict(limits)}:
-                with contextlib.suppress(TypeError, ValueError):
-                    return checked(limits)
-    return {}
+    return next(filter(None, map(read, reversed(trials))), {})
 
 
 class GaugeChecker:
     """Finds what is wrong with the trials' readings, once for each gauge."""
 
     def __init__(self, gauges: Gauges) -> None:
+        self._gauges = gauges
         self._names, self._unseen, self._n_checked = list(gauges), set(gauges), 0
 
-    def new_problems(self, completed: Sequence[FrozenTrial], n_to_wait: int) -> list[str]:
-        """Return a message for each. A name counts as unused after `n_to_wait` trials."""
+    def new_problems(self, trials: Sequence[FrozenTrial], n_to_wait: int) -> list[str]:
+        """Return a message for each. A name counts as unused after `n_to_wait` complete trials."""
         problems = {}
-        for trial in completed[self._n_checked :]:
+        for trial in trials[self._n_checked :]:
             for name in (name for name in self._names if name in trial.user_attrs):
                 self._unseen.discard(name)
                 if name not in problems and math.isnan(to_reading(trial.user_attrs[name])):
@@ -83,11 +90,12 @@ class GaugeChecker:
                         f"{reprlib.repr(trial.user_attrs[name])}, which is no finite number. Such "
                         "readings count as missing."
                     )
-        self._n_checked = len(completed)
+        self._n_checked = len(trials)
+        completed = [trial for trial in trials if trial.state == TrialState.COMPLETE]
         for name in self._names if len(completed) >= n_to_wait else ():
             if name in self._unseen:
                 known = {key for trial in completed for key in trial.user_attrs}
-                close = difflib.get_close_matches(name, sorted(known), n=1)
+                close = difflib.get_close_matches(name, sorted(known - self._gauges.keys()), n=1)
                 problems[name] = (
                     f"None of {len(completed)} completed trials has set the gauge {name!r}, so it "
                     f"has no effect yet. Call trial.set_user_attr({name!r}, value)."

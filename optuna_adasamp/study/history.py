@@ -16,13 +16,13 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.outputs import CONSTRAINT
 from optuna_adasamp.outcomes.overdue import find_overdue
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
-from optuna_adasamp.study import constraints, plans, readers, workers
+from optuna_adasamp.study import constraints, gauges, plans, readers, usage, workers
 from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
+from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.given import GivenNames
 from optuna_adasamp.study.space import SpaceTracker
 from optuna_adasamp.study.usage import Usage
-from optuna_adasamp.study.usage import read as read_usage
 
 _N_COMPARED = 200
 
@@ -38,6 +38,7 @@ class Entry:
     reported: readers.Reported = field(default_factory=dict)
     curve: dict[int, float] = field(default_factory=dict)
     usage: Usage | None = None
+    gauges: Gauges = field(default_factory=dict)  # that it ran with
     suspicion: Suspicion = Suspicion.NONE  # OVERDUE, until a report adds those about values
 
     @property
@@ -114,7 +115,16 @@ class History:
         reports = {} if trial.state == TrialState.FAIL else trial.intermediate_values
         curve = {step: sign * report for step, report in reports.items()}
         reported = {} if is_penalty else readers.read(self._copies.removed(trial))
-        return Entry(trial, fate, cause, values.tolist(), reported, curve, read_usage(trial))
+        return Entry(
+            trial,
+            fate,
+            cause,
+            values.tolist(),
+            reported,
+            curve,
+            usage.read(trial),
+            gauges.read(trial),
+        )
 
     def _read_again(self, entry: Entry) -> Entry:
         reported = entry.reported and readers.read(self._copies.removed(entry.trial))

@@ -99,10 +99,9 @@ class Planner:
         history = self.read(study)
         if self._gauge_checker is None:
             self._gauge_checker = gauges.GaugeChecker(self._settings.gauges)
-        trials = (entry.trial for entry in history.finished if entry.fate == Fate.SUCCEEDED)
-        completed = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        trials = [e.trial for e in history.finished if e.fate in (Fate.SUCCEEDED, Fate.PRUNED)]
         n_to_wait = _N_TO_SEE_BRANCHES if history.space.may_grow() else _N_TO_SEE_A_GAUGE
-        return self._gauge_checker.new_problems(completed, n_to_wait)
+        return self._gauge_checker.new_problems(trials, n_to_wait)
 
     def check_related(self, study: Study) -> None:
         """Raise if a related study does not suit this one, as soon as its trials show that."""

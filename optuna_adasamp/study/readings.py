@@ -37,7 +37,9 @@ def gauge_outputs(entries: Sequence[Entry], gauges: Gauges) -> Iterator[Output]:
         readings = np.array([to_reading(entry.trial.user_attrs.get(name)) for entry in entries])
         # A trial that hangs has not shown that its reading is safe.
         readings[[entry.fate == Fate.RUNNING for entry in entries]] = np.nan
-        yield output(name, readings, Limit(limit))
+        earlier = np.array([entry.gauges.get(name) for entry in entries], dtype=float)
+        had_more_room = limit is not None and earlier > limit
+        yield output(name, readings, Limit(limit, had_more_room=had_more_room))
 
     # The limits are those of the latest trial that would have recorded them.
     witnesses = (e for e in entries if e.usage or e.trial.state == TrialState.COMPLETE)

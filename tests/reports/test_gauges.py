@@ -6,11 +6,11 @@ import numpy as np
 import optuna
 import pytest
 
-from optuna_adasamp import explain, predict, recommend
+from optuna_adasamp import AdaptiveParetoSampler, explain, predict, recommend
 from optuna_adasamp.reports.wording import amount
 from tests.gauged import LIMIT, loss, memory, near_the_edge, train
-from tests.reports.support import fail
-from tests.support import TWO, Crash, go_on, history, spread, square
+from tests.reports.support import fail, run_at
+from tests.support import TWO, Crash, cliff, go_on, history, spread, square
 
 ROWS = np.vstack([spread(22), near_the_edge(16)])
 BEYOND, WITHIN = {"x": 0.8, "y": 0.8}, {"x": 0.55, "y": 0.55}
@@ -28,7 +28,9 @@ def n_failed(study):
     return sum(trial.values is None for trial in study.trials)
 
 
-@pytest.mark.parametrize("stated", [None, 9e9, 5e9], ids=["unknown", "undercut", "refuted"])
+@pytest.mark.parametrize(
+    "stated", [None, 9e9, 1e18, 5e9], ids=["unknown", "undercut", "far off", "refuted"]
+)
 def test_the_real_limit_is_learnt(stated):
     study = history(train, ROWS, gauges={"memory": stated})
     assert level(study) == pytest.approx(LIMIT, rel=0.02)
@@ -56,7 +58,7 @@ def test_a_useless_gauge_is_said_to_explain_nothing(seed):
     rng = np.random.default_rng(seed)
 
     def objective(trial):
-        value = train(trial)
+        value = cliff(trial)
         for name, reading in {
             "noise": rng.random(),
             "merit": -value,
@@ -65,7 +67,7 @@ def test_a_useless_gauge_is_said_to_explain_nothing(seed):
             trial.set_user_attr(name, reading)
         return value
 
-    rows = np.vstack([spread(22, seed=seed), near_the_edge(16, seed=seed)])
+    rows = spread(40, seed=seed)
     text = words(history(objective, rows, gauges=dict.fromkeys(["noise", "merit", "x"])))
     assert "Trials fail when" not in text and text.count("does not explain the failures") == 3
 
@@ -130,6 +132,49 @@ def test_a_copy_without_the_sampler_knows_the_gauges():
     copy = optuna.create_study()
     copy.add_trials(study.trials)
     assert level(copy) == level(study) and predict(copy, WITHIN).gauges.keys() == {"memory"}
+
+
+def test_a_far_limit_does_not_blur_readings_of_either_sign():
+    def objective(trial):
+        value = train(trial)
+        trial.set_user_attr("load", sum(square(trial)) - 1)
+        return value
+
+    study = history(objective, ROWS, gauges={"load": 1e9})
+    assert predict(study, WITHIN).gauges["load"] == pytest.approx(0.1, abs=0.01)
+
+
+def test_successes_under_a_higher_limit_do_not_refute_a_lowered_one():
+    study = history(train, ROWS[:1], gauges={"memory": LIMIT})
+    run_at(study, train, [{"x": x, "y": y} for x, y in ROWS[1:].tolist()])
+    study.sampler = AdaptiveParetoSampler(seed=0, gauges={"memory": LIMIT / 2})
+    assert predict(study, WITHIN).probability < 0.1
+    assert predict(study, {"x": 0.3, "y": 0.3}).probability > 0.7
+    assert np.median([memory(**trial.params) for trial in go_on(study, train, 3)]) < LIMIT / 2
+
+
+def test_a_count_may_equal_its_limit_and_a_constant_explains_nothing():
+    def objective(trial):
+        if (count := 1 + int(6 * square(trial)[0])) > 4:
+            raise Crash
+        trial.set_user_attr("count", count)
+        trial.set_user_attr("errors", 0)
+        return -count
+
+    study = history(objective, spread(36), gauges={"count": 4, "errors": 0})
+    assert predict(study, {"x": 0.56, "y": 0.5}).probability > 0.7
+    assert "fail when count passes its limit, 4;" in words(study)
+    assert "errors does not explain" in words(study)
+
+
+def test_a_cause_that_the_readings_contradict_gives_no_level():
+    def objective(trial):
+        if memory(*square(trial)) > LIMIT:
+            fail(trial, "free")
+        trial.set_user_attr("free", 2 * LIMIT - memory(*square(trial)))
+        return loss(*square(trial))
+
+    assert "Trials fail when" not in words(history(objective, ROWS, gauges={"free": 3 * LIMIT}))
 
 
 def test_a_choice_without_readings_has_no_limit():

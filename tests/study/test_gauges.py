@@ -42,7 +42,9 @@ def messages(objective, gauges):
 @pytest.mark.parametrize("value", ["3 GB", [1], None, np.nan, True])
 def test_a_reading_that_is_no_number_gets_one_warning(value):
     def objective(trial):
-        trial.set_user_attr("used", value if trial.number % 2 else np.float32(trial.number))
+        trial.set_user_attr(
+            "used", value if trial.number % 2 else np.array(trial.number, np.float32)
+        )
         return bowl(trial)
 
     (message,) = messages(objective, {"used": 100})
