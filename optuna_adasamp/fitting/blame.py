@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.fitting.gauge import Candidate, FittedGauge
+from optuna_adasamp.fitting.gauge import FittedGauge
+from optuna_adasamp.fitting.gauge_fitting import Candidate
 from optuna_adasamp.fitting.levels import Blame, log_evidence_of_chance, weigh
 from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.outcomes.observations import Observations

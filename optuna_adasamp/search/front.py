@@ -30,7 +30,8 @@ def extend_front(
 
     anchors = data.points[data.front_in_context(candidates.domain)]
     # The ridge refines a point more quickly, but not in a choice or along a front, and it rounds.
-    if surrogate.has_limits and candidates.domain.ordered.all() and len(surrogate.objectives) == 1:
+    has_one_best = len(surrogate.objectives) == 1 and len(belief.outcomes) > 0
+    if surrogate.has_limits and has_one_best and candidates.domain.ordered.all():
         n_rounds = min(n_rounds, int(np.isfinite(candidates.domain.n_levels).any()))
     point, score = climb(log_score, candidates, anchors, n_rounds)
     if surrogate.has_limits:

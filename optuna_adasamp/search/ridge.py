@@ -20,7 +20,7 @@ from optuna_adasamp.space.domain import Domain
 _HOPE, _WARINESS = 0.5, 0.7
 _PROBE = 1e-4
 # More precision would be lost on models that the next trial changes.
-_MAX_ITERATIONS, _TOLERANCE = 10, 1e-4
+_MAX_ITERATIONS = 10
 
 # Gives the costs and the rooms, with a row for each row that it is given.
 Estimate = Callable[[Array], tuple[Array, Array]]
@@ -118,7 +118,7 @@ def _solve(at: Estimate, start: Array, moves: Array, bounds: Array) -> Array:
             "fun": lambda z: linearised(tuple(z))[0],
             "jac": lambda z: linearised(tuple(z))[1],
         },
-        options={"maxiter": _MAX_ITERATIONS, "ftol": _TOLERANCE},
+        options={"maxiter": _MAX_ITERATIONS},
     )
     point = start.copy()
     point[moves] = result.x[:-1].clip(*bounds[moves].T)

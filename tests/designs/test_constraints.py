@@ -10,8 +10,8 @@ from scipy import optimize, stats
 
 from optuna_adasamp import explain, predict, recommend
 from optuna_adasamp.designs.back_off import _shortest_step
-from optuna_adasamp.fitting.constraint_probability import _heavy_tailed_cdf
 from optuna_adasamp.fitting.kriging import Kriging
+from optuna_adasamp.pareto.normal import heavy_tailed_cdf
 from tests.reports.support import bracket, bracket_study, holds, limited, scattered
 from tests.support import TWO, around, bowl, run
 
@@ -143,7 +143,7 @@ def test_on_a_line_the_weights_are_the_chances_of_lying_on_either_side_of_a_step
 
 def test_the_closed_form_is_students_t():
     z = np.array([-1e9, -30, -2, 0, 0.5, 7])
-    assert _heavy_tailed_cdf(z) == pytest.approx(stats.t.cdf(z, 4), abs=1e-12)
+    assert heavy_tailed_cdf(z) == pytest.approx(stats.t.cdf(z, 4), abs=1e-12)
 
 
 @given(st.integers(0, 1000))

@@ -33,6 +33,7 @@ def utility(**arguments):
     surrogate = SimpleNamespace(
         predict=lambda F: (F, np.full_like(F, 0.1)),
         log_constraint_probability=lambda F: np.zeros(len(F)),
+        log_within_gauges=lambda F: np.zeros(len(F)),
         classifier=SimpleNamespace(probability=lambda F: F[:, 0]),
     )
     belief = Belief(SimpleNamespace(excluded=KNOWN), surrogate, KNOWN[:1], np.ones(2))
