@@ -14,7 +14,6 @@ from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.models.gp_classifier import GaussianProcessClassifier
 from optuna_adasamp.models.interfaces import ClassifierFactory, RegressorFactory
 from optuna_adasamp.models.output_model import OutputModel
-from optuna_adasamp.models.schedule import GROWTH, SLOW_GROWTH
 from optuna_adasamp.models.subset import MAX_POINTS, choose_rows
 from optuna_adasamp.models.success import SuccessModel
 from optuna_adasamp.outcomes.observations import Observations
@@ -127,10 +126,7 @@ class Trainer:
         self, models: dict[str, OutputModel], output: Output, inputs: Inputs, *, may_warp: bool
     ) -> None:
         if output.name not in models:
-            growth = SLOW_GROWTH if output.role.is_limited else GROWTH
-            models[output.name] = OutputModel(
-                self._make_regressor, inputs, may_warp=may_warp, growth=growth
-            )
+            models[output.name] = OutputModel(self._make_regressor, inputs, may_warp=may_warp)
         models[output.name].inputs = inputs
 
     def _classifier(self, inputs: Inputs) -> SuccessModel:

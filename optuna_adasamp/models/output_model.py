@@ -9,7 +9,7 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.interfaces import RegressorFactory
 from optuna_adasamp.models.scaling import LINEAR, Scale, is_skewed, warps_for
-from optuna_adasamp.models.schedule import GROWTH, TuningSchedule
+from optuna_adasamp.models.schedule import TuningSchedule
 
 # The log evidence by which a warp must beat the user's own units.
 WARP_HURDLE = 5.0
@@ -20,16 +20,9 @@ _MAX_STRETCH = 300.0
 class OutputModel:
     """Fits values in the user's units, and predicts in the standardised units of `scale`."""
 
-    def __init__(
-        self,
-        make_regressor: RegressorFactory,
-        inputs: Inputs,
-        *,
-        may_warp: bool,
-        growth: float = GROWTH,
-    ) -> None:
+    def __init__(self, make_regressor: RegressorFactory, inputs: Inputs, *, may_warp: bool) -> None:
         self.regressor, self.inputs = make_regressor(inputs), inputs
-        self.schedule = TuningSchedule(growth)
+        self.schedule = TuningSchedule()
         self._may_warp, self._warp = may_warp, LINEAR
 
     def fit(self, X: Array, y: Array, n_seen: int, errors: Array | float = 0.0) -> None:

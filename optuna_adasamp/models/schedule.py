@@ -1,15 +1,15 @@
 """When a model searches its hyperparameters again."""
 
 # Hyperparameters change slowly, so they are searched when the data have grown by this factor.
-GROWTH = 1.1
-# That of a constraint or a gauge, of which there may be many, and whose detail matters less.
+_GROWTH = 1.1
+# That of a gauge, whose search is slower and loses nothing by being rarer.
 SLOW_GROWTH = 1.25
 # With this many trials they have settled, and a search is slow, so the growth must be twice that.
 _SETTLED = 100
 
 
 class TuningSchedule:
-    def __init__(self, growth: float = GROWTH) -> None:
+    def __init__(self, growth: float = _GROWTH) -> None:
         self._growth, self._n_at_tuning = growth, 0
 
     def reset(self) -> None:

@@ -30,8 +30,10 @@ def extend_front(
 
     anchors = data.points[data.front_in_context(candidates.domain)]
     # The ridge refines a point more quickly, but not in a choice or along a front, and it rounds.
+    # With numeric constraints, less climbing costs trials.
     has_one_best = len(surrogate.objectives) == 1 and len(belief.outcomes) > 0
-    if surrogate.has_limits and has_one_best and candidates.domain.ordered.all():
+    has_only_gauges = surrogate.has_limits and not surrogate.constraints
+    if has_only_gauges and has_one_best and candidates.domain.ordered.all():
         n_rounds = min(n_rounds, int(np.isfinite(candidates.domain.n_levels).any()))
     point, score = climb(log_score, candidates, anchors, n_rounds)
     if surrogate.has_limits:
