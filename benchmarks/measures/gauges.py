@@ -23,6 +23,9 @@ from benchmarks.problems.gauged import HELD_OUT, TUNING, Gauged, gauged
 from benchmarks.running.curves import Log
 from benchmarks.running.store import Memo
 from optuna_adasamp import AdaptiveParetoSampler
+from optuna_adasamp.outcomes.penalties import N_STARTUP
+from optuna_adasamp.reports.gauge_limits import gauge_lines
+from optuna_adasamp.reports.view import StudyView
 
 N_TRIALS, SEEDS = 60, report_seeds(10)
 _FEW = ("wall-5", "corner-4", "memory", "transformer", "truss", "cooler-crash")
@@ -67,6 +70,9 @@ SETTINGS = {
     "A fifth crash by chance, no gauges": Setting(bad_luck=0.2),
     "A fifth crash by chance, known limits": Setting(_true, bad_luck=0.2),
     "A fifth crash by chance, unknown limits": Setting(_unknown, bad_luck=0.2),
+    "A fifth crash by chance, three useless gauges": Setting(
+        lambda _: dict.fromkeys(["noise", "parameter", "merit"]), bad_luck=0.2
+    ),
     "TPE": Setting(reports_constraints=True, peer=TPESampler),
     "GPSampler": Setting(reports_constraints=True, peer=GPSampler),
 }
@@ -87,6 +93,7 @@ def run_study(task: Gauged, setting: Setting, seed: int) -> optuna.Study:
 
     def objective(trial: optuna.Trial) -> float:
         params = problem.suggest(trial)
+        trial.set_user_attr("clock", time.process_time())
         result = task.run(params, rng)
         if result is None or rng.random() < setting.bad_luck:
             trial.set_user_attr("crashed", True)
@@ -113,21 +120,25 @@ def run_study(task: Gauged, setting: Setting, seed: int) -> optuna.Study:
 
 
 def run(name: str, setting: str, seed: int) -> list[float]:
-    """Return the digits and the crashes."""
-    trials = run_study(gauged(name), SETTINGS[setting], seed).get_trials(deepcopy=False)
+    """Return the digits, the crashes, and for our sampler whether `explain` blames a gauge."""
+    study = run_study(gauged(name), SETTINGS[setting], seed)
+    trials = study.get_trials(deepcopy=False)
     values = [trial.values[0] for trial in trials if "crashed" not in trial.user_attrs]
-    return [gauged(name).digits(min(values, default=math.inf)), N_TRIALS - len(values)]
+    figures = [gauged(name).digits(min(values, default=math.inf)), N_TRIALS - len(values)]
+    if SETTINGS[setting].peer is None:
+        figures.append(any("Trials fail when" in line for line in gauge_lines(StudyView(study))))
+    return figures
 
 
 def results(runs: Memo, names: Sequence[str], setting: str) -> np.ndarray:
-    """Return the digits and the crashes of each seed, as means over the problems."""
+    """Return the figures of each seed, as means over the problems."""
     peer = SETTINGS[setting].peer
     seeds = SEEDS[:3] if peer is GPSampler else SEEDS
     jobs = {f"{name} {setting} {seed}": (name, setting, seed) for seed in seeds for name in names}
     found = [runs.get(key, functools.partial(run, *job)) for key, job in jobs.items()]
     if peer is not None:
         runs.keep(jobs)
-    return np.reshape(found, (len(seeds), len(names), 2)).mean(axis=1)
+    return np.reshape(found, (len(seeds), len(names), -1)).mean(axis=1)
 
 
 def burn(gauges: Mapping[str, None] | None, seed: int) -> list[float]:
@@ -153,15 +164,16 @@ def burn(gauges: Mapping[str, None] | None, seed: int) -> list[float]:
     return [100 * log.volumes[-1] / problem.best_volume, int(log.curve().crashed.sum())]
 
 
-def time_ratio(name: str, setting: str) -> float:
-    """Return the time of whole studies with the setting, over that of studies without gauges."""
-    seconds = np.zeros(2)
-    for seed in SEEDS[:3]:
-        for i, each in enumerate((setting, "No gauges")):
-            started = time.process_time()
-            run(name, each, seed)
-            seconds[i] += time.process_time() - started
-    return float(seconds[0] / seconds[1])
+def suggestion_seconds(name: str, setting: str, seed: int) -> float:
+    """Return the processor time of the trials after the start-up, whose formulas take none."""
+    trials = run_study(gauged(name), SETTINGS[setting], seed).get_trials(deepcopy=False)
+    return float(trials[-1].user_attrs["clock"] - trials[N_STARTUP - 1].user_attrs["clock"])
+
+
+def time_ratios(name: str, settings: Sequence[str]) -> np.ndarray:
+    """Return each later setting's time over the first's. They take turns, on a noisy machine."""
+    times = [[suggestion_seconds(name, each, seed) for each in settings] for seed in SEEDS]
+    return np.sum(times, axis=0)[1:] / np.sum(times, axis=0)[0]
 
 
 def _cells(samples: np.ndarray, digits: int = 2) -> list[str]:
@@ -192,11 +204,12 @@ def tables() -> Iterator[Table]:
     yield Table("Each problem", "Digits / crashes.", ["Problem", *main], rows)
 
     ours = [name for name, setting in SETTINGS.items() if setting.peer is None]
-    rows = [[each, *_cells(results(runs, _FEW, each))] for each in ours]
-    caption = f"The same on {', '.join(_FEW)}."
-    yield Table(
-        "Poor gauges, chance and the cost of failures", caption, ["Setting", *header[1:3]], rows
-    )
+    few = {each: results(runs, _FEW, each) for each in ours}
+    rows = [[each, *_cells(own), f"{100 * own[:, 2].mean():.0f}"] for each, own in few.items()]
+    caption = f"""The same on {", ".join(_FEW)}. The last column counts the studies in which
+        `explain` names a gauge as a cause of failures. For a useless one that is a false alarm."""
+    header = ["Setting", "Digits", "Crashes", "Gauge is blamed, %"]
+    yield Table("Poor gauges, chance and the cost of failures", caption, header, rows)
 
     rows = []
     for title, gauges in (("None", None), ("The flame's temperature", {"flame_temperature": None})):
@@ -208,6 +221,6 @@ def tables() -> Iterator[Table]:
     yield Table("The combustor", caption, ["Gauge", "Hypervolume, %", "Blow-outs"], rows)
 
     names = ("wall-5", "memory", "transformer", "cantilever")
-    rows = [[name, *(f"{time_ratio(name, each):.1f}" for each in main[1:3])] for name in names]
-    caption = "The time of a study with one gauge, divided by that of a study without it."
+    rows = [[name, *(f"{ratio:.2f}" for ratio in time_ratios(name, main[:3]))] for name in names]
+    caption = "The time of a suggestion with one gauge, divided by that without it."
     yield Table("The time of a gauge", caption, ["Problem", *main[1:3]], rows)

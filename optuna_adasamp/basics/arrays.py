@@ -22,6 +22,12 @@ def in_blocks(function: Callable[..., Array], *arrays: Array, row_cost: int) -> 
     return np.concatenate([function(*(a[i : i + size] for a in arrays)) for i in starts])
 
 
+def check_finite(what: str, *arrays: Array) -> None:
+    """Raise a numerical error unless all numbers are finite. `what` begins its message."""
+    if not np.isfinite(sum(each.sum() for each in arrays)):
+        raise FloatingPointError(f"{what} that is not finite")
+
+
 def squared_distances(A: Array, B: Array) -> Array:
     """Return the squared distance between each two rows, of shape (len(A), len(B))."""
     # One product gives |a|^2 - 2 a.b + |b|^2, and saves two passes over the result.

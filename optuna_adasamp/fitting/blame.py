@@ -1,6 +1,6 @@
 """Shares the crashes out among the gauges, and weighs the gauges against the classifier alone."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import special
@@ -10,14 +10,12 @@ from optuna_adasamp.fitting.gauge import FittedGauge
 from optuna_adasamp.fitting.gauge_fitting import Candidate
 from optuna_adasamp.fitting.levels import Blame, log_evidence_of_chance, weigh
 from optuna_adasamp.models.gauge_model import GaugeModel
+from optuna_adasamp.models.success import SuccessModel
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.outputs import Basis, Output
 
 # Each gauge is weighed given what the others explain, and that is repeated.
 _MAX_SWEEPS = 3
-
-# The classifier's log evidence of how the trials ended, if the given ones are left out.
-Evidence = Callable[[Array], float]
 
 
 def fit_gauges(
@@ -26,12 +24,16 @@ def fit_gauges(
     data: Observations,
     features: Array,
     rows: Array,
-    evidence_without: Evidence,
+    classifier: SuccessModel,
 ) -> tuple[FittedGauge, ...]:
-    """Return the fit of each gauge that has a measured reading among the `rows`."""
+    """Return the fit of each gauge that has a measured reading among the `rows`.
+
+    If any of these crashed, they must be the first that the `classifier` was fitted to.
+    """
     crashes, n_successes = rows[data.has_crashed[rows]], int(data.success[rows].sum())
+    claims = {each.name: data.is_claimed_by(each)[crashes] for each in data.outputs.gauges}
     candidates = [
-        Candidate(each, models[each.name], data, features, rows, crashes)
+        Candidate(each, models[each.name], data, features, rows, claims)
         for each in outputs
         if np.any((each.basis == Basis.MEASURED)[rows] & ~data.has_crashed[rows])
     ]
@@ -41,6 +43,10 @@ def fit_gauges(
     causes = np.unique(names)[:, None] == names
     blames = _share_out(candidates, causes, n_successes)
     log_odds = 0.0
+
+    def evidence_without(left_out: Array) -> float:
+        return classifier.log_evidence(np.searchsorted(rows, left_out)) or 0.0
+
     if len(crashes):
         is_left = np.prod([1 - each.weights @ each.shares for each in blames], axis=0) > 0.5
         # The crashes that the gauges leave over have cost a rate each. A region may suit them more.

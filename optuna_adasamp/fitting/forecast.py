@@ -36,7 +36,7 @@ class Forecaster:
         self.data, self.domain = data, domain
         self._features = domain.encode(data.points)
         outputs = [_as_modelled(each) for each in data.outputs if _is_worth_a_model(each)]
-        gauges = fit_all_gauges(data, domain, copy.deepcopy(trainer))
+        gauges = fit_all_gauges(data, domain, trainer)
         # The classifier gets the other failures. A noisy gauge's would look like chance to it.
         self._is_spared = data.success | data.outputs.any_of(each.explains for each in gauges)
         data = replace(data, success=self._is_spared)
@@ -127,9 +127,10 @@ class Forecaster:
 
 
 def fit_all_gauges(data: Observations, domain: Domain, trainer: Trainer) -> tuple[FittedGauge, ...]:
-    """Return the fits of the gauges, also of those that only report their readings."""
+    """Return the fits of the gauges, also of those without a limit. `trainer` stays as it is."""
     if not (gauges := [each for each in data.outputs if each.limit or each.role == GAUGE]):
         return ()
+    trainer = copy.deepcopy(trainer)
     return trainer.fit(data, domain, (), gauges, shows_objectives=False, thoroughly=True).gauges
 
 

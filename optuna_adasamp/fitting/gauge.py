@@ -11,10 +11,6 @@ from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.outcomes.outputs import Output
 from optuna_adasamp.pareto.normal import heavy_tailed_cdf
 
-# The log evidence by which gauges must beat the classifier for a learnt level to be used.
-HURDLE = 1.0
-# From this evidence on, reports put crashes down to a learnt level.
-_SURE = 4.0
 # In deviations of the readings: how far beyond a stated limit a trial goes to test it.
 TEST_STEP = 0.1
 # A choice has no such gauge if chance would leave its trials without readings less often than this.
@@ -56,7 +52,7 @@ class FittedGauge:
         is_learnt: Whether that level comes from the crashes, and is not the stated one.
         doubt: The probability that passing it is no crash.
         blame: For each trial, the probability that it crashed by passing that level.
-        log_odds: That the gauges foretell the crashes better than the classifier alone does.
+        is_sure: Whether the evidence suffices for a report to put crashes down to that level.
     """
 
     output: Output
@@ -69,20 +65,23 @@ class FittedGauge:
     is_learnt: bool
     doubt: float
     blame: Array
-    log_odds: float
+    is_sure: bool
 
     def room(self, features: Array, mean: Array, std: Array) -> tuple[Array, Array]:
         """Turn the `model`'s mean and deviation into those of the distance to the level."""
         room = self.height - self.side * mean
         if len(self.scope.columns):
             room = np.where(self.scope.contains(features), room, _AMPLE)
-        return room, np.sqrt(std**2 + self.model.regressor.noise_variance)
+        return room, self._with_noise(std)
+
+    def _with_noise(self, std: Array) -> Array:
+        """It is the noisy reading that passes the level."""
+        return np.sqrt(std**2 + self.model.regressor.noise_variance)
 
     def cautious_probability(self, features: Array) -> Array:
         """Return the probability of staying within the limit, wherever that may lie."""
         mean, std = self.model.predict(features)
-        std = np.sqrt(std**2 + self.model.regressor.noise_variance)
-        kept = self.weights > 1e-4
+        std, kept = self._with_noise(std), self.weights > 1e-4
         exceeded = exceedance(self.levels.sides[kept], self.levels.heights[kept], mean, std)
         return 1 - self.scope.contains(features) * (self.weights[kept] @ exceeded).clip(0, 1)
 
@@ -99,7 +98,7 @@ class FittedGauge:
     @property
     def explains(self) -> Array:
         """Whether each trial has surely enough crashed at this gauge's limit."""
-        return (self.blame > 0.5) & (self.log_odds > (_SURE if self.is_learnt else HURDLE))
+        return (self.blame > 0.5) & self.is_sure
 
     @property
     def level(self) -> float:

@@ -1,16 +1,23 @@
 """Fits one gauge, from its readings to the level that the search keeps to. See `levels.py`."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.fitting.gauge import HURDLE, TEST_STEP, FittedGauge, Scope, exceedance
+from optuna_adasamp.fitting.gauge import TEST_STEP, FittedGauge, Scope, exceedance
 from optuna_adasamp.fitting.levels import Blame, Levels
 from optuna_adasamp.models.censoring import censor
 from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.outputs import Basis, Limit, Output, Source
 
+# The log evidence by which gauges must beat the classifier for a learnt level to be used.
+_HURDLE = 1.0
+# From this evidence on, reports put crashes down to a level. A learnt one was chosen to fit them,
+# and needs more than a stated one.
+_SURE_OF_LEARNT, _SURE_OF_STATED = 4.0, 2.0
 # The search takes a learnt level to lie at this quantile. A lower one is hardly ever probed.
 _QUANTILE = 0.4
 # What a cause of failure that names the gauge adds to that evidence.
@@ -37,7 +44,7 @@ class Candidate:
 
     Args:
         rows: The trials to learn from, of which some must have a measured reading.
-        crashes: Those of them that crashed.
+        claims: By each gauge's name, whether each of their crashes is known to be its own.
 
     Attributes:
         exceeded: For each of the `levels` and each crash, the probability that it passed it.
@@ -50,8 +57,9 @@ class Candidate:
         data: Observations,
         features: Array,
         rows: Array,
-        crashes: Array,
+        claims: Mapping[str, Array],
     ) -> None:
+        crashes, self._n_gauges = rows[data.has_crashed[rows]], max(len(claims), 1)
         self._output, self._model, self._features, self._crashes = output, model, features, crashes
         self._limit = limit = output.limit or Limit(None, Source.ISOLATED)
         readings, survived = output.values, ~data.has_crashed
@@ -68,12 +76,8 @@ class Candidate:
         self._scope = Scope.of(features[whole], np.arange(len(whole)) < len(measured))
         self._unread = unread[self._scope.contains(features[unread]) & vouches[unread]]
 
-        stated, y = limit.value, readings[measured]
-        if stated is not None and limit.source == Source.USER:
-            # A count may reach its limit, and the crash comes with the next one.
-            is_count = np.all(y == np.floor(y))
-            stated = np.floor(stated) + 0.5 if is_count else stated
-            stated = None if np.any(reached > stated) else stated
+        y = readings[measured]
+        stated = _stated_limit(limit, y, reached)
         model.fit(features[measured], y, len(features), stated, np.nanmin(readings[survived]))
         ceiling = np.inf if stated is None else float(model.scale.forward(np.array(stated)))
         heights = model.scale.forward(reached if len(reached) else y.min(keepdims=True))
@@ -82,8 +86,7 @@ class Candidate:
         self.levels = Levels.between({side: floors[side] for side in sides}, ceiling)
         self._is_flat = limit.source == Source.USER and len(y) >= _MIN_FLAT and np.ptp(y) == 0
 
-        claims = {each.name: data.is_claimed_by(each)[crashes] for each in data.outputs.gauges}
-        self.is_claimed = claims.pop(output.name, np.zeros(len(crashes), dtype=bool))
+        self.is_claimed = claims.get(output.name, np.zeros(len(crashes), dtype=bool))
         is_open = self._scope.contains(features[crashes]) & ~np.any([*claims.values()], axis=0)
         self._expected = np.full(len(crashes), np.inf)
         self.exceeded = np.zeros((len(self.levels.sides), len(crashes)))
@@ -107,7 +110,11 @@ class Candidate:
         return np.where(np.outer(sides, own) > heights[:, None], 1.0, exceeded)
 
     def conclude(self, blame: Blame, log_odds: float) -> FittedGauge:
-        """Choose the level, and let the model learn the readings that the crashes imply."""
+        """Choose the level, and let the model learn the readings that the crashes imply.
+
+        Args:
+            log_odds: That the gauges foretell the crashes better than the classifier alone does.
+        """
         levels, weights, source = self.levels, blame.weights, self._limit.source
         if self.is_claimed.any():
             log_odds += np.inf if source == Source.ISOLATED else _NAMED
@@ -116,18 +123,18 @@ class Candidate:
         # Mere noise foretells nothing, although its model can bend around the crashes.
         is_predictable = self._model.regressor.noise_variance < _MAX_NOISE
         mass, ceiling = weights[cells].sum(), levels.heights[-1]
-        if is_learnt := bool(mass > 0.5 and log_odds > HURDLE and is_predictable):
+        if is_learnt := bool(mass > 0.5 and log_odds > _HURDLE and is_predictable):
             height = levels.quantile(weights, side, _QUANTILE)
             shares = weights[cells] @ blame.shares[cells] / mass
         else:
             side, height, shares = 1, ceiling, blame.shares[-1]
-            weights = weights if log_odds > HURDLE and is_predictable else levels.prior
+            weights = weights if log_odds > _HURDLE and is_predictable else levels.prior
         # A cause that the readings contradict must not bend them.
         shares = np.maximum(shares, self.is_claimed & (log_odds > 0))
         if self._is_flat or (source == Source.CONSTRAINT and not np.any(shares > 0.5)):
             height = np.inf
         if np.isinf(ceiling):
-            doubt = max(special.expit(HURDLE - log_odds), 1 - mass)
+            doubt = max(special.expit(_HURDLE - log_odds), 1 - mass)
         else:
             # A crash far beyond a stated limit does not show that the real one is that low.
             gap = self._expected[shares > 0.5].min(initial=np.inf) - ceiling
@@ -137,7 +144,9 @@ class Candidate:
         by_trial = np.zeros(len(self._features))
         by_trial[self._crashes] = shares * np.isfinite(height)
         model = self._with_bounds(np.flatnonzero(by_trial > _LEAST_BLAME), side, height)
-        verdict = side, float(height), is_learnt, float(doubt), by_trial, log_odds
+        # Each further gauge is another chance that some level fits by luck.
+        least = _SURE_OF_LEARNT + np.log(self._n_gauges) if is_learnt else _SURE_OF_STATED
+        verdict = side, float(height), is_learnt, float(doubt), by_trial, bool(log_odds > least)
         return FittedGauge(self._output, model, self._scope, levels, weights, *verdict)
 
     def _with_bounds(self, blamed: Array, side: int, height: float) -> GaugeModel:
@@ -149,3 +158,13 @@ class Candidate:
         rows = np.concatenate([blamed, unread, self._cut_short])
         sides = np.repeat([side, -side, side], counts)
         return self._model.add_bounds(self._features[rows], bounds, sides)
+
+
+def _stated_limit(limit: Limit, measured: Array, survived: Array) -> float | None:
+    """Return the stated limit, unless it is a user's that a trial has survived passing."""
+    if limit.value is None or limit.source != Source.USER:
+        return limit.value
+    # A count may reach its limit, and the crash comes with the next one.
+    is_count = np.all(measured == np.floor(measured))
+    stated = np.floor(limit.value) + 0.5 if is_count else limit.value
+    return None if np.any(survived > stated) else stated

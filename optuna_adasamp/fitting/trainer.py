@@ -64,11 +64,15 @@ class Trainer:
             self._classifiers: dict[int, SuccessModel] = {}
             self._judge = SuccessModel(GaussianProcessClassifier, self._plain)
         modelled = _by_role(data.outputs) if outputs is None else list(outputs)
-        for output in modelled:
-            self._prepare(self._models, output, inputs[output.name], may_warp=warps)
+        for name in (output.name for output in modelled):
+            if name not in self._models:
+                self._models[name] = OutputModel(self._make_regressor, inputs[name], may_warp=warps)
+            self._models[name].inputs = inputs[name]
         gauged = _limiting(data) if gauges is None else list(gauges)
         for name in (output.name for output in gauged):
-            self._gauges.setdefault(name, GaugeModel(inputs[name])).inputs = inputs[name]
+            if name not in self._gauges:
+                self._gauges[name] = GaugeModel(inputs[name])
+            self._gauges[name].inputs = inputs[name]
         features = domain.encode(data.points)
         imputed_failures = domain.encode(data.imputed_failures[-MAX_POINTS // 4 :])
         front, failed = data.front_in_context(domain), np.flatnonzero(~data.success)
@@ -91,15 +95,9 @@ class Trainer:
             if not gauged:
                 return surrogate
             # Gauges are weighed against the classifier. A user's cannot tell its evidence.
-            judge = model
             if data.has_crashed[rows].any() and model.classifier.log_evidence() is None:
-                (judge := self._judge).fit(X, success, len(features))
-
-            def evidence_without(left_out: Array) -> float:
-                is_left_out = np.isin(np.arange(len(X)), np.searchsorted(rows, left_out))
-                return judge.log_evidence(is_left_out) or 0.0
-
-            fitted = fit_gauges(gauged, self._gauges, data, features, rows, evidence_without)
+                (model := self._judge).fit(X, success, len(features))
+            fitted = fit_gauges(gauged, self._gauges, data, features, rows, model)
             return replace(surrogate, gauges=fitted)
 
         if thoroughly:
@@ -112,8 +110,8 @@ class Trainer:
     def fit_local(self, data: Observations, features: Array, rows: Array) -> Surrogate:
         """Return regressors of a few `rows`, starting from the last such fit. It follows `fit`."""
         models, limited = self._local_models, _by_role(data.outputs.limited)
-        for output in (*data.outputs.objectives, *limited):
-            self._prepare(models, output, self._plain, may_warp=False)
+        for name in {each.name for each in (*data.outputs.objectives, *limited)} - models.keys():
+            models[name] = OutputModel(self._make_regressor, self._plain, may_warp=False)
         # The detail of a basin is new each time. The constraints keep to their schedule.
         for output in data.outputs.objectives:
             models[output.name].schedule.reset()
@@ -121,13 +119,6 @@ class Trainer:
             _fit_outputs(models, data.outputs.objectives, features, lambda _: rows)
             | _fit_outputs(models, limited, features, lambda known: np.intersect1d(known, rows))
         )
-
-    def _prepare(
-        self, models: dict[str, OutputModel], output: Output, inputs: Inputs, *, may_warp: bool
-    ) -> None:
-        if output.name not in models:
-            models[output.name] = OutputModel(self._make_regressor, inputs, may_warp=may_warp)
-        models[output.name].inputs = inputs
 
     def _classifier(self, inputs: Inputs) -> SuccessModel:
         n_extra = len(inputs.extra_features)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, check_finite
 from optuna_adasamp.models.censoring import censor
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.gp_regressor import GaussianProcess
@@ -73,8 +73,7 @@ class GaugeModel:
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of the noise-free reading."""
         mean, std = self.regressor.predict(self.inputs.at(X))
-        if not np.isfinite(mean.sum() + std.sum()):
-            raise FloatingPointError("the model of a gauge predicted a value that is not finite")
+        check_finite("the model of a gauge predicted a value", mean, std)
         return mean, std
 
 

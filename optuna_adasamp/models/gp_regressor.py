@@ -203,15 +203,10 @@ class GaussianProcess(Regressor):
 
     def mean_function(self) -> MeanFunctions:
         """Return the mean alone, which is much quicker. It must have a trend and no prior mean."""
-        count = len(self._groups)
         weights = math.exp(self._theta[-2]) * self._alpha
-        # The trend is a parabola along each feature, so three values there determine it.
-        steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
-        trend = trend_basis(0.5 + steps) @ self._trend_weights()
-        middle, up, down = np.split(trend, [1, count + 1])
-        trends = [(up - down) / 2, (up + down) / 2 - middle, middle + OFFSET * weights.sum()]
-        columns = weights[:, None], np.hstack(trends)[:, None]
-        return MeanFunctions(self._squares_from_powers(), *columns)
+        trend = _basis_from_powers(len(self._groups)) @ self._trend_weights()
+        trend[-1] += OFFSET * weights.sum()
+        return MeanFunctions(self._squares_from_powers(), weights[:, None], trend[:, None])
 
     def prior_weights(self) -> Array | None:
         if (count := len(self._prior_centre)) == 0:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, check_finite
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.interfaces import RegressorFactory
 from optuna_adasamp.models.scaling import LINEAR, Scale, is_skewed, warps_for
@@ -54,8 +54,7 @@ class OutputModel:
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of the noise-free output."""
         mean, std = self.regressor.predict(self.inputs.at(X))
-        if not np.isfinite(mean.sum() + std.sum()):
-            raise FloatingPointError("the regressor predicted a value that is not finite")
+        check_finite("the regressor predicted a value", mean, std)
         return mean, std
 
     def with_predictions_at(self, X: Array) -> Self:

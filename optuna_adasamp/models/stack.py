@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, in_blocks
+from optuna_adasamp.basics.arrays import Array, check_finite, in_blocks
 from optuna_adasamp.models import kernel
 
 
@@ -49,8 +49,7 @@ class Stack:
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation, each of shape (n_points, n_layers)."""
         moments = in_blocks(self._moments, powers(X), row_cost=self._weights.size)
-        if not np.isfinite(moments.sum()):
-            raise FloatingPointError("the regressor predicted a value that is not finite")
+        check_finite("the regressor predicted a value", moments)
         return moments[..., 0], np.sqrt(self._amplitudes * np.maximum(moments[..., 1], 1e-14))
 
     def _moments(self, P: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, check_finite
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.interfaces import ClassifierFactory
 from optuna_adasamp.models.schedule import TuningSchedule
@@ -39,11 +39,11 @@ class SuccessModel:
         other.classifier = classifier
         return other
 
-    def log_evidence(self, is_left_out: Array) -> float | None:
-        """Return the log probability of the labels, without the masked ones. It may be unknown."""
-        if not is_left_out.any():
+    def log_evidence(self, left_out: Array) -> float | None:
+        """Return the log probability of the labels, but for those rows. It may be unknown."""
+        if len(left_out) == 0:
             return self.classifier.log_evidence()
-        kept = self._X[~is_left_out], self._success[~is_left_out]
+        kept = np.delete(self._X, left_out, axis=0), np.delete(self._success, left_out)
         return self.classifier.refitted(*kept).log_evidence()
 
     def with_failures_at(self, X: Array) -> Self:
@@ -56,6 +56,5 @@ class SuccessModel:
 
 
 def _checked(answers: Array) -> Array:
-    if not np.isfinite(answers.sum()):
-        raise FloatingPointError("the classifier predicted a probability that is not finite")
+    check_finite("the classifier predicted a probability", answers)
     return answers

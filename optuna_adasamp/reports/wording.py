@@ -25,13 +25,13 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
-def amount(value: float, digits: int = 3) -> str:
+def amount(value: float) -> str:
     """Return a gauge's reading. A large one has an exponent of 6, 9 and so on, as in 21.7e9."""
-    rounded = float(f"{value:.{digits}g}")
+    rounded = float(f"{value:.3g}")
     if not 1e6 <= abs(rounded) < math.inf:
-        return number(value, digits)
+        return number(value, 3)
     exponent = 3 * (math.floor(math.log10(abs(rounded))) // 3)
-    return f"{rounded / 10**exponent:.{max(digits, 3)}g}e{exponent}"
+    return f"{rounded / 10**exponent:.3g}e{exponent}"
 
 
 def percent(probability: float) -> str:

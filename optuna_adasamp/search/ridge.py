@@ -34,7 +34,11 @@ def estimate(surrogate: Surrogate, features: Array, least_log_odds: float) -> tu
 
 
 def _gauge_room(mean: Array, std: Array, least_log_odds: float) -> Array:
-    return mean - special.ndtri(special.expit(least_log_odds + GAUGE_CAUTION)) * std
+    return mean - _normal_score(least_log_odds + GAUGE_CAUTION) * std
+
+
+def _normal_score(log_odds: float) -> float:
+    return float(special.ndtri(special.expit(log_odds)))
 
 
 def follow(
@@ -54,7 +58,7 @@ def follow(
         local: Estimates from features, to use in place of those of the objectives and constraints.
         radius: How far each parameter may move.
     """
-    least_score = special.ndtri(special.expit(least_log_odds))
+    least_score = _normal_score(least_log_odds)
 
     def at(points: Array) -> tuple[Array, Array]:
         features = domain.features(points)

@@ -17,9 +17,9 @@ from optuna_adasamp.search.belief import Belief
 # Below the least odds, a gain's weight falls with this power of the odds. Predicted gains grow
 # without bound inside a crash region, so the probability of success alone falls too slowly.
 _STEEPNESS = 6.0
-# Added to the least log odds for a gauge, which makes them 15 to 1 by default. Its edge can be seen
-# from the safe side, and need not be crossed.
-GAUGE_CAUTION = math.log(15 / 1.7)
+# A gauge's least odds are nine times the classifier's, since its edge can be seen from the safe
+# side and need not be crossed.
+GAUGE_CAUTION = math.log(9)
 
 
 @dataclass(frozen=True)

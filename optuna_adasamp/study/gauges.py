@@ -91,15 +91,15 @@ class GaugeChecker:
                         "readings count as missing."
                     )
         self._n_checked = len(trials)
-        completed = [trial for trial in trials if trial.state == TrialState.COMPLETE]
-        for name in self._names if len(completed) >= n_to_wait else ():
-            if name in self._unseen:
-                known = {key for trial in completed for key in trial.user_attrs}
-                close = difflib.get_close_matches(name, sorted(known - self._gauges.keys()), n=1)
-                problems[name] = (
-                    f"None of {len(completed)} completed trials has set the gauge {name!r}, so it "
-                    f"has no effect yet. Call trial.set_user_attr({name!r}, value)."
-                    + "".join(f" Did you mean {key!r}?" for key in close)
-                )
+        unseen = [name for name in self._names if name in self._unseen]
+        completed = [t for t in trials if t.state == TrialState.COMPLETE] if unseen else []
+        for name in unseen if len(completed) >= n_to_wait else ():
+            known = {key for trial in completed for key in trial.user_attrs}
+            close = difflib.get_close_matches(name, sorted(known - self._gauges.keys()), n=1)
+            problems[name] = (
+                f"None of {len(completed)} completed trials has set the gauge {name!r}, so it "
+                f"has no effect yet. Call trial.set_user_attr({name!r}, value)."
+                + "".join(f" Did you mean {key!r}?" for key in close)
+            )
         self._names = [name for name in self._names if name not in problems]
         return list(problems.values())

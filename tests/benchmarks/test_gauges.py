@@ -33,6 +33,6 @@ def test_the_optimum_is_where_scipy_finds_it(name):
 def test_a_run_counts_its_crashes(setting, monkeypatch):
     monkeypatch.setattr(gauges, "N_TRIALS", 12)
     study = gauges.run_study(gauged("wall-2"), gauges.SETTINGS[setting], 0)
-    digits, n_crashes = gauges.run("wall-2", setting, 0)
+    digits, n_crashes, _ = gauges.run("wall-2", setting, 0)
     assert n_crashes == sum(trial.values is None for trial in study.trials) > 0
     assert digits == gauged("wall-2").digits(study.best_value)
