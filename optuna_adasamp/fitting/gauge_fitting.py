@@ -22,6 +22,8 @@ _SURE_OF_LEARNT, _SURE_OF_STATED = 4.0, 2.0
 _QUANTILE = 0.4
 # What a cause of failure that names the gauge adds to that evidence.
 _NAMED = 3.0
+# So many crashes that reported a reading beyond all that trials survived say as much as that cause.
+_MIN_WITNESSES = 5
 # So many equal readings show that a gauge does not approach its limit gradually.
 _MIN_FLAT = 3
 # As a share of the readings' variance.
@@ -88,7 +90,7 @@ class Candidate:
 
         self.is_claimed = claims.get(output.name, np.zeros(len(crashes), dtype=bool))
         is_open = self._scope.contains(features[crashes]) & ~np.any([*claims.values()], axis=0)
-        self._expected = np.full(len(crashes), np.inf)
+        self._expected, self._n_witnesses = np.full(len(crashes), np.inf), 0
         self.exceeded = np.zeros((len(self.levels.sides), len(crashes)))
         if limit.source == Source.ISOLATED:
             self.exceeded[:, self.is_claimed] = 1.0
@@ -105,9 +107,13 @@ class Candidate:
         bounds = np.outer(heights, across), np.outer(sides, across)
         joint = censor(mean[latest], covariance[latest, latest], *bounds, doubt=_RATE)
         exceeded[:, latest] = joint.probability
-        # A trial may have reported a reading beyond the level before it crashed.
+        # A crash's own reading may have grown afterwards. But if one has passed a level, readings
+        # are taken before the crash, and those within the level speak for another cause.
         own = self._model.scale.forward(self._output.values[crashes])
-        return np.where(np.outer(sides, own) > heights[:, None], 1.0, exceeded)
+        has_passed = np.outer(sides, own) > heights[:, None]
+        self._n_witnesses = int(has_passed.sum(axis=1).max())
+        is_final = np.isin(sides, sides[has_passed.any(axis=1)])[:, None] & ~np.isnan(own)
+        return np.where(has_passed, 1.0, np.where(is_final, _RATE * exceeded, exceeded))
 
     def conclude(self, blame: Blame, log_odds: float) -> FittedGauge:
         """Choose the level, and let the model learn the readings that the crashes imply.
@@ -116,7 +122,7 @@ class Candidate:
             log_odds: That the gauges foretell the crashes better than the classifier alone does.
         """
         levels, weights, source = self.levels, blame.weights, self._limit.source
-        if self.is_claimed.any():
+        if self.is_claimed.any() or self._n_witnesses >= _MIN_WITNESSES:
             log_odds += np.inf if source == Source.ISOLATED else _NAMED
         side = max((1, -1), key=lambda side: weights[levels.cells(side)].sum())
         cells = levels.cells(side)

@@ -88,6 +88,37 @@ def test_other_crashes_do_not_bend_a_gauge(kind):
     assert readings == pytest.approx([memory(**params) for params in others], rel=0.1)
 
 
+@pytest.mark.parametrize("stated", [None, 9e9, LIMIT])
+def test_readings_taken_before_a_crash_tell_whose_it_was(stated):
+    def objective(trial):
+        x, y = square(trial)
+        trial.set_user_attr(
+            "memory", memory(x, y) * np.random.default_rng(trial.number).lognormal(0, 0.1)
+        )
+        if trial.user_attrs["memory"] > LIMIT or y > 0.8:
+            raise Crash
+        return loss(x, y)
+
+    study = history(objective, ROWS, gauges={"memory": stated})
+    readings = np.array([trial.user_attrs["memory"] for trial in study.trials])
+    # Unless the true limit is stated, it can only be known to lie above the survived readings.
+    survived = readings[[trial.values is not None for trial in study.trials]]
+    n_beyond = np.sum(readings > (LIMIT if stated == LIMIT else survived.max()))
+    assert n_beyond < n_failed(study)
+    assert f"That accounts for {n_beyond} of the {n_failed(study)} failures" in words(study)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_useless_readings_taken_before_the_crashes_are_not_blamed(seed):
+    rng = np.random.default_rng(seed)
+
+    def objective(trial):
+        trial.set_user_attr("noise", rng.random())
+        return train(trial)
+
+    assert "Trials fail when" not in words(history(objective, ROWS, gauges={"noise": None}))
+
+
 def test_a_cause_that_names_a_gauge_settles_which_of_two_it_was():
     def objective(trial):
         if memory(*square(trial)) > LIMIT:

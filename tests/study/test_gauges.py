@@ -105,6 +105,15 @@ def test_the_latest_limit_counts():
     assert predict(study, {"x": 0.8, "y": 0.8}).gauges == {}
 
 
+def test_crashes_at_a_limit_that_was_since_raised_are_not_put_down_to_the_new_one():
+    study = history(as_isolated(LIMIT), spread(20))
+    study.enqueue_trial({"x": 0.8, "y": 0.8})
+    go_on(study, as_isolated(4 * LIMIT), 1)
+    text = " ".join(explain(study).split())
+    assert "No trial has failed at the present limit of isolated memory" in text
+    assert "its limit is 32e9" in text and "Trials fail when" not in text
+
+
 def test_causes_that_differ_only_in_amounts_are_of_one_kind():
     assert causes.kind("Tried to allocate 2.5 GiB\nat 0x7f") == causes.kind(
         "Tried to allocate 20 GiB"
