@@ -32,6 +32,10 @@ def set_system_attr(study: Study, trial: FrozenTrial | Trial, key: str, value: A
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_user_attr(trial._trial_id, key, value)
+
+
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     """Return what `enqueue_trial` was given for the trial. It is empty for any other trial."""
     return trial.system_attrs.get("fixed_params") or {}
@@ -64,6 +68,15 @@ def is_asked_by_optimize() -> bool:
     while frame is not None and frame.f_code.co_name == "ask":
         frame = frame.f_back
     return frame is not None and optimize_step(frame) is not None
+
+
+def error_being_told() -> BaseException | None:
+    """Return what the objective raised, if the `tell` under way is that of `optimize`."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != "_tell_with_warning":
+        frame = frame.f_back
+    caller = frame.f_back if frame else None
+    return caller.f_locals.get("func_err") if caller and optimize_step(caller) else None
 
 
 def is_range_kind_fixed(study: Study, name: str) -> bool:

@@ -19,7 +19,7 @@ from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.search.default import DefaultStrategy
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.study import constraints, first_sight, plans, workers
+from optuna_adasamp.study import constraints, first_sight, interruptions, plans, workers
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
@@ -173,6 +173,9 @@ class AdaptiveParetoSampler(BaseSampler):
         # An error from here reaches the user. From a suggestion, `catch=` would hide it.
         try:
             checks.reference_point(self.__settings.reference_point, len(study.directions))
+            # First, and without waiting for other threads: the process may be killed meanwhile.
+            with _warning_instead():
+                workers.sign(study, trial)
             if self.__settings.feasibility or self.__settings.allowed:
                 with numerical_section():
                     self.__planner.check_rules(study, trial)
@@ -185,11 +188,13 @@ class AdaptiveParetoSampler(BaseSampler):
                 self.__independent_sampler.before_trial(study, trial)
         except BaseException:
             # Optuna has marked the trial as running, and would leave it so.
+            with contextlib.suppress(Exception):
+                workers.unsign(study, trial)
             private.put_back(study, trial)
             raise
-        with _guarded():
-            workers.sign(study, trial)
-            if self.__settings.gauges:
+        interruptions.note_start()
+        if self.__settings.gauges:
+            with _warning_instead():
                 store_gauges(study, trial, self.__settings.gauges)
 
     def __warn_of_gauges(self, study: Study) -> None:
@@ -282,6 +287,8 @@ class AdaptiveParetoSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
+        if state == TrialState.FAIL:
+            interruptions.record(study, trial)
         if self.__constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             constraints.store(study, trial, self.__constraints_func)
         if self.__independent_sampler is not None:
@@ -310,10 +317,16 @@ def _read_related(studies: Any, gauges: Gauges) -> list[RelatedStudy]:
 
 @contextlib.contextmanager
 def _guarded() -> Iterator[None]:
+    """Enter the numerical section, from which no exception escapes."""
+    with _warning_instead(), numerical_section():
+        yield
+
+
+@contextlib.contextmanager
+def _warning_instead() -> Iterator[None]:
     """Turn an exception into a warning, since inside a suggestion it would fail the trial."""
     try:
-        with numerical_section():
-            yield
+        yield
     except FallbackWarning:
         raise
     except Exception as error:

@@ -33,6 +33,15 @@ def kind(cause: str) -> str:
     return re.sub(r"(?<=[\s=(])[-+]?\d[\w.+-]*", "#", cause.strip().partition("\n")[0])[:60]
 
 
+def is_interruption(error: BaseException | None) -> bool:
+    """Whether Ctrl-C raised the error. It also ends the programs that an objective has started."""
+    if isinstance(error, subprocess.CalledProcessError):
+        return error.returncode == -signal.SIGINT
+    return error is not None and any(
+        isinstance(each, KeyboardInterrupt) for each in (error, error.__cause__)
+    )
+
+
 def of_exit(code: int | None) -> str:
     """The cause for an exit code as `subprocess` gives it, or for None if it was lost."""
     if code is None:

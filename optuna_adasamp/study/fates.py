@@ -1,5 +1,7 @@
 """What is known of how a trial ended, and why."""
 
+import contextlib
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,6 +22,7 @@ class FateReader:
         self._feasibility = feasibility
         # A crash's cause, by its number and by its parameters.
         self._crashes: dict[int | str, str] = {}
+        self._deaths: dict[tuple[int, str], tuple[Fate, str]] = {}
 
     def read(self, trial: FrozenTrial) -> tuple[Fate, str]:
         """Return the trial's fate, and a failure's cause if it has one."""
@@ -34,6 +37,24 @@ class FateReader:
             fate, cause = Fate.FAILED, str(given)
         else:
             fate, cause = Fate.PRUNED if trial.state == TrialState.PRUNED else Fate.SUCCEEDED, ""
+        return self._overruled(trial, fate, cause)
+
+    def read_dead(self, trial: FrozenTrial, cause: str) -> tuple[Fate, str]:
+        """Return the same for a trial that is stored as running, but has lost its worker."""
+        if (trial.number, cause) not in self._deaths:
+            failed = copy.copy(trial)
+            failed.state = TrialState.FAIL
+            # A handler of SIGTERM may have had time to say that the worker was stopped on purpose.
+            is_stopped = trial.user_attrs.get(causes.KEY) == causes.INTERRUPTED
+            verdict = (Fate.IGNORED, causes.INTERRUPTED) if is_stopped else (Fate.FAILED, cause)
+            failed.user_attrs = {**trial.user_attrs, causes.KEY: verdict[1]}
+            # The user's function may expect attributes that only a trial's own end sets.
+            with contextlib.suppress(Exception):
+                verdict = self._overruled(failed, *verdict)
+            self._deaths[trial.number, cause] = verdict
+        return self._deaths[trial.number, cause]
+
+    def _overruled(self, trial: FrozenTrial, fate: Fate, cause: str) -> tuple[Fate, str]:
         if self._feasibility is None or not trial.params:
             return fate, cause
         answer = self._feasibility(trial)

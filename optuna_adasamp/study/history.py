@@ -137,11 +137,15 @@ class History:
             return []
         unwatched, deaths = workers.survey(study, running)
         overdue = self._overdue(unwatched) if unwatched else set()
+
+        def ending(trial: FrozenTrial) -> tuple[Fate, str]:
+            cause = deaths.get(trial.number)
+            return self._fates.read_dead(trial, cause) if cause else (Fate.RUNNING, "")
+
         return [
             Entry(
                 trial,
-                Fate.FAILED if trial.number in deaths else Fate.RUNNING,
-                deaths.get(trial.number, ""),
+                *ending(trial),
                 [math.nan] * len(self.signs),
                 suspicion=Suspicion.OVERDUE if trial.number in overdue else Suspicion.NONE,
             )

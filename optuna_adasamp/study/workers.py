@@ -28,6 +28,20 @@ def sign(study: Study, trial: FrozenTrial) -> None:
         private.set_system_attr(study, trial, KEY, signature)
 
 
+def unsign(study: Study, trial: FrozenTrial) -> None:
+    """Take the note back from a trial that another process may yet run."""
+    if private.is_asked_by_optimize():
+        private.set_system_attr(study, trial, KEY, None)
+
+
+def process_of(trial: FrozenTrial) -> str:
+    """Return a name that the trial shares with those of its own process alone."""
+    match trial.system_attrs.get(KEY):
+        case {"version": 1, "trial": trial.number, "machine": machine, "pid": pid, "born": born}:
+            return f"{machine} {pid} {born}"
+    return f"trial {trial.number}"
+
+
 def survey(study: Study, running: list[FrozenTrial]) -> tuple[list[FrozenTrial], dict[int, str]]:
     """Return the trials that nothing watches over, and the causes of the dead ones by number."""
     stale = private.stale_trials(study, running)
