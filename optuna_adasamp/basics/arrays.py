@@ -66,6 +66,13 @@ def quantile(values: Array, share: float) -> float:
     return float(below + rest * (ordered[int(index) + 1] - below) if rest else below)
 
 
+def label_repeats(points: Array) -> Array:
+    """Return a label for each row, which it shares with its exact repeats alone."""
+    labels: dict[bytes, int] = {}
+    rows = np.nan_to_num(points, nan=np.inf)
+    return np.array([labels.setdefault(row.tobytes(), len(labels)) for row in rows], dtype=int)
+
+
 def fingerprints(points: Array) -> Array:
     """Return integers that are equal for points that agree to nine digits. NaN equals NaN."""
     # The odd factor keeps cell centres off ties.

@@ -7,7 +7,7 @@ copy   a point with one random error within the tolerance. A point's probability
 import moocore
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, in_blocks
+from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance
 from optuna_adasamp.designs.back_off import back_offs
 from optuna_adasamp.designs.repeats import Repeats
 from optuna_adasamp.designs.shortlist import shortlist
@@ -76,6 +76,10 @@ class MarginSearch:
         self._typical = np.quantile(data.values[data.valued], 0.5, axis=0, method="lower")
         standardised = forecaster.surrogate.standardise(data.values[data.valued])
         self._handicap = _HANDICAP * np.ptp(np.quantile(standardised, [0, 0.25], axis=0), axis=0)
+
+        self._pruned_and_completed = [
+            domain.encode(data.points[rows]) for rows in (repeats.is_pruned, repeats.has_completed)
+        ]
 
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
         self.probability, self._values = np.empty(0), data.values[:0]
@@ -184,6 +188,11 @@ class MarginSearch:
     def _add_untried(self, points: Array) -> None:
         points = np.unique(points, axis=0)
         points = points[self._candidates.is_new(points)]
+        if all(map(len, self._pruned_and_completed)):
+            # A pruned trial does not show that a run can finish, so none may be the nearest one.
+            features = self._domain.features(points)
+            pruned, completed = (nearest_distance(features, f) for f in self._pruned_and_completed)
+            points = points[completed <= pruned]
         self._add(points, np.full(len(points), -1))
 
     def _add(self, points: Array, rows: Array) -> None:

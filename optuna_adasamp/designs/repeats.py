@@ -10,7 +10,7 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.forecast import Forecaster
 from optuna_adasamp.models.noise import Noise
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.space.conditions import is_edit
 
@@ -25,6 +25,7 @@ class Repeats:
 
     Attributes:
         rows: The trials that succeeded, met the constraints, and could be run again today.
+        has_completed, is_pruned: For each row, whether its trial ended so.
         holds: For each row, whether a repeat is sure to meet the constraints again.
         has_failed: For each row, whether its parameters have failed more often than chance would.
         success_share: For each row, the share of the trials with its parameters that did not fail.
@@ -50,13 +51,17 @@ class Repeats:
         )
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
 
-        failed = snapshot.records.fates == Fate.FAILED
+        fates, is_excused = snapshot.records.fates, snapshot.outcomes.has(*EXCUSES)
+        self.has_completed = fates == Fate.SUCCEEDED
+        self.is_pruned = (fates == Fate.PRUNED) & ~is_excused
+        failed = (fates == Fate.FAILED) & ~is_excused
         # A user's classifier reports no chance failures, but leaves them unexplained.
         looks_safe = forecaster.feasibility(domain.encode(results.points)) > _UNEXPLAINED
         unexplained = np.sum(looks_safe & failed) / max(looks_safe.sum(), 1)
         known_share = failed.sum() / max(np.sum(~forecaster.data.success), 1)
         self.chance_rate = float(forecaster.chance_failure_rate * known_share or unexplained)
-        n_failed, n_runs = np.bincount(places, failed)[places], np.bincount(places)[places]
+        n_failed = np.bincount(places, failed)[places]
+        n_runs = np.bincount(places, ~is_excused)[places].astype(int).clip(1)
         self.has_failed = special.bdtrc(n_failed - 1, n_runs, self.chance_rate) < _BAD_LUCK
         self.success_share = 1 - n_failed / n_runs
 

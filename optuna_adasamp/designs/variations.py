@@ -17,7 +17,7 @@ from optuna.distributions import BaseDistribution
 from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array, fingerprints
 from optuna_adasamp.designs.tolerance import Tolerance
-from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study.distributions import to_axis, to_number, to_value
@@ -73,7 +73,7 @@ class Variations:
 class Runs:
     """The variations of one design that have run."""
 
-    rows: list[int]  # in the view's observations; without those that were pruned
+    rows: list[int]  # in the view's observations; without those that a pruner or an outage ended
     n_held: int  # how many were allowed, succeeded and met the constraints
     n_used: int  # the index of the next variation
 
@@ -92,6 +92,9 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
     points, names = view.data.points, list(view.space)
     numbers = [trial.number for trial in view.trials]
     is_continuous = np.isinf(view.domain.n_levels) & (tolerance.widths > 0)
+    outcomes = view.snapshot.outcomes
+    counts = np.isin(view.snapshot.records.fates, [Fate.SUCCEEDED, Fate.FAILED])
+    counts = (counts | outcomes.has(Suspicion.CUT_OFF)) & ~outcomes.has(Suspicion.OUTAGE)
     enqueued: dict[int, list[int]] = {}
     for row in np.argsort(numbers).tolist():
         # What was asked for counts, since an error may take a run into another branch.
@@ -126,8 +129,7 @@ def find_runs(view: StudyView, tolerance: Tolerance) -> dict[int, Runs]:
             is_distinctive = not is_on_grid and len(set(view.data.places[rows])) > 1
             if len(rows) >= max(_LEAST_MATCHED * (index + 1), 0 if is_distinctive else _BLOCK):
                 n_rows, n_used = len(rows), index + 1
-        fates = view.snapshot.records.fates
-        ended = [row for row in rows[:n_rows] if fates[row] in (Fate.SUCCEEDED, Fate.FAILED)]
+        ended = [row for row in rows[:n_rows] if counts[row]]
         is_allowed = view.domain.allows(np.nan_to_num(points[ended], nan=0.5))
         return Runs(ended, int(np.sum(view.is_usable[ended] & is_allowed)), n_used)
 

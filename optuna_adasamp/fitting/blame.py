@@ -24,16 +24,18 @@ def fit_gauges(
     data: Observations,
     features: Array,
     rows: Array,
+    censored: Array,
     classifier: SuccessModel,
 ) -> tuple[FittedGauge, ...]:
     """Return the fit of each gauge that has a measured reading among the `rows`.
 
-    If any of these crashed, they must be the first that the `classifier` was fitted to.
+    If any of these crashed, they must be the first that the `classifier` was fitted to. The
+    `censored` rows add only their readings.
     """
     crashes, n_successes = rows[data.has_crashed[rows]], int(data.success[rows].sum())
     claims = {each.name: data.is_claimed_by(each)[crashes] for each in data.outputs.gauges}
     candidates = [
-        Candidate(each, models[each.name], data, features, rows, claims)
+        Candidate(each, models[each.name], data, features, np.union1d(rows, censored), claims)
         for each in outputs
         if np.any((each.basis == Basis.MEASURED)[rows] & ~data.has_crashed[rows])
     ]

@@ -70,7 +70,7 @@ class Forecaster:
 
     @functools.cached_property
     def _successes(self) -> Reach:
-        succeeded, failed = np.flatnonzero(self.data.success), np.flatnonzero(~self.data.success)
+        succeeded, failed = np.flatnonzero(self.data.has_worked), np.flatnonzero(~self.data.success)
         rows = choose_rows(self._features, succeeded, self.data.front, failed)
         return Reach(self._features[rows])
 
@@ -81,7 +81,8 @@ class Forecaster:
             within *= gauge.cautious_probability(features)
         if self.surrogate.classifier is None:
             # All trials ended alike, so there is no boundary to learn: the rule of succession.
-            return within * (self._is_spared.sum() + 1) / (len(self._is_spared) + 2)
+            is_spared = self._is_spared[~self.data.is_censored]
+            return within * (is_spared.sum() + 1) / (len(is_spared) + 2)
         return within * np.exp(self.surrogate.log_classified(features))
 
     def readings(self, features: Array) -> dict[str, Array]:
@@ -94,7 +95,7 @@ class Forecaster:
         """Return the probability of success. Far from every success it is at best a toss-up."""
         mean = self.surrogate.predict(features)[0]
         feasibility = self.feasibility(features) if feasibility is None else feasibility
-        if self.data.success.any():
+        if self.data.has_worked.any():
             position = self._successes.locate(features)
             score = special.ndtri(np.minimum(feasibility, _SUREST))
             doubted = special.ndtr(score / position.remoteness)

@@ -82,7 +82,7 @@ class Trainer:
 
         def fit_all() -> Surrogate:
             surrogate = Surrogate(_fit_outputs(self._models, modelled, features, kept))
-            rows = kept(np.arange(len(features)))
+            rows = kept(np.flatnonzero(~data.is_censored))
             if not data.success[rows].any():
                 return surrogate
             X = np.vstack([features[rows], imputed_failures])
@@ -97,7 +97,8 @@ class Trainer:
             # Gauges are weighed against the classifier. A user's cannot tell its evidence.
             if data.has_crashed[rows].any() and model.classifier.log_evidence() is None:
                 (model := self._judge).fit(X, success, len(features))
-            fitted = fit_gauges(gauged, self._gauges, data, features, rows, model)
+            censored = kept(np.flatnonzero(data.is_censored))
+            fitted = fit_gauges(gauged, self._gauges, data, features, rows, censored, model)
             return replace(surrogate, gauges=fitted)
 
         if thoroughly:

@@ -38,7 +38,7 @@ def estimate_final_values(
 
     known = finals[complete]
 
-    if instances or _have_holes(curves, is_pruned, curves[complete[-1]]):
+    if instances:
         best = complete[known.argmin()]
         for row in np.flatnonzero(is_pruned).tolist():
             difference, errors[row] = _paired_difference(curves[row], curves[best])
@@ -73,14 +73,15 @@ def limit_estimates(estimates: Array, finals: Array) -> Array:
     return np.clip(estimates, best - (worst - best), worst + 3 * (worst - best))
 
 
-def _have_holes(
-    curves: Sequence[Mapping[int, float]], is_pruned: Array, whole: Mapping[int, float]
-) -> bool:
+def have_holes(curves: Sequence[Mapping[int, float]], is_pruned: Array, finals: Array) -> bool:
     """Whether most pruned trials skipped steps, which shuffled instances do and curves do not."""
+    if len(complete := np.flatnonzero(~np.isnan(finals))) == 0:
+        return False
+    whole = curves[complete[-1]]
     latest = [curves[row] for row in np.flatnonzero(is_pruned)[-10:].tolist() if curves[row]]
     steps = sorted(whole)
-    have_holes = [c.keys() <= whole.keys() and max(c) > steps[len(c) - 1] for c in latest]
-    return sum(have_holes) > len(latest) / 2
+    skipped = [c.keys() <= whole.keys() and max(c) > steps[len(c) - 1] for c in latest]
+    return sum(skipped) > len(latest) / 2
 
 
 def _paired_difference(own: Mapping[int, float], other: Mapping[int, float]) -> tuple[float, float]:

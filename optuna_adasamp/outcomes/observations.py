@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, label_repeats
 from optuna_adasamp.basics.causes import kind as cause_kind
 from optuna_adasamp.models.covariates import Covariates
 from optuna_adasamp.outcomes.outputs import Output, Outputs, Source
@@ -19,7 +19,10 @@ class Observations:
     """Finished trials, oldest first, and running ones. Points are masked; values are minimised."""
 
     points: Array  # (n_trials, n_parameters)
-    success: Array  # (n_trials,)
+    success: Array  # (n_trials,): did not fail, or not through its parameters
+    # (n_trials,): those of them that do not show whether their parameters work. They were excused,
+    # or pruned before the point at which others failed.
+    is_censored: Array
     outputs: Outputs  # the objectives' values are finite or missing
     admissible: Array  # (n_trials,): may be part of the front, if it has values
     pending: Array  # (n_pending, n_parameters)
@@ -28,6 +31,8 @@ class Observations:
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
+    # Whether the latest trials have all failed, and it is not yet clear why.
+    is_in_doubtful_run: bool = False
     # The kind of cause, perhaps empty, by the row of each trial that crashed.
     crash_causes: Mapping[int, str] = field(default_factory=dict)
     # What related studies predict, by an output's name or `SUCCESS`.
@@ -41,6 +46,11 @@ class Observations:
     def valued(self) -> Array:
         """The indices of the trials that have values."""
         return np.flatnonzero(~np.isnan(self.values[:, 0]))
+
+    @property
+    def has_worked(self) -> Array:
+        """Whether each trial shows that its parameters work."""
+        return np.asarray(self.success & ~self.is_censored)
 
     @property
     def has_blind_spots(self) -> bool:
@@ -88,9 +98,7 @@ class Observations:
     @functools.cached_property
     def places(self) -> Array:
         """A label for each trial, which it shares with its exact repeats alone."""
-        labels: dict[bytes, int] = {}
-        points = np.nan_to_num(self.points, nan=np.inf)
-        return np.array([labels.setdefault(p.tobytes(), len(labels)) for p in points], dtype=int)
+        return label_repeats(self.points)
 
     @functools.cached_property
     def known(self) -> Array:

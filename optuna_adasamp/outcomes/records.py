@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.arrays import Array, label_repeats, quantile
 from optuna_adasamp.outcomes.outputs import Outputs
 from optuna_adasamp.outcomes.penalties import find_spread_rows, find_startup
+
+_MOST = 0.75
 
 
 @dataclass(frozen=True)
@@ -18,12 +20,17 @@ class Records:
     points: Array  # (n_trials, n_parameters), masked
     scattered: Array  # the same, with arbitrary values for what a trial was never asked for
     features: Array  # (n_trials, n_features): the points as the models see them
+    numbers: Array  # (n_trials,)
     fates: Array  # (n_trials,) of Fate
+    is_enqueued: Array  # (n_trials,)
+    n_reports: Array  # (n_trials,): how far each got, also if it then failed
     outputs: Outputs  # as measured: a trial has objectives only if it completed and succeeded
     curves: Sequence[Mapping[int, float]]  # each trial's reports by step, minimised
     pending: Array  # (n_pending, n_parameters): the other running trials
     ignored: Array  # (n_ignored, n_parameters)
     causes: Sequence[str] = ()  # of each trial's failure, or empty
+    failed_at_once: Sequence[int] = ()  # the numbers of the trials that failed without a parameter
+    deaths: Mapping[int, str] = field(default_factory=dict)  # by row, the process that it died with
     trusts_values: bool = False  # the user's `feasibility` has vouched for them
     expects_constraints: bool = False  # a trial that reports none may then have violated any
     steps_are_instances: bool = False  # of a problem set, and no learning curve
@@ -36,6 +43,17 @@ class Records:
 
     def startup(self, y: Array) -> Array:
         return find_startup(self._spread_rows, y)
+
+    @functools.cached_property
+    def places(self) -> Array:
+        return label_repeats(self.points)
+
+    def outlasted(self, failures: Array) -> Array:
+        """Return whether each trial made more reports than most of the masked `failures`.
+
+        Only then does a pruned trial show that its parameters would not have failed like those.
+        """
+        return self.n_reports > (quantile(self.n_reports[failures], _MOST) if failures.any() else 0)
 
     @functools.cached_property
     def meets_constraints(self) -> Array:

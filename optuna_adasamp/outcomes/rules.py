@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
+from optuna_adasamp.outcomes.curves import estimate_final_values, have_holes, limit_estimates
+from optuna_adasamp.outcomes.cut_offs import find_cut_offs
+from optuna_adasamp.outcomes.excuses import find_lone_deaths, find_refused, find_runs
 from optuna_adasamp.outcomes.neighbours import find_outliers
 from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_distant
@@ -99,7 +101,8 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     if outcomes.values.shape[1] > 1 or not is_stopped.any():
         return outcomes
     finals = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD)[:, 0]
-    curves, instances = records.curves, records.steps_are_instances
+    curves = records.curves
+    instances = records.steps_are_instances or have_holes(curves, is_stopped, finals)
     estimates, errors = estimate_final_values(curves, is_stopped, finals, instances=instances)
     both = np.where(is_stopped, estimates, finals)
     diverged = _disguised(records, both, records.startup(both))
@@ -109,7 +112,20 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     objective = replace(objective, errors=np.nan_to_num(errors))
     objective = objective.with_values(np.where(is_stopped, estimates, objective.values))
     outcomes = outcomes.amend([objective.marked(is_stopped, Basis.ESTIMATED)])
+    if not instances:
+        is_cut_off = find_cut_offs(curves, is_stopped) & (records.fates == Fate.PRUNED)
+        outcomes = outcomes.suspect(is_cut_off, Suspicion.CUT_OFF)
     return outcomes.suspect(diverged, Suspicion.PENALTY)
+
+
+def excuses(records: Records, outcomes: Outcomes) -> Outcomes:
+    """An outage, a refused repeat and a stopped worker say nothing about the parameters."""
+    outcomes = replace(outcomes, runs=tuple(find_runs(records)))
+    for run in (run for run in outcomes.runs if run.is_outage):
+        outcomes = outcomes.suspect(np.isin(records.numbers, run.numbers), Suspicion.OUTAGE)
+    rest = ~outcomes.has(Suspicion.OUTAGE)
+    outcomes = outcomes.suspect(find_refused(records, rest), Suspicion.REFUSED)
+    return outcomes.suspect(find_lone_deaths(records, rest), Suspicion.STOPPED)
 
 
 def _disguised(records: Records, y: Array, startup: Array) -> Array:
@@ -126,7 +142,9 @@ def _disguised(records: Records, y: Array, startup: Array) -> Array:
 
 # The user's `feasibility` switches these off.
 GUESSES: tuple[Rule, ...] = (flat_best, penalties, outliers)
-RULES: tuple[Rule, ...] = (absurd_values, flags, *GUESSES, constraint_penalties, pruned_curves)
+RULES: tuple[Rule, ...] = (
+    *(absurd_values, flags, *GUESSES, constraint_penalties, pruned_curves, excuses),
+)
 
 
 def judge(records: Records) -> Outcomes:

@@ -11,7 +11,7 @@ from optuna_adasamp.outcomes.outputs import CONSTRAINT, GAUGE, Basis, Limit, Out
 from optuna_adasamp.outcomes.penalties import clip_extremes
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import signs_of_a_code
-from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
+from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate, Outcomes, Suspicion
 from optuna_adasamp.pareto.front import front_rows
 
 
@@ -29,14 +29,29 @@ class TrainingSets:
             estimates: Whether a pruned trial counts with its estimate, or else as a failure.
             beside_flat_best: Whether to avoid a flat best value too, in case it is an error code.
         """
+        data = self._for_search(estimates=estimates, beside_flat_best=beside_flat_best)
+        run = next((run for run in self.outcomes.runs if not run.is_over), None)
+        if run is None or not run.is_outage:
+            return replace(data, is_in_doubtful_run=run is not None)
+        # Until a success shows that the outage is over, it may yet be a crash region.
+        is_open = np.isin(self.records.numbers, run.numbers)
+        return replace(data, success=data.success & ~is_open, is_censored=data.is_censored & ~is_open)
+
+    def _for_search(
+        self, *, estimates: bool = True, beside_flat_best: bool = False, with_pruner: bool = True
+    ) -> Observations:
         fates, outcomes = self.records.fates, self.outcomes
         avoided = [Suspicion.PENALTY, *[Suspicion.FLAT_BEST] * beside_flat_best]
-        values = outcomes.values_without(Suspicion.TOO_GOOD, *avoided)
+        values = outcomes.values_without(Suspicion.TOO_GOOD, Suspicion.CUT_OFF, *avoided)
         values[self._is_estimate & (not estimates)] = np.nan
         # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
         # too would pen the search in beside the few trials that were let finish.
         best = np.fmin.reduce(values[~self._is_estimate, 0], initial=np.nan)
         is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > np.nan_to_num(best, nan=-np.inf))
+        if not with_pruner:
+            # Only a trial that has completed may show that something beats the best.
+            values[self._is_estimate & (values[:, 0] < best)] = np.nan
+            is_poor_curve = self._is_pruners_choice
         outputs = outcomes.outputs.with_values(values)
         is_flagged = outputs.any_of(each.is_flagged for each in outputs.limited)
         success = (fates == Fate.SUCCEEDED) & ~outcomes.has(*avoided) & ~is_flagged
@@ -44,8 +59,15 @@ class TrainingSets:
         outputs = Outputs(each for each in outputs if each.role != GAUGE or each.limit)
         return self._observations(success | is_poor_curve, outputs)
 
+    def for_failures(self) -> Observations:
+        """Return what the risks and the figures learn from: how trials end if none is pruned."""
+        outcomes, is_penalty = self.outcomes, self.outcomes.has(Suspicion.PENALTY)
+        values = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD, Suspicion.CUT_OFF)
+        success = ((self.records.fates == Fate.SUCCEEDED) & ~is_penalty) | self._is_pruners_choice
+        return self._observations(success, outcomes.outputs.with_values(values))
+
     def for_forecasts(self) -> Observations:
-        """Return what `predict` and the figures' models learn from.
+        """Return what the other fields of a prediction learn from.
 
         They answer in Optuna's terms: a pruned trial did not succeed, and one that violates a 0/1
         constraint did, which leaves the violation to `Prediction.constraint_probability`.
@@ -67,13 +89,12 @@ class TrainingSets:
 
     def for_designs(self) -> Observations:
         """Return what `recommend` learns from. No pruner will stop a design that it gives."""
-        data = self.for_search()
+        data = self._for_search(with_pruner=False)
         # A constraint that is cut off at 0 shows no room, so its violations are shunned as crashes.
         cut_off = [each for each in data.outputs.limited if each.hides_room()]
         violates = data.outputs.any_of(each.values > 0 for each in cut_off)
         outputs = data.outputs.updated(each.without(True) for each in cut_off)
-        success = (data.success | self._is_estimate) & ~violates
-        return replace(data, success=success, outputs=outputs)
+        return replace(data, success=data.success & ~violates, outputs=outputs)
 
     def without_suspected_failures(self) -> Observations:
         """Return the same with only the known failures. A penalty is then a very poor value."""
@@ -83,12 +104,19 @@ class TrainingSets:
             worst = np.fmax.reduce(column[~is_penalty], initial=-np.inf)
             column[:] = clip_extremes(column, np.nextafter(worst, np.inf))
         is_suspect = (is_penalty & self.records.meets_constraints) | outcomes.has(Suspicion.OVERDUE)
+        values[self._is_estimate] = data.values[self._is_estimate]
         outputs = data.outputs.updated(outcomes.outputs.with_values(values).objectives)
         return replace(data, success=data.success | is_suspect, outputs=outputs)
 
     @property
     def _is_estimate(self) -> Array:
         return self.outcomes.outputs.objectives[0].basis == Basis.ESTIMATED
+
+    @property
+    def _is_pruners_choice(self) -> Array:
+        """Whether each trial was pruned for an ordinary curve, as far as one can tell."""
+        is_suspect = self.outcomes.has(Suspicion.CUT_OFF, Suspicion.PENALTY)
+        return np.asarray((self.records.fates == Fate.PRUNED) & self._is_estimate & ~is_suspect)
 
     def _in_optunas_terms(self, is_penalty: Array, *set_aside: Suspicion) -> Observations:
         values = self.outcomes.values_without(*set_aside)
@@ -98,19 +126,29 @@ class TrainingSets:
 
     def _observations(self, success: Array, outputs: Outputs) -> Observations:
         records, outcomes, points = self.records, self.outcomes, self.records.points
+        is_excused = outcomes.has(*EXCUSES)
+        success = success | is_excused
+        if is_excused.any():
+            outputs = outputs.updated(each.without(is_excused) for each in outputs.gauges)
         has_values = ~np.isnan(outputs.values[:, 0])
         is_result = has_values & ~self._is_estimate
         # Until a trial completes, the best estimate is the one to beat.
         admissible = (is_result if is_result.any() else has_values) & records.meets_constraints
         was_cut_short = np.any(np.abs(records.scattered - points) > 0, axis=1)
         was_cut_short &= ~success & (records.fates != Fate.RUNNING)
-        has_crashed = ~success & ((records.fates == Fate.FAILED) | outcomes.has(Suspicion.PENALTY))
+        has_stopped = ~success & ((records.fates == Fate.FAILED) | outcomes.has(Suspicion.CUT_OFF))
+        has_crashed = has_stopped | (~success & outcomes.has(Suspicion.PENALTY))
+        # Until a trial completes, the pruned ones are the only contrast to the failures.
+        is_early = (records.fates == Fate.PRUNED) & success & is_result.any()
+        if is_early.any():
+            is_early &= ~records.outlasted(has_stopped)
         causes = records.causes or [""] * len(points)
         if has_crashed.any():
             outputs = outputs.updated(map(_as_gauge, filter(_may_be_a_gauge, outputs.limited)))
         return Observations(
             points=points,
             success=success,
+            is_censored=is_excused | is_early,
             outputs=outputs,
             admissible=admissible,
             unchecked=points[admissible & outcomes.has(Suspicion.UNCHECKED)],

@@ -30,6 +30,23 @@ class Suspicion(enum.IntEnum):
     TOO_GOOD = enum.auto()  # far better than a trial right beside it
     FLAT_BEST = enum.auto()  # shares the best value with others: a cap, or an error code
     OVERDUE = enum.auto()  # has been running unusually long
+    CUT_OFF = enum.auto()  # pruned although its reports were good, as by a limit on its time
+    OUTAGE = enum.auto()  # one of a run of failures that came whatever the parameters
+    REFUSED = enum.auto()  # repeated a success, and no repeat has ever worked
+    STOPPED = enum.auto()  # its worker died in the midst of successes
+
+
+# Failures that are not held against their parameters.
+EXCUSES = Suspicion.OUTAGE, Suspicion.REFUSED, Suspicion.STOPPED
+
+
+@dataclass(frozen=True)
+class Run:
+    """Many failures in a row."""
+
+    numbers: Array  # also of the trials that had no parameter yet
+    is_over: bool
+    is_outage: bool
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,7 @@ class Outcomes:
 
     suspicions: Array  # (n_trials,) of Suspicion
     outputs: Outputs
+    runs: tuple[Run, ...] = ()
 
     @property
     def values(self) -> Array:

@@ -56,10 +56,11 @@ class Candidates:
         """Return each point's distance to the nearest trial."""
         return nearest_distance(self.domain.features(points), self.known_features)
 
-    def nearly_repeats(self, point: Array) -> bool:
-        """Whether a trial lies within `RESOLUTION` of `point` in every parameter."""
-        offsets = self.known_features - self.domain.features(point[None])
-        return bool(np.abs(offsets).max(axis=1).min() < RESOLUTION)
+    def count_repeats(self, point: Array, among: Array | None = None) -> int:
+        """Return how many trials, or masked points, are within `RESOLUTION` in every parameter."""
+        known = self.known_features if among is None else self.domain.encode(among)
+        offsets = known - self.domain.features(point[None])
+        return int(np.sum(np.abs(offsets).max(axis=1) < RESOLUTION))
 
     def uniform(self, n_points: int) -> Array:
         """Return up to `n_points` new points. Once there are none, tried ones count as new again.

@@ -1,4 +1,4 @@
-"""The moves that go back to a trial, whose result may have been a mistake or noise."""
+"""The moves that go back to a trial, whose result may have been a mistake, noise or luck."""
 
 import numpy as np
 
@@ -28,6 +28,23 @@ def check_point(data: Observations, candidates: Candidates) -> Array | None:
     return None
 
 
+def probe_point(data: Observations, candidates: Candidates) -> Array | None:
+    """Return the point of a successful trial, if all the latest trials have failed, or else None.
+
+    If it fails too, the parameters are not to blame. Every other trial goes on with the search.
+    """
+    if not data.is_in_doubtful_run or len(data.known) % 2:
+        return None
+    is_single = np.bincount(data.places)[data.places] == 1
+    rows = data.in_context(candidates.domain)
+    rows = rows[is_single[rows]]
+    for row in rows[np.argsort(data.values[rows, 0], kind="stable")][:_N_TRIES]:
+        is_running = candidates.count_repeats(candidates.filled(data.points[[row]])[0], data.pending)
+        if not is_running and (point := _again(data.points[[row]], candidates)) is not None:
+            return point
+    return None
+
+
 def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Array | None:
     """Return a trial's own point, to show whether its value is reproducible, or else None.
 
@@ -45,9 +62,13 @@ def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Arr
     # A repeat counts even if it is still running, or the user's rule has ignored it.
     if len(trials) == 0 or len(np.unique(domain.encode(data.known), axis=0)) < len(data.known):
         return None
-    point = candidates.filled(trials[:1])
-    # Today's ranges or pins may rule it out.
-    is_same = np.array_equal(domain.features(point), domain.encode(trials[:1]))
+    return _again(trials[:1], candidates)
+
+
+def _again(trial: Array, candidates: Candidates) -> Array | None:
+    """Return the trial's point, unless today's ranges, pins or rule exclude it."""
+    domain, point = candidates.domain, candidates.filled(trial)
+    is_same = np.array_equal(domain.features(point), domain.encode(trial))
     return point[0] if is_same and domain.allows(point)[0] else None
 
 

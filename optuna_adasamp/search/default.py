@@ -8,6 +8,8 @@ island   a region of working parameters that crashes separate from the known one
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
@@ -15,12 +17,15 @@ from optuna_adasamp.pareto.front import WORST_MARGIN
 from optuna_adasamp.search.basins import descend
 from optuna_adasamp.search.belief import Belief, believe, pending_features
 from optuna_adasamp.search.candidates import Candidates
-from optuna_adasamp.search.checking import check_point, repeat_point
+from optuna_adasamp.search.checking import check_point, probe_point, repeat_point
 from optuna_adasamp.search.front import extend_front
 from optuna_adasamp.search.gaps import promising_gap, safe_gap
 from optuna_adasamp.search.score import least_log_odds
 from optuna_adasamp.search.strategy import Strategy
 from optuna_adasamp.space.domain import Domain
+
+# If a quarter of the trials fail by chance, one place in a thousand needs more than this.
+_MAX_RETRIES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +67,8 @@ class DefaultStrategy(Strategy):
     def propose(
         self, data: Observations, candidates: Candidates, trainer: Trainer, reference: Array | None
     ) -> Array:
+        if (point := probe_point(data, candidates)) is not None:
+            return point
         if self.checks and (point := check_point(data, candidates)) is not None:
             return point
         belief = self._believe(data, candidates.domain, trainer, reference)
@@ -113,7 +120,7 @@ class DefaultStrategy(Strategy):
         # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
         # pays where it averages noise out, or decides whether a limit is met.
         tiny_steps_pay = surrogate.is_noisy or surrogate.has_limits
-        return gain < self.least_gain or (not tiny_steps_pay and candidates.nearly_repeats(point))
+        return gain < self.least_gain or (not tiny_steps_pay and _is_stuck(belief, candidates, point))
 
     @property
     def _aversion(self) -> float:
@@ -135,6 +142,17 @@ class DefaultStrategy(Strategy):
         # The front is made of estimated values, since no point could beat a lucky draw of noise.
         values = surrogate.denoise(data.values)
         belief = believe(data, domain, surrogate, values, reference, self.worst_margin)
+        belief = replace(belief, expects_bad_luck=surrogate.chance_failure_rate > 0)
         if len(data.pending) == 0:
             return belief
         return replace(belief, surrogate=surrogate.with_pending(pending_features(data, domain)))
+
+
+def _is_stuck(belief: Belief, candidates: Candidates, point: Array) -> bool:
+    """Whether the point nearly repeats a trial, other than a few that were only unlucky."""
+    data = belief.data
+    if (n_repeats := candidates.count_repeats(point)) == 0:
+        return False
+    is_unlucky = data.is_censored | (data.has_crashed & belief.expects_bad_luck)
+    unlucky = np.vstack([data.ignored, data.points[is_unlucky & np.isnan(data.values[:, 0])]])
+    return n_repeats > min(candidates.count_repeats(point, unlucky), _MAX_RETRIES)

@@ -46,6 +46,10 @@ class Entry:
         return self.reported.get(CONSTRAINT, {})
 
     @property
+    def is_enqueued(self) -> bool:
+        return bool(private.enqueued_params(self.trial))
+
+    @property
     def violates(self) -> bool:
         """Whether it succeeded, but violates a constraint."""
         return self.fate == Fate.SUCCEEDED and any(v > 0 for v in self.constraints.values())

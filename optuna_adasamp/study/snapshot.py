@@ -21,7 +21,7 @@ from optuna_adasamp.space import limits
 from optuna_adasamp.space.conditions import Conditions
 from optuna_adasamp.space.context import Context
 from optuna_adasamp.space.domain import Axis, Domain
-from optuna_adasamp.study import plans, readers
+from optuna_adasamp.study import plans, readers, workers
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
 from optuna_adasamp.study.gauges import Gauges
@@ -90,9 +90,20 @@ class Snapshot:
             points=points[rows],
             scattered=scattered[rows],
             features=self.domain().encode(points[rows]),
+            numbers=self._trial_numbers[rows],
             fates=fates[rows],
+            is_enqueued=np.array([e.is_enqueued for e in learnt], dtype=bool),
+            n_reports=np.array([len(e.trial.intermediate_values) for e in learnt], dtype=int),
             outputs=Outputs([*objectives, *reported, *gauge_outputs(learnt, gauges or {})]),
             causes=[entry.cause for entry in learnt],
+            failed_at_once=[
+                e.trial.number for e in history.without_parameters if e.fate == Fate.FAILED
+            ],
+            deaths={
+                row: workers.process_of(entry.trial)
+                for row, entry in enumerate(learnt)
+                if entry.fate == Fate.FAILED and entry.trial.state == TrialState.RUNNING
+            },
             curves=[entry.curve for entry in learnt],
             pending=points[has_point & is_pending],
             ignored=points[has_point & is_ignored],

@@ -16,6 +16,9 @@ def records(values, fates=None, *, constraints=None, curves=None, points=None, *
         points=points,
         scattered=points,
         features=points,
+        numbers=np.arange(n),
+        is_enqueued=np.zeros(n, dtype=bool),
+        n_reports=np.array([len(curve) for curve in curves or [{}] * n]),
         fates=np.array(fates or [Fate.SUCCEEDED] * n),
         outputs=Outputs(
             Output.measured(role, i, y) for role in columns for i, y in enumerate(columns[role])

@@ -1,0 +1,122 @@
+"""Finds the failures that may not be their parameters' fault.
+
+run    failures in a row, by the trials' numbers
+rate   the share of failures among trials whose nearest neighbour succeeded. It stands for the
+       probability that a trial fails where others worked.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from optuna_adasamp.basics.arrays import Array, squared_distances
+from optuna_adasamp.outcomes.records import Records
+from optuna_adasamp.outcomes.verdicts import Fate, Run
+
+# At the edge of a crash region, shorter runs are common.
+_MIN_RUN = 8
+# That a study gets an excuse by luck.
+_RISK = 0.005
+# A new place beside a success may be across an edge, however low the rate has been so far.
+_LEAST_RATE_BESIDE = 0.3
+# How far beyond the successes' range a value still counts as one that has worked.
+_SLACK = 0.05
+_MIN_REFUSED = 3
+_N_COMPARED = 200
+
+
+def find_runs(records: Records) -> Iterator[Run]:
+    """Yield the runs, oldest first. A running trial neither ends nor extends one."""
+    has_ended = records.fates != Fate.RUNNING
+    numbers = np.append(records.numbers[has_ended], records.failed_at_once).astype(int)
+    survivors = np.sort(records.numbers[has_ended & (records.fates != Fate.FAILED)])
+    failures = np.setdiff1d(numbers, survivors)
+    labels, excused = np.searchsorted(survivors, failures), failures[:0]
+    for label in np.flatnonzero(np.bincount(labels) >= _MIN_RUN):
+        own = failures[labels == label]
+        is_outage = _is_outage(records, own, excused)
+        excused = np.append(excused, own) if is_outage else excused
+        yield Run(own, bool(label < len(survivors)), is_outage)
+
+
+def _is_outage(records: Records, run: Array, excused: Array) -> bool:
+    """Whether the run went back to too many different successes for bad luck or an edge.
+
+    A sampler may keep returning to one place that fails, so each success counts once.
+    """
+    numbers, features, places = records.numbers, records.features, records.places
+    earlier = np.flatnonzero((numbers < run[0]) & ~np.isin(numbers, excused))[-_N_COMPARED:]
+    rows = np.flatnonzero(np.isin(numbers, run))[:_N_COMPARED]
+    worked = earlier[records.fates[earlier] == Fate.SUCCEEDED]
+    is_repeat = np.isin(places[rows], places[worked])
+    is_only_repeats = len(rows) > 0 and is_repeat.mean() > 2 / 3
+    if len(worked) == 0 or (is_only_repeats and not _has_a_repeat_worked(records)):
+        return False
+    among = rows[_is_in_range(features[rows], features[worked])]
+    nearest = earlier[squared_distances(features[among], features[earlier]).argmin(axis=1)]
+    n_beside = len(np.intersect1d(places[nearest], places[worked]))
+    n_at_once = np.isin(run, records.failed_at_once).sum()
+    n_before = np.sum(np.setdiff1d(records.failed_at_once, excused) < run[0])
+    rate = _rate(records, earlier, int(n_before))
+    log_p = (len(np.unique(places[rows[is_repeat]])) + n_at_once) * math.log(rate)
+    log_p += n_beside * math.log(max(rate, _LEAST_RATE_BESIDE))
+    # A run could have begun after any success.
+    return bool(log_p < math.log(_RISK / len(worked)))
+
+
+def find_refused(records: Records, rows: Array) -> Array:
+    """Return a mask of those `rows` that look turned down for repeating a successful trial.
+
+    A repeat that the user has enqueued is a test of the design, and its failure counts.
+    """
+    is_empty = (records.fates == Fate.PRUNED) & (records.n_reports == 0)
+    refused = rows & ((records.fates == Fate.FAILED) | is_empty) & ~records.is_enqueued
+    if refused.sum() >= _MIN_REFUSED:
+        refused &= _repeats_a_success(records)
+    if refused.sum() < _MIN_REFUSED or _has_a_repeat_worked(records):
+        return np.zeros_like(refused)
+    rate = _rate(records, np.flatnonzero(rows & ~refused)[-_N_COMPARED:])
+    return refused & (rate ** refused.sum() < _RISK)
+
+
+def find_lone_deaths(records: Records, rows: Array) -> Array:
+    """Return a mask of those `rows` whose worker died in the midst of successes.
+
+    Trials that died with one process are one death. A second death nearby counts against both.
+    """
+    features, has_failed = records.features, rows & (records.fates == Fate.FAILED)
+    worked, is_lone = features[records.fates == Fate.SUCCEEDED], np.zeros_like(rows)
+    n_near = 2 * records.points.shape[1] + 2
+    for row, process in records.deaths.items() if len(worked) >= n_near else ():
+        if rows[row] and _is_in_range(features[[row]], worked)[0]:
+            companions = [other for other, own in records.deaths.items() if own == process]
+            others = np.setdiff1d(np.flatnonzero(rows), companions)
+            near = np.argsort(squared_distances(features[[row]], features[others])[0])[:n_near]
+            is_lone[row] = not has_failed[others[near]].any()
+    return is_lone
+
+
+def _is_in_range(features: Array, worked: Array) -> Array:
+    low, high = worked.min(axis=0) - _SLACK, worked.max(axis=0) + _SLACK
+    return np.asarray(np.all((low <= features) & (features <= high), axis=1))
+
+
+def _rate(records: Records, rows: Array, n_more_failures: int = 0) -> float:
+    squares = squared_distances(records.features[rows], records.features[rows])
+    np.fill_diagonal(squares, np.inf)
+    has_failed = records.fates[rows] == Fate.FAILED
+    counted = has_failed[~has_failed[squares.argmin(axis=1)]]
+    # The rule of succession.
+    return float((counted.sum() + n_more_failures + 1) / (len(counted) + n_more_failures + 2))
+
+
+def _repeats_a_success(records: Records) -> Array:
+    worked = records.fates == Fate.SUCCEEDED
+    first = np.full(len(worked), np.inf)
+    np.minimum.at(first, records.places[worked], records.numbers[worked])
+    return np.asarray(records.numbers > first[records.places])
+
+
+def _has_a_repeat_worked(records: Records) -> bool:
+    return bool(np.any(_repeats_a_success(records) & (records.fates == Fate.SUCCEEDED)))
