@@ -23,8 +23,9 @@ from benchmarks.running.versions import UnknownCommitError
 
 # Modules of `measures` that run studies of their own, and have a function `tables`.
 MEASURES = (
-    *("band", "choices", "components", "context", "false_alarms", "gauges", "insight"),
-    *("isolation", "margin", "recommend", "related", "scaling", "speed", "threads", "workers"),
+    *("band", "choices", "components", "context", "endings", "false_alarms", "gauges"),
+    *("insight", "isolation", "margin", "recommend", "related", "scaling", "speed"),
+    *("threads", "workers"),
 )
 # The commands that use the tables of real measurements.
 WITH_TABLES = ("report", "compare", "peers", "choices", "false_alarms", "related")

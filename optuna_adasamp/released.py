@@ -102,5 +102,5 @@ def dashboard_state(state: State) -> State:
 
 
 def prediction_state(state: State) -> State:
-    """Return a `Prediction`'s fields. Up to 0.3.0 it had no gauges."""
-    return {"gauges": {}, **state}
+    """Return a `Prediction`'s fields. Up to 0.3.0 it had no gauges and no risks."""
+    return {"gauges": {}, "risks": {}, **state}

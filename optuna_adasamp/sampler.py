@@ -289,6 +289,9 @@ class AdaptiveParetoSampler(BaseSampler):
     ) -> None:
         if state == TrialState.FAIL:
             interruptions.record(study, trial)
+            if not trial.params:
+                with _guarded():
+                    self.__planner.check_outage(study, trial)
         if self.__constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             constraints.store(study, trial, self.__constraints_func)
         if self.__independent_sampler is not None:

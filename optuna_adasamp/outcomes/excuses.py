@@ -40,6 +40,19 @@ def find_runs(records: Records) -> Iterator[Run]:
         yield Run(own, bool(label < len(survivors)), is_outage)
 
 
+def describe_run(run: Run) -> str:
+    count, first, last = len(run.numbers), run.numbers[0], run.numbers[-1]
+    if run.is_over:
+        return f"{count} trials failed in a row, from trial {first} to trial {last}"
+    return f"The last {count} trials failed in a row, since trial {first}"
+
+
+def describe_outage(run: Run) -> str:
+    return (
+        f"{describe_run(run)}, also where others had worked. That looks like an outage or a leak."
+    )
+
+
 def _is_outage(records: Records, run: Array, excused: Array) -> bool:
     """Whether the run went back to too many different successes for bad luck or an edge.
 

@@ -35,7 +35,9 @@ class TrainingSets:
             return replace(data, is_in_doubtful_run=run is not None)
         # Until a success shows that the outage is over, it may yet be a crash region.
         is_open = np.isin(self.records.numbers, run.numbers)
-        return replace(data, success=data.success & ~is_open, is_censored=data.is_censored & ~is_open)
+        return replace(
+            data, success=data.success & ~is_open, is_censored=data.is_censored & ~is_open
+        )
 
     def _for_search(
         self, *, estimates: bool = True, beside_flat_best: bool = False, with_pruner: bool = True
@@ -65,6 +67,10 @@ class TrainingSets:
         values = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD, Suspicion.CUT_OFF)
         success = ((self.records.fates == Fate.SUCCEEDED) & ~is_penalty) | self._is_pruners_choice
         return self._observations(success, outcomes.outputs.with_values(values))
+
+    def for_cause(self, failures: Array, outputs: Outputs) -> Observations:
+        """Return the masked `failures` against all other trials, whatever else ended those."""
+        return self._observations(~failures, outputs)
 
     def for_forecasts(self) -> Observations:
         """Return what the other fields of a prediction learn from.

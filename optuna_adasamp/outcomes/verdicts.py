@@ -40,7 +40,7 @@ class Suspicion(enum.IntEnum):
 EXCUSES = Suspicion.OUTAGE, Suspicion.REFUSED, Suspicion.STOPPED
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Run:
     """Many failures in a row."""
 

@@ -8,16 +8,16 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.reports.binding_constraints import constraint_lines
-from optuna_adasamp.reports.failure_rules import find_rules
-from optuna_adasamp.reports.gauge_limits import explained_numbers, gauge_lines
-from optuna_adasamp.reports.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
+from optuna_adasamp.reports.endings import failure_lines, suspicion_lines
+from optuna_adasamp.reports.gauge_limits import gauge_lines
 from optuna_adasamp.reports.progress import STALL_SHARE, Progress
+from optuna_adasamp.reports.pruning import pruner_lines
 from optuna_adasamp.reports.related_weights import related_lines
-from optuna_adasamp.reports.suspicions import avoided_trials, doubts_about, how_to_overrule
+from optuna_adasamp.reports.suspicions import doubts_about
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import WIDTH, counted, number, one_line
+from optuna_adasamp.reports.wording import WIDTH, counted, number, one_line, returned
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.space.domain import Axis
 from optuna_adasamp.study.distributions import to_axis
@@ -70,9 +70,10 @@ def explain(
     with numerical_section():
         sections = [
             _counts(view),
-            _failures(view),
+            failure_lines(view),
+            pruner_lines(view),
             gauge_lines(view),
-            _suspicions(view),
+            suspicion_lines(view),
             related_lines(view),
             _context(view),
             constraint_lines(view),
@@ -94,66 +95,6 @@ def _counts(view: StudyView) -> Iterator[str]:
     parts = [f"{counts[end]} {end}" for end in (succeeded, _VIOLATED, *others) if counts[end]]
     none_failed = "" if view.numbers_of(Fate.FAILED) else " None failed."
     yield f"{counted(len(view.entries), 'trial')}: {', '.join(parts)}.{none_failed}"
-
-
-def _failures(view: StudyView) -> Iterator[str]:
-    """Yield each cause with its rules. Other causes are left out: they could hide its failures."""
-    groups = [
-        (f"failed ({cause})" if cause else "failed", "failed", numbers)
-        for cause, numbers in view.failures_by_cause().items()
-    ]
-    if pruned := view.numbers_of(Fate.PRUNED):
-        groups.append((f"{'was' if len(pruned) == 1 else 'were'} pruned", "pruned", pruned))
-    completed = view.numbers_of(Fate.SUCCEEDED)
-    for title, verb, numbers in groups:
-        verdict, *details = _pattern(view, numbers, completed, verb, len(groups))
-        yield f"{counted(len(numbers), 'trial')} {title}{verdict}"
-        yield from (f"  {line}" for line in details)
-    if len(groups) > 1 and completed:
-        yield f"Each group is compared with the {counted(len(completed), 'trial')} that completed."
-
-
-def _suspicions(view: StudyView) -> Iterator[str]:
-    groups, penalties = list(avoided_trials(view)), set(view.numbers_of(Suspicion.PENALTY))
-    ordinary = [n for n in view.numbers_of(Fate.SUCCEEDED) if n not in penalties]
-    if groups:
-        yield "Only suspected, and not counted as failed:"
-    for words, numbers in groups:
-        verdict, *details = _pattern(view, numbers, ordinary, "did so", len(groups))
-        yield f"  {words}{verdict}"
-        yield from (f"    {line}" for line in details)
-        if view.entries[numbers[0]].fate == Fate.SUCCEEDED and (advice := how_to_overrule(view)):
-            yield f"    {advice}"
-
-
-def _pattern(
-    view: StudyView, numbers: list[int], completed: list[int], verb: str, n_groups: int
-) -> list[str]:
-    """Return the end of a group's first line, and its further lines."""
-    if not completed:
-        return ["."]
-    trials = [view.entries[each].trial for each in (*numbers, *completed)]
-    failed = np.arange(len(trials)) < len(numbers)
-    if rules := find_rules(trials, failed, view.space, RISK_OF_RULE / n_groups):
-        lines = [
-            f"{'otherwise, ' if i else ''}{rule.words}: {rule.n_failed} of {rule.n_trials} {verb}"
-            for i, rule in enumerate(rules)
-        ]
-        n_failed = len(numbers) - sum(rule.n_failed for rule in rules)
-        n_trials = len(trials) - sum(rule.n_trials for rule in rules)
-        return [":", *lines[:-1], f"{lines[-1]}; elsewhere {n_failed} of {n_trials}."]
-    if not any(trial.params for trial in trials[: len(numbers)]):
-        return [", before any parameter was chosen."]
-    if 2 * len(explained_numbers(view).intersection(numbers)) >= len(numbers):
-        return [". The gauges below say why."]
-    if min(len(numbers), len(completed)) < MIN_COUNT:
-        return [". There are too few trials to find a rule."]
-    learnt = [trial.number for trial in view.trials]
-    rows = np.isin(learnt, [*numbers, *completed])
-    features, is_member = view.snapshot.records.features[rows], np.isin(learnt, numbers)[rows]
-    if are_predictable(features, view.domain.groups, is_member):
-        return [". That depends on the parameters, but by no simple rule: see plot_feasibility."]
-    return [". That looks random so far: no pattern stands out from chance."]
 
 
 def _context(view: StudyView) -> Iterator[str]:
@@ -219,6 +160,7 @@ def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
         yield (_best_value if len(view.signs) == 1 else _front)(view, progress, window)
         doubts = [doubt for row in view.data.front for doubt in doubts_about(view, row)]
         yield from doubts[:_MAX_DOUBTS]
+        yield from _baselines(view)
     elif view.in_context.any():
         none = "None of them" if view.context_words else "No trial"
         yield f"{none} has both succeeded and met its constraints with a finite value yet."
@@ -226,11 +168,28 @@ def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
         yield "No trial has finished yet."
 
 
+def _baselines(view: StudyView) -> Iterator[str]:
+    """Name a trial that had no parameter to learn from, if none of the front is as good."""
+    front, learnt = view.data.values[view.data.front], {trial.number for trial in view.trials}
+    others = [
+        entry
+        for entry in view.entries.values()
+        if entry.trial.number not in learnt and np.isfinite(entry.values).all()
+        if not entry.violates and not np.all(front <= entry.values, axis=1).any()
+    ]
+    for entry in sorted(others, key=lambda entry: entry.values)[:1]:
+        words = (
+            f"Trial {entry.trial.number} {returned(entry.trial)} without a parameter that varies"
+        )
+        yield f"{words}, and no tuned trial is as good."
+
+
 def _best_value(view: StudyView, progress: Progress, window: int) -> str:
     data, sign, start = view.data, view.signs[0], progress.n_trials - window
     best = data.front[0]
     value = number(view.trials[best].values[0], 6)
-    words = f"The best value is {value}, from trial {view.trials[best].number}."
+    tuned = "tuned " * any(_baselines(view))
+    words = f"The best {tuned}value is {value}, from trial {view.trials[best].number}."
     earlier = data.values[data.front_candidates[data.front_candidates < start], 0]
     if len(earlier) == 0 or start < window:
         return f"{words} It is too early to tell whether it still improves."

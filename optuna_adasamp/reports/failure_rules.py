@@ -11,15 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
 from optuna.trial import FrozenTrial
-from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.reports.wording import literal, one_line
+from optuna_adasamp.reports.contingency import log_fisher, log_fit, log_likelihood
+from optuna_adasamp.reports.products import best_product
+from optuna_adasamp.reports.wording import literal, one_line, round_between
 from optuna_adasamp.study.distributions import to_axis
 from optuna_adasamp.study.history import number_in
 from optuna_adasamp.study.space import Space
 
 _MAX_RULES = 3
+# Each kind of rule's share in the risk.
+_SINGLES, _PAIRS, _PRODUCTS = 0.5, 0.25, 0.25
 _MAX_THRESHOLDS = 100
 # Pairs are made of at most this many conditions.
 _MAX_PAIRED = 1200
@@ -32,27 +35,67 @@ class Rule:
     words: str
     n_failed: int
     n_trials: int
+    n_tried: float = 1.0  # the rules that it was chosen from, over their share in the risk
 
 
 def find_rules(
     trials: Sequence[FrozenTrial], failed: Array, space: Space, risk: float
 ) -> list[Rule]:
     """Return rules under which trials fail more often. `risk` is that of finding one by luck."""
+    plain = _plain_rules(trials, failed, space, risk, np.ones(len(trials), dtype=bool), _MAX_RULES)
+    product = best_product(_sizes(trials, space), failed)
+    if product is None:
+        return plain
+    inside, n_tried = product.holds, product.n_tried / _PRODUCTS
+    if log_fisher(inside, failed) >= math.log(risk / n_tried):
+        return plain
+    first = Rule(product.words, int(failed[inside].sum()), int(inside.sum()), n_tried)
+    rules = [first, *_plain_rules(trials, failed, space, risk, ~inside, _MAX_RULES - 1)]
+    # A product can mimic two thresholds, so it must fit as well, and better for its length.
+    (fit, cost), (plain_fit, plain_cost) = (_fit_and_cost(each, failed) for each in (rules, plain))
+    return rules if fit > plain_fit - 1e-9 and fit - cost > plain_fit - plain_cost else plain
+
+
+def _fit_and_cost(rules: list[Rule], failed: Array) -> tuple[float, float]:
+    """Return the log likelihood of one failure rate for each rule and one for the rest."""
+    k, n = np.reshape([(rule.n_failed, rule.n_trials) for rule in rules], (-1, 2)).T
+    k, n = np.append(k, failed.sum() - k.sum()), np.append(n, len(failed) - n.sum())
+    return float(log_fit(k, n).sum()), sum(math.log(rule.n_tried) for rule in rules)
+
+
+def _sizes(trials: Sequence[FrozenTrial], space: Space) -> dict[str, Array]:
+    """Return the values of each parameter whose range holds positive numbers alone."""
+    sizes = {}
+    for name, distribution in space.items():
+        axis = to_axis(distribution)
+        numbers = np.array([number_in(trial, name, distribution) for trial in trials])
+        values = numbers if axis.ordered else axis.amounts_of(numbers)
+        lowest = axis.low if axis.ordered else np.min(np.array(axis.amounts, dtype=float))
+        if lowest > 0 and len(np.unique(values[values > 0])) > 1:
+            sizes[name] = np.where(values > 0, values, np.nan)
+    return sizes
+
+
+def _plain_rules(
+    trials: Sequence[FrozenTrial], failed: Array, space: Space, risk: float, among: Array, most: int
+) -> list[Rule]:
+    """Return rules of one or two conditions on single parameters."""
     conditions = [c for name in space for c in _conditions(name, space[name], trials, failed)]
     if not conditions:
         return []
     words, masks = zip(*conditions, strict=True)
     # Only some thresholds were listed, but the failures chose them among all.
     n_possible = max(len(conditions), sum(_n_possible(d, len(trials)) for d in space.values()))
-    holds, is_left = np.array(masks), np.ones(len(trials), dtype=bool)
+    holds, is_left = np.array(masks), among.copy()
     rules: list[Rule] = []
-    while len(rules) < _MAX_RULES:
+    while len(rules) < most:
         chosen = _best_rule(holds[:, is_left], failed[is_left], risk, n_possible)
         if not chosen:
             break
         inside = is_left & holds[chosen].all(axis=0)
         text = " and ".join(words[i] for i in sorted(chosen))
-        rules.append(Rule(text, int(failed[inside].sum()), int(inside.sum())))
+        n_tried = _n_tried(n_possible, len(chosen))
+        rules.append(Rule(text, int(failed[inside].sum()), int(inside.sum()), n_tried))
         is_left &= ~inside
     return rules
 
@@ -106,61 +149,29 @@ def _thinned(indices: Array) -> Array:
     return indices[np.linspace(0, len(indices) - 1, count).round().astype(int)]
 
 
-def round_between(low: float, high: float) -> str:
-    """Return a number strictly between two others, with as few digits as possible."""
-    if low < 0 < high:
-        return "0"
-    for digits in range(1, 18):
-        value = float(f"{low / 2 + high / 2:.{digits}g}")
-        if low < value < high:
-            break
-    return repr(value).removesuffix(".0")
-
-
 def _best_rule(holds: Array, failed: Array, risk: float, n_possible: int) -> list[int]:
     """Return the indices of one condition, of two that hold together, or of none."""
     if not failed.any() or failed.all():
         return []
 
     def passes(inside: Array, among: Array, n_tried: float) -> bool:
-        # Half of the risk goes to single conditions, and half to pairs.
-        return log_fisher(inside[among], failed[among]) < math.log(risk / 2 / n_tried)
+        return log_fisher(inside[among], failed[among]) < math.log(risk / n_tried)
 
     everyone = np.ones(len(failed), dtype=bool)
-    scores = _log_likelihood(holds[:, failed].sum(axis=1), holds.sum(axis=1), failed)
+    scores = log_likelihood(holds[:, failed].sum(axis=1), holds.sum(axis=1), failed)
     single = int(scores.argmax())
     kept = np.argsort(-scores, kind="stable")[:_MAX_PAIRED]
     rows = holds[kept].astype(np.float32)
-    pair_scores = _log_likelihood(rows[:, failed] @ rows[:, failed].T, rows @ rows.T, failed)
+    pair_scores = log_likelihood(rows[:, failed] @ rows[:, failed].T, rows @ rows.T, failed)
     pair = kept[list(np.unravel_index(pair_scores.argmax(), pair_scores.shape))].tolist()
 
-    if passes(holds[single], everyone, n_possible):
+    if passes(holds[single], everyone, _n_tried(n_possible, 1)):
         # The longer rule must earn its second condition, among the trials that the first leaves.
-        n_tried = math.sqrt(n_possible)
+        n_tried = 2 * math.sqrt(n_possible)
         is_earned = all(passes(holds[a], holds[b], n_tried) for a, b in (pair, pair[::-1]))
         return pair if is_earned else [single]
-    return pair if passes(holds[pair].all(axis=0), everyone, n_possible**2 / 2) else []
+    return pair if passes(holds[pair].all(axis=0), everyone, _n_tried(n_possible, 2)) else []
 
 
-def _log_likelihood(n_failed: Array, n_inside: Array, failed: Array) -> Array:
-    """Return the fit of one failure rate inside a rule and a lower one outside, else -inf."""
-
-    def fit(k: Array, n: Array) -> Array:
-        return special.xlogy(k, k) + special.xlogy(n - k, n - k) - special.xlogy(n, n)
-
-    total, count = int(failed.sum()), len(failed)
-    both = fit(n_failed, n_inside) + fit(total - n_failed, count - n_inside)
-    return np.where(n_failed * count > total * n_inside, both, -np.inf)
-
-
-def log_fisher(inside: Array, failed: Array) -> float:
-    """Return the log probability that chance puts at least so many of the failures inside."""
-
-    # SciPy has this in `stats`, whose import would slow every report down.
-    def log_choose(n: int, k: Array | int) -> Array:
-        return special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1)
-
-    count, total, n_inside = len(failed), int(failed.sum()), int(inside.sum())
-    k = np.arange(np.sum(inside & failed), min(total, n_inside) + 1)
-    terms = log_choose(total, k) + log_choose(count - total, n_inside - k)
-    return float(special.logsumexp(terms) - log_choose(count, n_inside))
+def _n_tried(n_possible: int, n_conditions: int) -> float:
+    return n_possible / _SINGLES if n_conditions == 1 else n_possible**2 / 2 / _PAIRS

@@ -18,7 +18,7 @@ def gauge_lines(view: StudyView) -> Iterator[str]:
     """Yield a line for each gauge. A constraint gets one only if it foretells crashes."""
     if not view.trials:
         return
-    data = view.snapshot.training_sets.for_forecasts()
+    data = view.snapshot.training_sets.for_failures()
     fits = {each.output.name: each for each in view.gauges}
     lines = [_line(view, data, each, fits.get(each.name)) for each in data.outputs.gauges]
     if any(lines):

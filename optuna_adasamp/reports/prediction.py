@@ -1,7 +1,7 @@
 """How trials with given parameters would end."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from optuna_adasamp import released
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.calibration import CalibratedOutputs
 from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.reports.risks import risks_by_cause
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
@@ -23,13 +24,15 @@ class Prediction:
     """How a trial would end. For several parameter sets, each field has one more, leading axis.
 
     Attributes:
-        probability: That a trial with these parameters succeeds.
+        probability: That a trial with these parameters succeeds. A pruned one does not.
         mean: Of each objective if it does, in the study's own units. NaN before any success.
         std: The deviation of that value, noise included.
         constraint_probability: That it satisfies all numeric constraints; 1 if there are none.
         extrapolates: Whether the parameters lie outside the region of the successful trials. The
             other fields are then more cautious, and can still be far off.
         gauges: Each gauge's likeliest reading, by its name. NaN where it has no readings to go by.
+        risks: For each cause that a trial has failed of, the probability that this one does if no
+            pruner stops it. The key None is for failures without a cause.
     """
 
     probability: Any
@@ -38,6 +41,7 @@ class Prediction:
     constraint_probability: Any
     extrapolates: Any = False
     gauges: dict[str, Any] = field(default_factory=dict)
+    risks: dict[str | None, Any] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(released.prediction_state(state))
@@ -100,10 +104,23 @@ def predict(
     if not isinstance(params, Mapping):
         if isinstance(params, str) or not isinstance(params, Iterable):
             raise TypeError(f"params must be a dictionary or several; got {params!r}.")
-        points = view.to_points(list(params))
-        return predict_points(view.forecaster, points, view.signs)
-    points = view.to_points([params])
-    one = predict_points(view.forecaster, points, view.signs)
-    firsts = {name: each[0] for name, each in vars(one).items() if name != "gauges"}
-    gauges = {name: float(each[0]) for name, each in one.gauges.items()}
-    return Prediction(**{n: f if f.ndim else f.item() for n, f in firsts.items()}, gauges=gauges)
+        return _with_risks(view, view.to_points(list(params)))
+    one = _with_risks(view, view.to_points([params]))
+    return Prediction(**{name: _first(each) for name, each in vars(one).items()})
+
+
+def _with_risks(view: StudyView, points: Array) -> Prediction:
+    prediction = predict_points(view.forecaster, points, view.signs)
+    with numerical_section():
+        features = view.domain.features(points)
+        risks = risks_by_cause(view, features)
+        gauges = view.failure_forecaster.readings(features) if prediction.gauges else {}
+    # Among many pruned trials, the model of completion may overlook a few crashes.
+    probability = np.minimum(prediction.probability, np.maximum(1 - sum(risks.values()), 0))
+    return replace(prediction, probability=probability, risks=risks, gauges=gauges)
+
+
+def _first(field: Array | dict[Any, Array]) -> Any:
+    if isinstance(field, dict):
+        return {key: _first(each) for key, each in field.items()}
+    return field[0] if field.ndim > 1 else field[0].item()

@@ -5,9 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from optuna.trial import TrialState
 
+from optuna_adasamp.outcomes.excuses import describe_outage
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import counted, number, returned
+
+_MAX_OUTAGES = 2
 
 
 def _avoids(view: StudyView) -> str:
@@ -34,9 +37,32 @@ def avoided_trials(view: StudyView) -> Iterator[tuple[str, list[int]]]:
     if pruned:
         what = f"{counted(len(pruned), 'pruned trial')} reported far worse values than the others"
         yield f"{what}, which {_avoids(view)} like a failure", pruned
+    if cut_off := view.numbers_of(Suspicion.CUT_OFF):
+        what = f"{counted(len(cut_off), 'pruned trial')} had good reports, as if cut off by a limit"
+        yield f"{what}, so {_avoids(view)} such parameters", cut_off
     if overdue := view.numbers_of(Suspicion.OVERDUE):
         what = f"{counted(len(overdue), 'trial')} {'has' if len(overdue) == 1 else 'have'} been"
-        yield f"{what} running unusually long, so {_avoids(view)} such parameters", overdue
+        has_params = any(view.entries[each].trial.params for each in overdue)
+        avoided = f", so {_avoids(view)} such parameters" * has_params
+        yield f"{what} running unusually long{avoided}", overdue
+
+
+def excused_trials(view: StudyView) -> Iterator[str]:
+    """Yield a sentence for each group of failures that is not held against its parameters."""
+    outages = [run for run in view.snapshot.outcomes.runs if run.is_outage]
+    yield from (describe_outage(run) for run in outages[-_MAX_OUTAGES:])
+    if len(outages) > _MAX_OUTAGES:
+        yield f"So did {counted(len(outages) - _MAX_OUTAGES, 'earlier run')} of failures."
+    if refused := view.numbers_of(Suspicion.REFUSED):
+        yield (
+            f"{counted(len(refused), 'trial')} repeated a successful one and gave no result, as if "
+            "the objective refuses repeats."
+        )
+    if stopped := view.numbers_of(Suspicion.STOPPED):
+        yield (
+            f"{counted(len(stopped), 'trial')} lost {'its' if len(stopped) == 1 else 'their'} "
+            "worker in the midst of successes, as if that was stopped from outside."
+        )
 
 
 def doubts_about(view: StudyView, row: int) -> Iterator[str]:
@@ -66,8 +92,9 @@ def _results_of_repeats(view: StudyView, row: int) -> dict[int, str]:
     results = {}
     for other in np.flatnonzero(view.data.places == view.data.places[row]):
         trial = view.trials[other]
-        if view.entries[trial.number].fate == Fate.FAILED:
-            results[trial.number] = "failed"
+        if (entry := view.entries[trial.number]).fate == Fate.FAILED:
+            if entry.suspicion != Suspicion.OUTAGE:
+                results[trial.number] = "failed"
         elif other != row and trial.state == TrialState.COMPLETE:
             results[trial.number] = returned(trial)
     return results

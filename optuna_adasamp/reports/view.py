@@ -104,6 +104,10 @@ class StudyView:
         for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):
             entry = self.entries[trial.number]
             self.entries[trial.number] = replace(entry, suspicion=Suspicion(code))
+        # An outage also takes trials that have no parameter yet.
+        for run in (run for run in snapshot.outcomes.runs if run.is_outage):
+            for number in run.numbers.tolist():
+                self.entries[number] = replace(self.entries[number], suspicion=Suspicion.OUTAGE)
 
     @functools.cached_property
     def fits_today(self) -> Array:
@@ -148,8 +152,15 @@ class StudyView:
 
     @functools.cached_property
     def forecaster(self) -> Forecaster:
-        """The models behind `predict` and the figures."""
+        """The models of whether a trial completes, and of what it then returns."""
         return self.fit(self.snapshot.training_sets.for_forecasts())
+
+    @functools.cached_property
+    def failure_forecaster(self) -> Forecaster:
+        """The models of whether a trial fails, if no pruner stops it."""
+        if not self.numbers_of(Fate.PRUNED):
+            return self.forecaster
+        return self.fit(self.snapshot.training_sets.for_failures())
 
     def new_trainer(self) -> Trainer:
         return Trainer(self._settings.make_regressor, self._settings.make_classifier)
@@ -162,8 +173,8 @@ class StudyView:
 
     @functools.cached_property
     def gauges(self) -> tuple[FittedGauge, ...]:
-        """The gauges as `forecaster` has them, without the cost of its other models."""
-        data = self.snapshot.training_sets.for_forecasts() if self.trials else None
+        """The gauges as `failure_forecaster` has them, without the cost of its other models."""
+        data = self.snapshot.training_sets.for_failures() if self.trials else None
         if data is None or not data.outputs.gauges:
             return ()
         with numerical_section(), contextlib.suppress(TooLargeError):

@@ -34,6 +34,17 @@ def amount(value: float) -> str:
     return f"{rounded / 10**exponent:.3g}e{exponent}"
 
 
+def round_between(low: float, high: float) -> str:
+    """Return a number strictly between two others, with as few digits as possible."""
+    if low < 0 < high:
+        return "0"
+    for digits in range(1, 18):
+        value = float(f"{low / 2 + high / 2:.{digits}g}")
+        if low < value < high:
+            break
+    return repr(value).removesuffix(".0")
+
+
 def percent(probability: float) -> str:
     """Return a percentage, rounded down so that a near miss never reads like a hit."""
     return f"{math.floor(1000 * probability + 1e-9) / 10:.1f} %"

@@ -120,7 +120,9 @@ class DefaultStrategy(Strategy):
         # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
         # pays where it averages noise out, or decides whether a limit is met.
         tiny_steps_pay = surrogate.is_noisy or surrogate.has_limits
-        return gain < self.least_gain or (not tiny_steps_pay and _is_stuck(belief, candidates, point))
+        return gain < self.least_gain or (
+            not tiny_steps_pay and _is_stuck(belief, candidates, point)
+        )
 
     @property
     def _aversion(self) -> float:

@@ -17,6 +17,7 @@ from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
+from optuna_adasamp.outcomes.excuses import describe_outage
 from optuna_adasamp.outcomes.recurring import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
@@ -47,7 +48,7 @@ class Planner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._history: History | None = None
-        self._has_reported = False
+        self._has_reported, self._last_outage = False, -1
         self._gauge_checker: gauges.GaugeChecker | None = None
         self._rule_error: RuleError | None = None
         self._last_planned: int | None = None
@@ -62,7 +63,7 @@ class Planner:
     def read(self, study: Study) -> History:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
-            self._history, self._has_reported = history, False
+            self._history, self._has_reported, self._last_outage = history, False, -1
             self._forget_fits()
             self._last_planned, self._gauge_checker = None, None
             self.reseed()
@@ -102,6 +103,13 @@ class Planner:
         trials = [e.trial for e in history.finished if e.fate in (Fate.SUCCEEDED, Fate.PRUNED)]
         n_to_wait = _N_TO_SEE_BRANCHES if history.space.may_grow() else _N_TO_SEE_A_GAUGE
         return self._gauge_checker.new_problems(trials, n_to_wait)
+
+    def check_outage(self, study: Study, trial: FrozenTrial) -> None:
+        """Look for an outage while trials fail before they ask for a plan."""
+        history = self.read(study)
+        if history.finished:
+            space = history.space.searched({})[0]
+            self._report_outage(self._snapshot(study, history, space, trial))
 
     def check_related(self, study: Study) -> None:
         """Raise if a related study does not suit this one, as soon as its trials show that."""
@@ -195,6 +203,17 @@ class Planner:
                 "are real, give the sampler a feasibility= function that returns True for them."
             )
 
+    def _report_outage(self, snapshot: Snapshot) -> None:
+        """Say once for each outage that it is going on, since only now can the user act."""
+        for run in snapshot.outcomes.runs:
+            # With several workers, an earlier trial may yet join the run.
+            if run.is_outage and not run.is_over and self._last_outage not in run.numbers:
+                self._last_outage = int(run.numbers[0])
+                logger.warning(
+                    f"{describe_outage(run)} Check the machine and the services that the objective "
+                    "needs. Once trials succeed again, the search forgets these failures."
+                )
+
     def _choose(
         self,
         snapshot: Snapshot,
@@ -212,6 +231,7 @@ class Planner:
         )
         data, searcher = snapshot.in_todays_space(data), self._searchers[int(beside)]
         self._report_penalty(snapshot)
+        self._report_outage(snapshot)
         candidates = Candidates(domain, data.excluded, rng, snapshot.dead_ends())
         reference = None if settings.reference_point is None else signs * settings.reference_point
         try:

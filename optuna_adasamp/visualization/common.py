@@ -11,11 +11,11 @@ import numpy as np
 
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.reports.suspicions import avoided_trials
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import constraint_name
+from optuna_adasamp.reports.wording import constraint_name, counted
 from optuna_adasamp.study import constraints
 from optuna_adasamp.study.history import Entry
 
@@ -96,7 +96,14 @@ def unsuccessful(view: StudyView) -> list[str]:
     words = f"{n_failed} of {len(view.entries) - len(view.numbers_of(Fate.RUNNING))} trials failed"
     if n_pruned:
         words += f" and {n_pruned} {'was' if n_pruned == 1 else 'were'} pruned"
-    return [f"{words}.", *suspected(view)]
+    return [f"{words}.", *suspected(view), *excused(view)]
+
+
+def excused(view: StudyView) -> list[str]:
+    """Return a sentence on the failures that the models leave out, if there are any."""
+    if count := sum(len(view.numbers_of(each)) for each in EXCUSES):
+        return [f"The parameters are not blamed for {counted(count, 'trial')}: see explain."]
+    return []
 
 
 def context(view: StudyView) -> list[str]:
@@ -110,8 +117,10 @@ def no_results(view: StudyView) -> str:
 
 def no_contrast(view: StudyView) -> str:
     """Return the words for a study whose models see only successes, or none."""
-    if not view.forecaster.data.success.any():
+    if not view.failure_forecaster.data.has_worked.any():
         return no_results(view)
+    if words := excused(view):
+        return words[0]
     if view.numbers_of(Fate.FAILED):
         return "No trial has failed after it got a parameter."
     return "No trial has failed."

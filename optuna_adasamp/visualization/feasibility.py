@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,14 @@ from optuna.study import Study
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.reports.patterns import unjudged
 from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.reports.wording import counted
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import log_axis
-from optuna_adasamp.visualization.importances import failure_importances
+from optuna_adasamp.visualization.importances import failure_importances, is_asked_of_failures
 from optuna_adasamp.visualization.markers import Labels, outcome_groups
 
 if TYPE_CHECKING:
@@ -28,6 +31,7 @@ _TITLE_WITH_CONSTRAINTS = "Probability of a usable design"
 _RESOLUTION = 40
 _N_BACKGROUNDS = 24
 _MOST = 2 / 3
+_MARGIN = 0.08
 # Pale, so that the markers stay legible; and dark to light, so that it reads without colour.
 _COLOURS = [[0.0, "#6f6f6f"], [0.5, "#c3c9cf"], [1.0, "#eaf5ff"]]
 
@@ -55,10 +59,28 @@ class _PlotAxis:
         return common.rounded(places)
 
     def trial_places(self, rows: Array) -> list[float]:
-        places = np.array(self.places(self._view.data.points[rows, self.column]))
+        unit = np.nan_to_num(self._view.data.points[rows, self.column], nan=0.5)
+        places = np.where(_is_asked(self._view, self.name)[rows], self.places(unit), self.margin)
         if not self._axis.ordered:
             places += 0.5 * ((rows * 0.618034 * (self.column + 1)) % 1 - 0.5)
         return common.rounded(places)
+
+    @property
+    def margin(self) -> float:
+        """The place, before the axis starts, of a trial that ended before it had this parameter."""
+        if not self._axis.ordered:
+            return -1.0
+        low, high = (np.log if self._axis.log else np.array)([self._axis.low, self._axis.high])
+        place = low - (high - low) * max(_MARGIN, 1 / (len(self.grid) - 1))
+        return float(np.exp(place) if self._axis.log else place)
+
+    def margin_label(self, along: str) -> dict[str, Any]:
+        """Return the annotation that names the margin. `along` is "x" or "y"."""
+        across = "y" if along == "x" else "x"
+        place = math.log10(self.margin) if self._axis.log else self.margin
+        label = {"text": "not asked", "showarrow": False, "textangle": -90 * (along == "x")}
+        start = "bottom" if across == "y" else "left"
+        return {**label, along: place, across: 1, f"{across}ref": "paper", f"{across}anchor": start}
 
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = {"title": common.text(self.name), "showgrid": False}
@@ -82,12 +104,13 @@ def plot_feasibility(
 ) -> Figure:
     """Plot the probability of success, averaged over the other parameters, and the trials.
 
-    With numeric constraints it is the probability of succeeding and meeting them all.
+    It is that of a trial which no pruner stops. With numeric constraints it is the probability of
+    succeeding and meeting them all.
 
     Args:
         study: Any study.
         params: One or two parameters. By default, of those that most trials have, the two that
-            matter most for that probability.
+            decide the failures.
         target_names: The objectives' names, for the hover text.
         fixed: Parameters that are given and not chosen, as for `recommend`.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
@@ -109,11 +132,12 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
     if params is None:
         columns = _most_important(view)
     axes = [_PlotAxis(view, column) for column in columns]
-    shown = _rows_with(view, columns)
-    if len(shown) == 0:
+    whole = _rows_with(view, columns)
+    if len(whole) == 0:
         return common.message(TITLE, "No trial has all of these parameters.")
 
-    probability = _averaged_probability(view, axes, shown)
+    shown = np.union1d(whole, _rows_cut_short(view, columns))
+    probability = _averaged_probability(view, axes, whole)
     title = _TITLE_WITH_CONSTRAINTS if view.has_constraints else TITLE
     word = "usable" if view.has_constraints else "success"
     traces = [_map(axes, probability, word) if len(axes) == 2 else _curve(axes[0], probability)]
@@ -125,12 +149,30 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
             traces.append(labels.markers(marker, rows, x=axes[0].trial_places(rows), y=y))
     yaxis = axes[1].layout() if len(axes) == 2 else {"title": title, "range": [-0.06, 1.06]}
     note = _note(view, columns, shown)
-    return common.figure(traces, title, note, xaxis=axes[0].layout(), yaxis=yaxis)
+    pairs = zip(axes, "xy", strict=False)
+    margins = [a.margin_label(xy) for a, xy in pairs if not _is_asked(view, a.name)[shown].all()]
+    return common.figure(
+        traces, title, note, xaxis=axes[0].layout(), yaxis=yaxis, annotations=margins
+    )
 
 
 def _is_usable(view: StudyView) -> Array:
     violates = np.isin([trial.number for trial in view.trials], view.violators())
-    return view.forecaster.data.success & ~violates
+    data = view.failure_forecaster.data
+    return np.asarray(data.success & ~violates & (view.snapshot.records.fates != Fate.FAILED))
+
+
+def _is_asked(view: StudyView, name: str) -> Array:
+    return np.array([name in trial.params for trial in view.trials], dtype=bool)
+
+
+def _rows_cut_short(view: StudyView, columns: list[int]) -> Array:
+    """Return the trials that failed, unless their branch is one without these parameters."""
+    may_have = ~np.isnan(view.data.points[:, columns]).any(axis=1)
+    has_failed = ~view.failure_forecaster.data.success | (
+        view.snapshot.records.fates == Fate.FAILED
+    )
+    return np.flatnonzero(may_have & has_failed)
 
 
 def _rows_with(view: StudyView, columns: list[int]) -> Array:
@@ -141,16 +183,22 @@ def _rows_with(view: StudyView, columns: list[int]) -> Array:
 
 def _most_important(view: StudyView) -> list[int]:
     """Return the two most important parameters that keep most trials in view, or only one."""
-    counts = [len(_rows_with(view, [j])) for j in range(len(view.space))]
-    shares = np.array(counts) / len(view.trials)
+
+    def share(columns: list[int]) -> float:
+        shown = np.union1d(_rows_with(view, columns), _rows_cut_short(view, columns))
+        return len(shown) / len(view.trials) * bool(len(_rows_with(view, columns)))
+
+    shares = np.array([share([j]) for j in range(len(view.space))])
     shares *= view.domain.free | (not view.domain.free.any())
     # A parameter of one branch must matter all the more, since it hides the other branches.
     importances = failure_importances(view, with_violations=True)
+    if (relevant := shares * (is_asked_of_failures(view) | (importances > 0))).any():
+        shares = relevant
     ranked = np.lexsort((-shares, -importances * shares)).tolist()
     columns: list[int] = []
     for column in ranked:
         has_room = shares[column] and len(columns) < 2
-        if has_room and len(_rows_with(view, [*columns, column])) > _MOST * len(view.trials):
+        if has_room and share([*columns, column]) > _MOST:
             columns.append(column)
     return columns or [int(shares.argmax())]
 
@@ -167,7 +215,7 @@ def _averaged_probability(view: StudyView, axes: list[_PlotAxis], shown: Array) 
         for axis, grid in zip(axes, grids, strict=True):
             points[:, axis.column] = grid.ravel()
         with numerical_section():
-            features, forecaster = view.domain.features(points), view.forecaster
+            features, forecaster = view.domain.features(points), view.failure_forecaster
             met = forecaster.constraint_probability(features)
             total += met * forecaster.success_probability(features)
     return (total / count).reshape(grids[0].shape).round(2)
@@ -198,16 +246,23 @@ def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
 
 
 def _note(view: StudyView, columns: list[int], shown: Array) -> str:
-    notes, success = common.context(view), view.forecaster.data.success
+    notes, success = common.context(view), view.failure_forecaster.data.success
+    is_pruned = view.snapshot.records.fates == Fate.PRUNED
     if view.has_constraints:
-        count = f"{_is_usable(view).sum()} of {len(view.trials)}"
+        count = f"{np.sum(_is_usable(view) & ~is_pruned)} of {len(view.trials)}"
         notes.append(f"A usable design succeeds and violates no constraint, like {count} trials.")
-    if view.numbers_of(Fate.PRUNED) or common.suspected(view):
-        notes += [*common.unsuccessful(view), "All of these lower the probability shown."]
+    if view.numbers_of(Fate.PRUNED) or common.suspected(view) or common.excused(view):
+        notes += common.unsuccessful(view)
+        if np.any(is_pruned & success):
+            notes.append("The probability is that of a trial which no pruner stops.")
+        if n_unjudged := len(unjudged(view)):
+            notes.append(f"Pruned with no curve to go by, and taken for failures: {n_unjudged}.")
+        notes += ["Suspected failures lower the probability shown."] * bool(common.suspected(view))
     elif (success.all() and not view.has_constraints) or not success.any():
         notes.append(common.no_contrast(view))
     if view.domain.free.sum() > len(columns):
         notes.append("Averaged over the values that the other parameters had in these trials.")
-    if len(shown) < len(view.trials):
-        notes.append(f"{len(view.trials) - len(shown)} trials lack a parameter and are left out.")
+    if count_left := len(view.trials) - len(shown):
+        verbs = "lacks a parameter and is" if count_left == 1 else "lack a parameter and are"
+        notes.append(f"{counted(count_left, 'trial')} {verbs} left out.")
     return "<br>".join(notes)

@@ -11,8 +11,8 @@ from optuna.study import Study
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate
-from optuna_adasamp.reports.failure_rules import find_rules
-from optuna_adasamp.reports.predictability import MIN_COUNT, RISK_OF_RULE, are_predictable
+from optuna_adasamp.reports.patterns import Finding, blamed_groups, find_pattern, unjudged
+from optuna_adasamp.reports.predictability import MIN_COUNT
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
@@ -31,7 +31,7 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
     """Return Sobol's total effects on the probability of success (Jansen's estimator)."""
     rng = np.random.default_rng(0)
     points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
-    forecaster, surrogate = view.forecaster, view.forecaster.surrogate
+    forecaster, surrogate = view.failure_forecaster, view.failure_forecaster.surrogate
 
     def feasibility(points: Array) -> Array:
         # Not the calibrated probabilities, in which mere distance from the trials would count.
@@ -43,22 +43,30 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
         base, swaps = feasibility(points), np.eye(len(view.space), dtype=bool)
         changes = [feasibility(np.where(swap, others, points)) - base for swap in swaps]
         effects = np.mean(np.square(changes), axis=1)
+    if not (with_violations and surrogate.constraints):
+        effects *= is_asked_of_failures(view)
     return effects / (effects.sum() or 1.0)
+
+
+def is_asked_of_failures(view: StudyView) -> Array:
+    """Return whether some failure had each parameter. One that none had cannot be to blame."""
+    rows = np.flatnonzero(~view.failure_forecaster.data.success)
+    names = {name for row in rows for name in view.trials[row].params}
+    return np.array([name in names or len(rows) == 0 for name in view.space], dtype=bool)
 
 
 def _lack_of_evidence(view: StudyView) -> str:
     """Return why the bars would be guesses, or nothing. The tests are those of `explain`."""
     # Failures that a fixed parameter explains are no evidence about the others.
-    rows = np.flatnonzero(view.in_context | (view.in_context.sum() < 2 * MIN_COUNT))
-    failed, features = ~view.forecaster.data.success[rows], view.snapshot.records.features[rows]
+    is_known = view.in_context.sum() >= 2 * MIN_COUNT
+    among = view.numbers_in_context if is_known else None
     with numerical_section():
-        if find_rules([view.trials[row] for row in rows], failed, view.space, RISK_OF_RULE):
-            return ""
-        if min(failed.sum(), np.sum(~failed)) < MIN_COUNT:
-            return "There are too few trials of one kind to tell which parameters matter."
-        if are_predictable(features, view.domain.groups, failed):
-            return ""
-    return _NO_EFFECT
+        findings = {find_pattern(view, group, among).finding for group in blamed_groups(view)}
+    if findings & {Finding.RULE, Finding.GAUGES, Finding.DEPENDENCE}:
+        return ""
+    if Finding.NOTHING in findings:
+        return _NO_EFFECT
+    return "There are too few trials of one kind to tell which parameters matter."
 
 
 def plot_failure_importances(
@@ -71,7 +79,8 @@ def plot_failure_importances(
 ) -> Figure:
     """Plot each parameter's share in the variation of the predicted probability of success.
 
-    While the failures are too few, or look random, the figure says so and has no bars.
+    Trials that a pruner stopped are no failures. While the failures are too few, or look random,
+    the figure says so and has no bars.
 
     Args:
         study: Any study.
@@ -93,7 +102,8 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
     columns = common.parameter_columns(view, params)
     if not view.trials:
         return common.message(TITLE, common.NO_TRIALS)
-    if len(np.unique(view.forecaster.data.success)) == 1:
+    data = view.failure_forecaster.data
+    if data.success.all() or not data.has_worked.any():
         return common.message(TITLE, common.no_contrast(view))
     if why := _lack_of_evidence(view):
         return common.message(TITLE, "<br>".join([*common.unsuccessful(view), why]))
@@ -115,13 +125,13 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
     }
     kinds = {
         "failure": view.numbers_of(Fate.FAILED),
-        "pruning": view.numbers_of(Fate.PRUNED),
+        "pruning": unjudged(view),
         "suspected failure": common.suspected(view),
     }
     title = f"Which parameters decide {' or '.join(kind for kind in kinds if kinds[kind])}"
     note = "<br>".join([*common.context(view), *common.unsuccessful(view)])
     with numerical_section():
-        rate = view.forecaster.chance_failure_rate
+        rate = view.failure_forecaster.chance_failure_rate
     if rate > 0:
         note += f" About {rate:.0%} of all trials seem to end so whatever their parameters."
     xaxis = {"title": "Share of the effect on the probability of success", "tickformat": ".0%"}

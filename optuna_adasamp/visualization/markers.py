@@ -44,6 +44,10 @@ FAILED = Marker("Failed", "x", "#D55E00")
 SUSPECTS = {
     Suspicion.PENALTY: Marker("Suspected penalty", "circle-open", "#C445FF", 14),
     Suspicion.OVERDUE: Marker("Running unusually long", "square-open", "#00B8C4", 12),
+    Suspicion.CUT_OFF: Marker("Suspected cut-off", "diamond-open", "#D55E00", 16),
+    Suspicion.OUTAGE: Marker("Suspected outage", "hexagon-open", "#009E73", 15),
+    Suspicion.REFUSED: Marker("Repeat, perhaps refused", "pentagon-open", "#117733", 15),
+    Suspicion.STOPPED: Marker("Worker perhaps stopped", "octagon-open", "#332288", 15),
 }
 ELSEWHERE = Marker("In another context", "circle", "#DDDDDD", 5)
 OPTIMAL = Marker("Pareto-optimal", "diamond", YELLOW)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from optuna_adasamp.outcomes.curves import estimate_final_values, limit_estimates
+from optuna_adasamp.outcomes.curves import estimate_final_values, have_holes, limit_estimates
 from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from tests.outcomes.support import records, training_sets
@@ -52,7 +52,8 @@ def test_instances_are_compared_in_pairs_with_the_best_trial():
     best = dict(enumerate([9.0, 1.0, 5.0, 1.0]))
     curves = [best, {0: 9.5, 2: 6.5}, {3: 3.0}]
     finals = np.array([4, NAN, NAN])
-    estimates, errors = estimate_final_values(curves, np.isnan(finals), finals)
+    instances = have_holes(curves, np.isnan(finals), finals)
+    estimates, errors = estimate_final_values(curves, np.isnan(finals), finals, instances=instances)
     assert estimates[1:] == pytest.approx([5, 6])
     assert errors[1] == pytest.approx(0.5 * 0.5**0.5)
 

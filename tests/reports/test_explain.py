@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from optuna_adasamp import explain
-from optuna_adasamp.reports.failure_rules import log_fisher, round_between
+from optuna_adasamp.reports.contingency import log_fisher
+from optuna_adasamp.reports.wording import round_between
 from tests.outcomes.test_hard_data import always_fails
 from tests.reports.support import fail, random_study, run_at, with_a_pruner
 from tests.support import TWO, Crash, bowl, run, square

@@ -297,8 +297,8 @@ def test_a_pruned_trial_is_not_shown_as_a_failure():
     lines = traces(viz.plot_progress(study))
     assert max(lines["Failed"].y) == 0
     assert lines["Pruned"].y[-1] == np.mean([t.state.name == "PRUNED" for t in study.trials[-20:]])
-    title = viz.plot_failure_importances(study).layout.title.text
-    assert title.startswith("Which parameters decide pruning<br><sup>0 of 40 trials failed and ")
+    assert viz.plot_failure_importances(study).layout.annotations[0].text == "No trial has failed."
+    assert np.min(viz.plot_feasibility(study).data[0].z) >= 0.5
 
 
 def test_the_figures_name_suspicions_and_call_nothing_else_failed():
