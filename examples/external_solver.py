@@ -18,7 +18,14 @@ def objective(trial: optuna.Trial) -> tuple[float, float]:
     cells = trial.suggest_int("cells", 5, 100, log=True)
     step = trial.suggest_float("step", 1e-7, 1e-2, log=True)
     command = [*SOLVER, str(cells), str(step)]
-    solved = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, timeout=1)
+    try:
+        solved = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, timeout=1)
+    except subprocess.TimeoutExpired:
+        trial.set_user_attr("failure_cause", "timeout")
+        raise
+    except subprocess.CalledProcessError as failure:
+        trial.set_user_attr("failure_cause", f"exit code {failure.returncode}")
+        raise
     error, updates = map(float, solved.stdout.split())
     return error, updates
 

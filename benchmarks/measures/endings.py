@@ -95,7 +95,7 @@ def order_alarms(sampler: str, name: str, has_outage: bool, seed: int) -> list[f
             raise ArithmeticError
         return list(values)
 
-    directions = ["minimize"] * len(problem.reference)
+    directions = [optuna.study.StudyDirection.MINIMIZE] * len(problem.reference)
     study = optuna.create_study(directions=directions, sampler=SAMPLERS[sampler](seed=seed))
     level, logger.propagate = logger.level, False
     logger.setLevel(logging.WARNING)
@@ -213,7 +213,7 @@ def tables() -> Iterator[Table]:
         [sampler, _of(each[:, 0]), *(f"{score:.3f}" for score in each[:, 1:].mean(axis=0))]
         for sampler, each in found.items()
     ]
-    caption = """The same training under the median pruner fails if the product of three sizes is too
+    caption = """The same training under the median pruner fails if a product of three sizes is too
         large. The Brier score is the mean squared error of `Prediction.risks` on random networks.
         [Invented rules](insight.md#invented-rules) has the false alarms."""
     header = ["Sampler", "The product is found", "Brier score", "Of the true base rate"]

@@ -22,5 +22,7 @@ def test_blow_ups_and_timeouts_fail_their_trials_and_the_study_goes_on():
         study.enqueue_trial({"cells": cells, "step": step})
     study.optimize(watched, 3, catch=(subprocess.SubprocessError,))
     assert raised == [subprocess.CalledProcessError, subprocess.TimeoutExpired]
+    causes = [trial.user_attrs.get("failure_cause") for trial in study.trials]
+    assert causes == ["exit code 1", "timeout", None]
     error, updates = study.trials[2].values
     assert 0 < error < 0.005 and updates == 1000
