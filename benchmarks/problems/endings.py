@@ -17,7 +17,7 @@ PRUNERS: dict[str, Callable[[], pruners.BasePruner]] = {
     "median": pruners.MedianPruner,
     "median, after 3 epochs": lambda: pruners.MedianPruner(n_warmup_steps=3),
     "best quarter": lambda: pruners.PercentilePruner(25),
-    "patient": lambda: pruners.PatientPruner(pruners.MedianPruner(), patience=1, min_delta=0.1),
+    "patient": lambda: pruners.PatientPruner(pruners.MedianPruner(), patience=0),
     "successive halving": pruners.SuccessiveHalvingPruner,
     "Hyperband": lambda: pruners.HyperbandPruner(1, N_EPOCHS),
 }

@@ -77,10 +77,6 @@ class MarginSearch:
         standardised = forecaster.surrogate.standardise(data.values[data.valued])
         self._handicap = _HANDICAP * np.ptp(np.quantile(standardised, [0, 0.25], axis=0), axis=0)
 
-        self._pruned_and_completed = [
-            domain.encode(data.points[rows]) for rows in (repeats.is_pruned, repeats.has_completed)
-        ]
-
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
         self.probability, self._values = np.empty(0), data.values[:0]
         self._is_verified = np.empty(0, dtype=bool)
@@ -188,12 +184,25 @@ class MarginSearch:
     def _add_untried(self, points: Array) -> None:
         points = np.unique(points, axis=0)
         points = points[self._candidates.is_new(points)]
-        if all(map(len, self._pruned_and_completed)):
-            # A pruned trial does not show that a run can finish, so none may be the nearest one.
-            features = self._domain.features(points)
-            pruned, completed = (nearest_distance(features, f) for f in self._pruned_and_completed)
-            points = points[completed <= pruned]
+        if len(points) and self.repeats.is_pruned.any() and self.repeats.has_completed.any():
+            points = points[self._rests_on_completed(self._domain.features(points))]
         self._add(points, np.full(len(points), -1))
+
+    def _rests_on_completed(self, features: Array) -> Array:
+        """Return whether completed trials vouch for each point. A pruned one may not have finished.
+
+        The nearest trial must not be a pruned one, nor the value better than all that completed.
+        """
+        data, repeats, objectives = self._data, self.repeats, self.forecaster.objectives
+        to_pruned, to_completed = (
+            nearest_distance(features, self._domain.encode(data.points[rows]))
+            for rows in (repeats.is_pruned, repeats.has_completed)
+        )
+        best = data.values[np.intersect1d(data.in_context(self._domain), repeats.rows)]
+        if best.shape[1] > 1 or len(best) == 0:
+            return np.asarray(to_completed <= to_pruned)
+        mean = objectives.in_own_units(self.forecaster.surrogate.predict(features)[0])
+        return np.asarray((to_completed <= to_pruned) & (mean[:, 0] >= best.min()))
 
     def _add(self, points: Array, rows: Array) -> None:
         """Keep those of the points that might be chosen. The cheaper tests come first."""

@@ -55,6 +55,10 @@ class Trainer:
             name: Inputs(domain.groups, prior_means=data.prior_means.get(name, Covariates()))
             for name in [*(output.name for output in data.outputs), SUCCESS]
         }
+        if data.blameless:
+            hidden = np.flatnonzero(np.isin(domain.owners, data.blameless)).tolist()
+            # The objectives would show those parameters after all.
+            inputs[SUCCESS], shows_objectives = replace(inputs[SUCCESS], hidden=hidden), False
         layout = domain.groups.tobytes(), [(n, each.width) for n, each in inputs.items()], warps
         if layout != self._layout:
             self._layout, self._plain = layout, Inputs(domain.groups)

@@ -45,6 +45,7 @@ class Inputs:
     groups: Array
     extra_features: Covariates = Covariates()
     prior_means: Covariates = Covariates()
+    hidden: Sequence[int] = ()  # the features that are replaced by a constant
 
     @property
     def width(self) -> int:
@@ -54,6 +55,9 @@ class Inputs:
     def at(self, features: Array) -> Array:
         """Return X."""
         columns = [each(features) for each in (self.extra_features, self.prior_means) if each]
+        if self.hidden:
+            features = features.copy()
+            features[:, self.hidden] = 0.5
         return np.hstack([features, *columns]) if columns else features
 
 

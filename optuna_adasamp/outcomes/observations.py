@@ -1,7 +1,7 @@
 """The arrays that models are fitted to."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -31,6 +31,8 @@ class Observations:
     imputed_failures: Array  # (n, n_parameters): untried, but equal to a failure as far as it got
     unchecked: Array  # (n, n_parameters): trials whose values may be too good to be true
     too_good: Array  # (n, n_parameters): those of them that a trial right beside contradicts
+    # The parameters that no failure had been asked for, which the classifier is not shown.
+    blameless: Sequence[int] = ()
     # Whether the latest trials have all failed, and it is not yet clear why.
     is_in_doubtful_run: bool = False
     # The kind of cause, perhaps empty, by the row of each trial that crashed.

@@ -19,6 +19,7 @@ class Records:
 
     points: Array  # (n_trials, n_parameters), masked
     scattered: Array  # the same, with arbitrary values for what a trial was never asked for
+    is_asked: Array  # the same: whether the trial had got the parameter when it ended
     features: Array  # (n_trials, n_features): the points as the models see them
     numbers: Array  # (n_trials,)
     fates: Array  # (n_trials,) of Fate

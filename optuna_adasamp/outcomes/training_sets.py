@@ -66,11 +66,11 @@ class TrainingSets:
         outcomes, is_penalty = self.outcomes, self.outcomes.has(Suspicion.PENALTY)
         values = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD, Suspicion.CUT_OFF)
         success = ((self.records.fates == Fate.SUCCEEDED) & ~is_penalty) | self._is_pruners_choice
-        return self._observations(success, outcomes.outputs.with_values(values))
+        return self._for_answers(success, outcomes.outputs.with_values(values))
 
     def for_cause(self, failures: Array, outputs: Outputs) -> Observations:
         """Return the masked `failures` against all other trials, whatever else ended those."""
-        return self._observations(~failures, outputs)
+        return self._for_answers(~failures, outputs)
 
     def for_forecasts(self) -> Observations:
         """Return what the other fields of a prediction learn from.
@@ -128,7 +128,16 @@ class TrainingSets:
         values = self.outcomes.values_without(*set_aside)
         values[self._is_estimate | is_penalty] = np.nan
         success = (self.records.fates == Fate.SUCCEEDED) & ~is_penalty
-        return self._observations(success, self.outcomes.outputs.with_values(values))
+        return self._for_answers(success, self.outcomes.outputs.with_values(values))
+
+    def _for_answers(self, success: Array, outputs: Outputs) -> Observations:
+        """Return observations in which a parameter that no failure had cannot get the blame."""
+        data, records = self._observations(success, outputs), self.records
+        if data.success.all() or (is_asked := records.is_asked[~data.success].any(axis=0)).all():
+            return data
+        is_open = np.any(np.abs(records.scattered - records.points)[:, is_asked] > 0, axis=1)
+        imputed = records.scattered[is_open & ~data.success & (records.fates != Fate.RUNNING)]
+        return replace(data, blameless=np.flatnonzero(~is_asked).tolist(), imputed_failures=imputed)
 
     def _observations(self, success: Array, outputs: Outputs) -> Observations:
         records, outcomes, points = self.records, self.outcomes, self.records.points

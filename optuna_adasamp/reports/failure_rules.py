@@ -66,7 +66,9 @@ def _fit_and_cost(rules: list[Rule], failed: Array) -> tuple[float, float]:
 def _sizes(trials: Sequence[FrozenTrial], space: Space) -> dict[str, Array]:
     """Return the values of each parameter whose range holds positive numbers alone."""
     sizes = {}
-    for name, distribution in space.items():
+    # In the order in which the objective asks for them.
+    asked = dict.fromkeys(name for trial in trials for name in trial.params if name in space)
+    for name, distribution in ((name, space[name]) for name in asked):
         axis = to_axis(distribution)
         numbers = np.array([number_in(trial, name, distribution) for trial in trials])
         values = numbers if axis.ordered else axis.amounts_of(numbers)

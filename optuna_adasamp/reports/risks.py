@@ -5,11 +5,12 @@ from collections import Counter
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.causes import kind
 from optuna_adasamp.outcomes.outputs import Outputs
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.reports.view import StudyView
 
-# Rarer causes share one classifier.
+# With more causes, those that differ only in an amount share a model, and so do the rarest.
 _MAX_MODELS = 5
 
 
@@ -26,9 +27,10 @@ def risks_by_cause(view: StudyView, features: Array) -> dict[str | None, Array]:
     forecaster, records = view.failure_forecaster, view.snapshot.records
     own = np.array(records.causes, dtype=object)
     is_known = ~forecaster.data.success & (records.fates == Fate.FAILED)
-    ranked = [cause for cause, _ in Counter(own[is_known]).most_common()]
-    groups = [is_known & (own == cause) for cause in ranked[:_MAX_MODELS]]
-    groups += [np.isin(own, ranked[_MAX_MODELS:]) & is_known] * (len(ranked) > _MAX_MODELS)
+    labels = own if len(causes) <= _MAX_MODELS else np.array([*map(kind, own)], dtype=object)
+    ranked = [label for label, _ in Counter(labels[is_known]).most_common()]
+    groups = [is_known & (labels == label) for label in ranked[:_MAX_MODELS]]
+    groups += [np.isin(labels, ranked[_MAX_MODELS:]) & is_known] * (len(ranked) > _MAX_MODELS)
     each_risk = [_risk(view, rows, features) for rows in groups]
     # Models of single causes see each edge more sharply, but together they may claim too much.
     most = 1 - forecaster.success_probability(features)

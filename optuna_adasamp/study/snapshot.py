@@ -89,6 +89,7 @@ class Snapshot:
         self.records = Records(
             points=points[rows],
             scattered=scattered[rows],
+            is_asked=~np.isnan(asked[rows]),
             features=self.domain().encode(points[rows]),
             numbers=self._trial_numbers[rows],
             fates=fates[rows],

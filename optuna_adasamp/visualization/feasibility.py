@@ -20,7 +20,7 @@ from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import log_axis
-from optuna_adasamp.visualization.importances import failure_importances, is_asked_of_failures
+from optuna_adasamp.visualization.importances import failure_importances
 from optuna_adasamp.visualization.markers import Labels, outcome_groups
 
 if TYPE_CHECKING:
@@ -192,7 +192,8 @@ def _most_important(view: StudyView) -> list[int]:
     shares *= view.domain.free | (not view.domain.free.any())
     # A parameter of one branch must matter all the more, since it hides the other branches.
     importances = failure_importances(view, with_violations=True)
-    if (relevant := shares * (is_asked_of_failures(view) | (importances > 0))).any():
+    is_blameless = np.isin(range(len(shares)), view.failure_forecaster.data.blameless)
+    if (relevant := shares * (~is_blameless | (importances > 0))).any():
         shares = relevant
     ranked = np.lexsort((-shares, -importances * shares)).tolist()
     columns: list[int] = []

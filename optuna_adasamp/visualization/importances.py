@@ -43,16 +43,10 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
         base, swaps = feasibility(points), np.eye(len(view.space), dtype=bool)
         changes = [feasibility(np.where(swap, others, points)) - base for swap in swaps]
         effects = np.mean(np.square(changes), axis=1)
+    # A gauge's model may still depend a little on such parameters.
     if not (with_violations and surrogate.constraints):
-        effects *= is_asked_of_failures(view)
+        effects[list(forecaster.data.blameless)] = 0.0
     return effects / (effects.sum() or 1.0)
-
-
-def is_asked_of_failures(view: StudyView) -> Array:
-    """Return whether some failure had each parameter. One that none had cannot be to blame."""
-    rows = np.flatnonzero(~view.failure_forecaster.data.success)
-    names = {name for row in rows for name in view.trials[row].params}
-    return np.array([name in names or len(rows) == 0 for name in view.space], dtype=bool)
 
 
 def _lack_of_evidence(view: StudyView) -> str:

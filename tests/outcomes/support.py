@@ -15,6 +15,7 @@ def records(values, fates=None, *, constraints=None, curves=None, points=None, *
     return Records(
         points=points,
         scattered=points,
+        is_asked=~np.isnan(points),
         features=points,
         numbers=np.arange(n),
         is_enqueued=np.zeros(n, dtype=bool),

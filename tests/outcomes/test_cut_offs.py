@@ -1,0 +1,84 @@
+"""A trial that prunes itself at a limit is told from one with a poor curve."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.measures.endings import at_a_time_limit, train
+from benchmarks.problems.endings import PRUNERS, load
+from optuna_adasamp import explain, recommend
+from optuna_adasamp.outcomes.cut_offs import find_cut_offs
+from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.reports.view import StudyView
+from tests.outcomes.support import records, training_sets
+
+NAN = np.nan
+
+
+def curve(start, length):
+    return {step: start - 0.1 * step for step in range(length)}
+
+
+def test_once_two_leaders_were_pruned_all_good_pruned_trials_are_suspected():
+    curves = [*(curve(start, 5) for start in (1, 2, 3)), curve(4, 1), curve(1.5, 2), curve(0.5, 3)]
+    is_pruned = np.arange(7) >= 3
+    assert not find_cut_offs(curves, is_pruned[:6]).any()
+    found = find_cut_offs([*curves, curve(0.4, 3)], is_pruned)
+    assert np.flatnonzero(found).tolist() == [4, 5, 6]
+
+
+@given(st.integers(0, 10**6), st.floats(0.05, 1))
+def test_no_pruner_that_keeps_the_leader_is_taken_for_a_limit(seed, strictness):
+    rng, curves, is_pruned = np.random.default_rng(seed), [], []
+    for reports in rng.integers(0, 30, (40, 4)).tolist():
+        stops = (
+            step
+            for step, report in enumerate(reports)
+            if any(other[step] <= report for other in curves if step + 1 in other)
+            and rng.random() < strictness
+        )
+        last = next(stops, None)
+        curves.append(dict(enumerate(reports if last is None else reports[: last + 1])))
+        is_pruned.append(last is not None)
+    assert not find_cut_offs(curves, np.array(is_pruned)).any()
+
+
+@pytest.mark.parametrize("pruner", PRUNERS)
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+def test_optunas_pruners_raise_no_alarm(pruner, noise):
+    text = explain(train("TPE", pruner, 0, noise=noise))
+    assert "were pruned" in text
+    assert not any(words in text for words in ("suspected", "random", "run against"))
+
+
+@pytest.mark.parametrize(("n_reports", "is_censored"), [(0, [0, 0]), (2, [1, 0]), (4, [1, 1])])
+def test_a_pruned_trial_vouches_only_for_the_steps_that_it_reached(n_reports, is_censored):
+    fates = [Fate.SUCCEEDED, Fate.FAILED, Fate.PRUNED, Fate.PRUNED]
+    curves = [curve(1, 5), curve(1, n_reports), curve(2, 1), curve(2, 3)]
+    data = training_sets(records([0.6, NAN, NAN, NAN], fates, curves=curves)).for_search()
+    assert data.success.tolist() == [True, False, True, True]
+    assert data.is_censored.tolist() == [0, 0, *is_censored]
+
+
+def test_the_search_meets_the_limit_about_as_seldom_as_when_it_is_told():
+    plain, told = (
+        np.mean([at_a_time_limit("Ours", "median", is_named, seed)[0] for seed in range(4)])
+        for is_named in (False, True)
+    )
+    assert plain <= 1.2 * told
+
+
+@pytest.mark.parametrize("sampler", ["Ours", "TPE", "Random"])
+@pytest.mark.filterwarnings("ignore:No design qualifies")
+def test_designs_can_finish_and_the_suspicion_is_named_apart_from_the_counts(sampler):
+    designs = []
+    for seed in range(3):
+        study = train(sampler, "median", seed, has_time_limit=True)
+        designs += recommend(study, tolerance=0.02, min_probability=0.8)
+        suspects = StudyView(study).numbers_of(Suspicion.CUT_OFF)
+        assert all("limit" in study.trials[n].user_attrs for n in suspects[len(suspects) // 2 :])
+        text = " ".join(explain(study).split())
+        assert "None failed" in text and ("as if cut off by a limit" in text) == bool(suspects)
+        assert recommend(study)[0].params == study.best_params
+    assert designs and all(load(design.params) <= 1 for design in designs)
