@@ -69,13 +69,15 @@ def _is_outage(records: Records, run: Array, excused: Array) -> bool:
     among = rows[_is_in_range(features[rows], features[worked])]
     nearest = earlier[squared_distances(features[among], features[earlier]).argmin(axis=1)]
     n_beside = len(np.intersect1d(places[nearest], places[worked]))
-    n_at_once = np.isin(run, records.failed_at_once).sum()
+    n_sure = len(np.unique(places[rows[is_repeat]])) + np.isin(run, records.failed_at_once).sum()
+    # A run could have begun after any success.
+    log_risk = math.log(_RISK / len(worked))
+    if n_sure == 0 and n_beside * math.log(_LEAST_RATE_BESIDE) >= log_risk:
+        return False
     n_before = np.sum(np.setdiff1d(records.failed_at_once, excused) < run[0])
     rate = _rate(records, earlier, int(n_before))
-    log_p = (len(np.unique(places[rows[is_repeat]])) + n_at_once) * math.log(rate)
-    log_p += n_beside * math.log(max(rate, _LEAST_RATE_BESIDE))
-    # A run could have begun after any success.
-    return bool(log_p < math.log(_RISK / len(worked)))
+    log_p = n_sure * math.log(rate) + n_beside * math.log(max(rate, _LEAST_RATE_BESIDE))
+    return bool(log_p < log_risk)
 
 
 def find_refused(records: Records, rows: Array) -> Array:

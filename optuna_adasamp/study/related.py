@@ -18,6 +18,7 @@ from optuna_adasamp.fitting import transfer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS, RelatedFit, learn
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, MeanFunctions
 from optuna_adasamp.outcomes.outputs import OBJECTIVE, Basis
+from optuna_adasamp.outcomes.verdicts import EXCUSES
 from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
@@ -53,14 +54,16 @@ class RelatedStudy:
                 "that varies."
             )
         data = snapshot.training_sets.for_search()
+        kept = ~snapshot.outcomes.has(*EXCUSES)
+        outputs = (each.without(each.basis == Basis.AT_LEAST) for each in data.outputs)
         return cls(
             name=study.study_name,
             space=space,
             n_objectives=len(history.signs),
-            points=data.points,
-            outputs={o.name: o.without(o.basis == Basis.AT_LEAST).values for o in data.outputs},
-            success=data.success,
-            usable=data.admissible & data.success,
+            points=data.points[kept],
+            outputs={each.name: each.values[kept] for each in outputs},
+            success=data.success[kept],
+            usable=(data.admissible & data.success)[kept],
         )
 
     def to_dict(self) -> dict[str, Any]:

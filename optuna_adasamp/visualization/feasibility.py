@@ -76,11 +76,11 @@ class _PlotAxis:
 
     def margin_label(self, along: str) -> dict[str, Any]:
         """Return the annotation that names the margin. `along` is "x" or "y"."""
-        across = "y" if along == "x" else "x"
         place = math.log10(self.margin) if self._axis.log else self.margin
-        label = {"text": "not asked", "showarrow": False, "textangle": -90 * (along == "x")}
-        start = "bottom" if across == "y" else "left"
-        return {**label, along: place, across: 1, f"{across}ref": "paper", f"{across}anchor": start}
+        label = {"text": "not asked", "showarrow": False, along: place, f"{along}shift": -13}
+        if along == "x":
+            return {**label, "y": 0.5, "yref": "paper", "textangle": -90}
+        return {**label, "x": 0, "xref": "paper"}
 
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = {"title": common.text(self.name), "showgrid": False}

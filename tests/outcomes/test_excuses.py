@@ -15,6 +15,7 @@ from optuna_adasamp.outcomes.excuses import find_runs
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.planner import logger
+from optuna_adasamp.study.related import RelatedStudy
 from tests.outcomes.support import records
 from tests.reports.support import random_study, run_at
 from tests.support import (
@@ -83,6 +84,11 @@ def test_after_an_outage_the_search_goes_where_only_the_outage_had_failed(log):
     assert log == []
     go_on(study, objective, 16)
     assert len(log) == 1 and "since trial 54" in log[0]
+
+
+def test_a_related_study_passes_on_none_of_its_outage():
+    study = history(down_during(range(20, 50)), [*spread(20, 3), *spread(30, 3, seed=2)])
+    assert RelatedStudy.read(study, None, {}).success.tolist() == [True] * 20
 
 
 def test_a_sampler_that_keeps_to_a_crash_region_is_no_outage_but_the_run_is_stated():
