@@ -46,6 +46,13 @@ def retried_numbers(trial: FrozenTrial) -> list[int]:
     return trial.system_attrs.get("retry_history") or []
 
 
+def ended_at_a_rung(trial: FrozenTrial) -> bool:
+    """Whether successive halving, which Hyperband runs too, has judged the trial's last report."""
+    last = trial.intermediate_values.get(trial.last_step or 0)
+    attrs = trial.system_attrs.items()
+    return any(key.startswith("completed_rung_") and value == last for key, value in attrs)
+
+
 def is_shared(study: Study) -> bool:
     """Whether the study's storage can outlive this process."""
     return not isinstance(study._storage, InMemoryStorage)

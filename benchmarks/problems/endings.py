@@ -20,6 +20,8 @@ PRUNERS: dict[str, Callable[[], pruners.BasePruner]] = {
     "patient": lambda: pruners.PatientPruner(pruners.MedianPruner(), patience=0),
     "successive halving": pruners.SuccessiveHalvingPruner,
     "Hyperband": lambda: pruners.HyperbandPruner(1, N_EPOCHS),
+    "Hyperband, with a bootstrap": lambda: pruners.HyperbandPruner(1, N_EPOCHS, bootstrap_count=2),
+    "early stopping": lambda: pruners.PatientPruner(None, patience=1),
 }
 
 

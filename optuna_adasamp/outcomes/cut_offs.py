@@ -1,7 +1,7 @@
 """Finds the pruned trials that a limit seems to have stopped, and not a poor curve.
 
 Many objectives raise `TrialPruned` when time or memory runs out. A pruner compares reports, so it
-gives itself away: it never stops a trial that leads all those that it has let go on.
+does not stop a *leader*: a trial that still improves, and beats all those that it has let go on.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,11 +15,14 @@ _MIN_LEADERS = 2
 _MAX_COMPARISONS = 100
 
 
-def find_cut_offs(curves: Sequence[Mapping[int, float]], is_pruned: Array) -> Array:
+def find_cut_offs(
+    curves: Sequence[Mapping[int, float]], is_pruned: Array, is_at_rung: Array | bool = False
+) -> Array:
     """Return a mask of the pruned trials whose last report was too good for a pruner to stop.
 
-    It is empty until some of them led every earlier trial that went on from that step. After that
-    it has all that beat most of those trials.
+    It is empty until some of them were leaders. After that it has all that beat most of the earlier
+    trials that went on from their step. One that `is_at_rung` is no leader, since successive
+    halving may stop any trial there until it has seen enough.
     """
     last = np.array([max(curve, default=-np.inf) for curve in curves])
     # For each pruned trial, how many such trials there were, and how many it did not beat.
@@ -35,6 +38,13 @@ def find_cut_offs(curves: Sequence[Mapping[int, float]], is_pruned: Array) -> Ar
         n_rivals[rows] = is_rival.sum(axis=1)
         n_ahead[rows] = np.sum(is_rival & (theirs <= own[:, None]), axis=1)
         is_judged[rows] &= np.isfinite(own)
-    if np.sum(is_judged & (n_rivals > 0) & (n_ahead == 0)) < _MIN_LEADERS:
+    ahead = np.flatnonzero(is_judged & (n_rivals > 0) & (n_ahead == 0) & ~np.asarray(is_at_rung))
+    if sum(_still_improves(curves[row]) for row in ahead.tolist()) < _MIN_LEADERS:
         return np.zeros_like(is_pruned)
     return np.asarray(is_judged & (n_ahead < np.maximum(n_rivals / 2, 1)))
+
+
+def _still_improves(curve: Mapping[int, float]) -> bool:
+    """Early stopping ends even the best trial, but only after two reports without a gain."""
+    reports = [curve[step] for step in sorted(curve)]
+    return all(min(reports[-2:]) < report for report in reports[:-2])

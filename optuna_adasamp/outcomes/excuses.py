@@ -22,6 +22,8 @@ _RISK = 0.005
 _LEAST_RATE_BESIDE = 0.3
 # How far beyond the successes' range a value still counts as one that has worked.
 _SLACK = 0.05
+# A parameter that changes in no larger share of a run's trials is being held.
+_RARELY = 0.2
 _MIN_REFUSED = 3
 _N_COMPARED = 200
 
@@ -68,6 +70,9 @@ def _is_outage(records: Records, run: Array, excused: Array) -> bool:
         return False
     among = rows[_is_in_range(features[rows], features[worked])]
     nearest = earlier[squared_distances(features[among], features[earlier]).argmin(axis=1)]
+    # A pin or a sweep holds a value for many trials, and the run may have come with that value.
+    is_held = np.sum(np.diff(features[rows], axis=0) != 0, axis=0) <= _RARELY * len(rows)
+    nearest = nearest[np.all((features[among] == features[nearest])[:, is_held], axis=1)]
     n_beside = len(np.intersect1d(places[nearest], places[worked]))
     n_sure = len(np.unique(places[rows[is_repeat]])) + np.isin(run, records.failed_at_once).sum()
     # A run could have begun after any success.

@@ -30,6 +30,7 @@ class Records:
     pending: Array  # (n_pending, n_parameters): the other running trials
     ignored: Array  # (n_ignored, n_parameters)
     causes: Sequence[str] = ()  # of each trial's failure, or empty
+    is_at_rung: Array | bool = False  # whether it was pruned right where successive halving decides
     failed_at_once: Sequence[int] = ()  # the numbers of the trials that failed without a parameter
     deaths: Mapping[int, str] = field(default_factory=dict)  # by row, the process that it died with
     trusts_values: bool = False  # the user's `feasibility` has vouched for them

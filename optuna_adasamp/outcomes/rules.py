@@ -113,7 +113,8 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     objective = objective.with_values(np.where(is_stopped, estimates, objective.values))
     outcomes = outcomes.amend([objective.marked(is_stopped, Basis.ESTIMATED)])
     if not instances:
-        is_cut_off = find_cut_offs(curves, is_stopped) & (records.fates == Fate.PRUNED)
+        is_cut_off = find_cut_offs(curves, is_stopped, records.is_at_rung)
+        is_cut_off &= records.fates == Fate.PRUNED
         outcomes = outcomes.suspect(is_cut_off, Suspicion.CUT_OFF)
     return outcomes.suspect(diverged, Suspicion.PENALTY)
 

@@ -36,8 +36,9 @@ def failure_lines(view: StudyView) -> Iterator[str]:
         group = compare(view, numbers, n_groups)
         pattern = find_pattern(view, group)
         verdict = _WORDS.get(pattern.finding, ".")
-        if pattern.finding == Finding.NOTHING and in_runs.intersection(numbers):
-            verdict, named_runs = ". No pattern in the parameters stands out from chance.", runs
+        is_vague = pattern.finding in (Finding.NOTHING, Finding.DEPENDENCE)
+        if is_vague and in_runs.intersection(numbers):
+            verdict, named_runs = ". No simple rule on the parameters says which.", runs
         title = f"{counted(len(numbers), 'trial')} failed{f' ({cause})' * bool(cause)}"
         if 0 < len(group.members) < len(numbers):
             title += f", {len(group.members)} of them apart from those below"

@@ -20,6 +20,8 @@ _POWERS = (1, -1, 2, -2)
 _BEAM = 12
 # Logarithms that differ by less than this belong to equal products.
 _ROUNDING = 1e-9
+# From here on, a bound is written with an exponent.
+_LARGE = 1e5
 
 # A power for each size. Trials fail where the product is large.
 Powers = tuple[int, ...]
@@ -97,4 +99,6 @@ def _words(names: list[str], powers: Powers, log_outside: float, log_inside: flo
     )
     low, high = np.sort(np.exp(np.clip(sign * np.array([log_outside, log_inside]), -700, 700)))
     bound = round_between(low * (1 + _ROUNDING / 4), high * (1 - _ROUNDING / 4))
+    if float(bound) >= _LARGE:
+        bound = np.format_float_scientific(float(bound), trim="-", exp_digits=1).replace("+", "")
     return f"{' / '.join([' × '.join(above), *below])} {'>' if sign > 0 else '<'} {bound}"  # noqa: RUF001

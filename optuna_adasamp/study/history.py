@@ -39,6 +39,7 @@ class Entry:
     curve: dict[int, float] = field(default_factory=dict)
     usage: Usage | None = None
     gauges: Gauges = field(default_factory=dict)  # that it ran with
+    is_at_rung: bool = False  # it was pruned right where successive halving decides
     suspicion: Suspicion = Suspicion.NONE  # OVERDUE, until a report adds those about values
 
     @property
@@ -128,6 +129,7 @@ class History:
             curve,
             usage.read(trial),
             gauges.read(trial),
+            trial.state == TrialState.PRUNED and private.ended_at_a_rung(trial),
         )
 
     def _read_again(self, entry: Entry) -> Entry:

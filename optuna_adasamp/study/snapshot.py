@@ -94,6 +94,7 @@ class Snapshot:
             numbers=self._trial_numbers[rows],
             fates=fates[rows],
             is_enqueued=np.array([e.is_enqueued for e in learnt], dtype=bool),
+            is_at_rung=np.array([entry.is_at_rung for entry in learnt], dtype=bool),
             n_reports=np.array([len(e.trial.intermediate_values) for e in learnt], dtype=int),
             outputs=Outputs([*objectives, *reported, *gauge_outputs(learnt, gauges or {})]),
             causes=[entry.cause for entry in learnt],

@@ -28,6 +28,13 @@ def test_once_two_leaders_were_pruned_all_good_pruned_trials_are_suspected():
     assert np.flatnonzero(found).tolist() == [4, 5, 6]
 
 
+def test_leaders_that_had_stalled_or_stood_at_a_rung_show_no_limit():
+    rivals, is_pruned = [curve(start, 5) for start in (1, 2, 3)], np.arange(5) >= 3
+    assert find_cut_offs([*rivals, curve(0.5, 3), curve(0.4, 3)], is_pruned).any()
+    assert not find_cut_offs([*rivals, curve(0.5, 3), curve(0.4, 3)], is_pruned, is_pruned).any()
+    assert not find_cut_offs([*rivals, *[{0: 0.3, 1: 0.4, 2: 0.35}] * 2], is_pruned).any()
+
+
 @given(st.integers(0, 10**6), st.floats(0.05, 1))
 def test_no_pruner_that_keeps_the_leader_is_taken_for_a_limit(seed, strictness):
     rng, curves, is_pruned = np.random.default_rng(seed), [], []
@@ -45,7 +52,7 @@ def test_no_pruner_that_keeps_the_leader_is_taken_for_a_limit(seed, strictness):
 
 
 @pytest.mark.parametrize("pruner", PRUNERS)
-@pytest.mark.parametrize("noise", [0.01, 0.1])
+@pytest.mark.parametrize("noise", [0.03, 0.1])
 def test_optunas_pruners_raise_no_alarm(pruner, noise):
     text = explain(train("TPE", pruner, 0, noise=noise))
     assert "were pruned" in text

@@ -108,6 +108,22 @@ def test_a_sweep_that_passes_a_limit_is_no_outage():
     assert "outage" not in text and "x > 0.6: 30 of 30 failed" in text
 
 
+def test_a_context_in_which_everything_fails_is_no_outage(log):
+    def objective(trial):
+        square(trial)
+        if trial.suggest_float("load", 0, 30) in (13, 14):
+            raise Crash
+        return bowl(trial)
+
+    study = new_study()
+    sampler = study.sampler
+    for load in (5, 10, 20, 13, 14, 25):
+        study.sampler = optuna.samplers.PartialFixedSampler({"load": load}, sampler)
+        go_on(study, objective, 15)
+    assert "outage" not in said(study) and log == []
+    assert predict(study, {"x": 0.3, "y": 0.7, "load": 13}).probability < 0.1
+
+
 def test_a_successful_repeat_ends_the_doubt():
     rows = [*(0.5 + spread(12) / 2), *around(np.array([0.2, 0.2]), 0.1, 8)]
     study = history(cliff, rows)
