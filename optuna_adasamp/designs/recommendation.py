@@ -17,6 +17,7 @@ from optuna_adasamp.designs.repeats import Repeats
 from optuna_adasamp.designs.tolerance import Tolerance, check_tolerance
 from optuna_adasamp.designs.variations import Runs, Variations, find_runs
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.verdicts import Suspicion
 from optuna_adasamp.reports.prediction import predict_points
 from optuna_adasamp.reports.suspicions import avoided_trials, doubts_about
 from optuna_adasamp.reports.view import StudyView
@@ -97,8 +98,10 @@ def recommend(
             search = MarginSearch(forecaster, repeats, errors, runs, min_probability, reference)
             return search, search.run(max_designs, estimates=is_little_known)
 
-    suspects = [words for words, _ in avoided_trials(view)]
-    # A design keeps its margin from suspected failures too, unless that leaves no design.
+    # A design keeps its margin from suspected failures too, unless that leaves no design. From
+    # cut-offs it always does, since they have not finished either way.
+    cut_offs = view.numbers_of(Suspicion.CUT_OFF)
+    suspects = [words for words, numbers in avoided_trials(view) if numbers != cut_offs]
     search, chosen = look(view.snapshot.training_sets.for_designs)
     drops_suspicions = bool(suspects) and len(chosen) == 0 and len(view.data.valued) > 0
     if drops_suspicions:
@@ -114,7 +117,7 @@ def recommend(
         notes += _doubts(view, search, chosen, designs, min_probability)
         if drops_suspicions and designs:
             notes += [f"{words}. No design is safe from that." for words in suspects]
-        counts_suspects = bool(suspects) and not drops_suspicions
+        counts_suspects = bool(cut_offs) or (bool(suspects) and not drops_suspicions)
         notes += passed_over(view, search, designs, runs, counts_suspects=counts_suspects)
     if not designs:
         return _nothing(view, _shortfall(search, min_probability, errors), notes)

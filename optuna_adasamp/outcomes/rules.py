@@ -143,9 +143,7 @@ def _disguised(records: Records, y: Array, startup: Array) -> Array:
 
 # The user's `feasibility` switches these off.
 GUESSES: tuple[Rule, ...] = (flat_best, penalties, outliers)
-RULES: tuple[Rule, ...] = (
-    *(absurd_values, flags, *GUESSES, constraint_penalties, pruned_curves, excuses),
-)
+RULES = (absurd_values, flags, *GUESSES, constraint_penalties, pruned_curves, excuses)
 
 
 def judge(records: Records) -> Outcomes:

@@ -18,6 +18,7 @@ _MAX_FACTORS = 4
 _POWERS = (1, -1, 2, -2)
 # So many products of each length are extended by a further factor.
 _BEAM = 12
+_MAX_OF_A_KIND = 150
 # Logarithms that differ by less than this belong to equal products.
 _ROUNDING = 1e-9
 # From here on, a bound is written with an exponent.
@@ -39,11 +40,13 @@ def best_product(sizes: Mapping[str, Array], failed: Array) -> Product | None:
     if len(sizes) < 2 or failed.all() or not failed.any():
         return None
     logs, n_sizes = np.log(list(sizes.values())), len(sizes)
+    # The factors are chosen on a sample of both kinds of trial, and the bound on all.
+    rows = np.concatenate([_thinned(np.flatnonzero(kind)) for kind in (failed, ~failed)])
     beam: list[Powers] = [(0,) * n_sizes]
     best: tuple[float, Powers] = -np.inf, beam[0]
     for n_factors in range(1, min(_MAX_FACTORS, n_sizes) + 1):
         longer = [*dict.fromkeys(each for powers in beam for each in _extended(powers))]
-        scores = _best_cuts(_log_products(np.array(longer), logs), failed)[0]
+        scores = _best_cuts(_log_products(np.array(longer), logs[:, rows]), failed[rows])[0]
         scores -= np.log([_n_tried(powers, len(failed)) for powers in longer])
         order = np.argsort(-scores, kind="stable")
         beam = [longer[i] for i in order[: _BEAM * (2 if n_factors == 1 else 1)]]
@@ -55,6 +58,10 @@ def best_product(sizes: Mapping[str, Array], failed: Array) -> Product | None:
     holds = values[0] >= _best_cuts(values, failed)[1][0]
     edge = values[0][~holds].max(), values[0][holds].min()
     return Product(_words(list(sizes), best[1], *edge), holds, _n_tried(best[1], len(failed)))
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[:: math.ceil(len(rows) / _MAX_OF_A_KIND)]
 
 
 def _extended(powers: Powers) -> Iterator[Powers]:

@@ -30,6 +30,7 @@ class Belief:
     is_tracking: bool = False
     # The next trial's place among those of its context, from 0. Some moves alternate.
     turn: int = 0
+    # Whether the evidence says that some trials fail by chance. Merely assuming so does not count.
     expects_bad_luck: bool = False
 
     @functools.cached_property

@@ -39,10 +39,8 @@ def probe_point(data: Observations, candidates: Candidates) -> Array | None:
     rows = data.in_context(candidates.domain)
     rows = rows[is_single[rows]]
     for row in rows[np.argsort(data.values[rows, 0], kind="stable")][:_N_TRIES]:
-        is_running = candidates.count_repeats(
-            candidates.filled(data.points[[row]])[0], data.pending
-        )
-        if not is_running and (point := _again(data.points[[row]], candidates)) is not None:
+        point = _again(data.points[[row]], candidates)
+        if point is not None and candidates.count_repeats(point, data.pending) == 0:
             return point
     return None
 

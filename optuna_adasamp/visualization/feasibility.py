@@ -158,8 +158,13 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
 
 def _is_usable(view: StudyView) -> Array:
     violates = np.isin([trial.number for trial in view.trials], view.violators())
-    data = view.failure_forecaster.data
-    return np.asarray(data.success & ~violates & (view.snapshot.records.fates != Fate.FAILED))
+    return np.asarray(~_has_failed(view) & ~violates)
+
+
+def _has_failed(view: StudyView) -> Array:
+    """Return whether each trial is known or suspected to have failed, even if it is excused."""
+    is_known = view.snapshot.records.fates == Fate.FAILED
+    return np.asarray(is_known | ~view.failure_forecaster.data.success)
 
 
 def _is_asked(view: StudyView, name: str) -> Array:
@@ -169,10 +174,7 @@ def _is_asked(view: StudyView, name: str) -> Array:
 def _rows_cut_short(view: StudyView, columns: list[int]) -> Array:
     """Return the trials that failed, unless their branch is one without these parameters."""
     may_have = ~np.isnan(view.data.points[:, columns]).any(axis=1)
-    has_failed = ~view.failure_forecaster.data.success | (
-        view.snapshot.records.fates == Fate.FAILED
-    )
-    return np.flatnonzero(may_have & has_failed)
+    return np.flatnonzero(may_have & _has_failed(view))
 
 
 def _rows_with(view: StudyView, columns: list[int]) -> Array:
