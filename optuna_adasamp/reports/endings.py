@@ -59,7 +59,8 @@ def failure_lines(view: StudyView) -> Iterator[str]:
         yield "Suspected not to be the parameters' fault, and left out of rules and predictions:"
         yield from (f"  {line}" for line in excuses)
     if not all(view.entries[number].cause for number in view.numbers_of(Fate.FAILED)):
-        yield f"To record why a trial fails, {_SET_A_CAUSE} it does, or use isolated."
+        yield f"To record why a trial fails, {_SET_A_CAUSE} it does."
+        yield "For a trial that raises, isolated(objective) does that for you."
 
 
 def _pruned_lines(view: StudyView, pruned: list[int], n_groups: int) -> Iterator[str]:

@@ -221,6 +221,11 @@ def notebook(folder, environment):
     return "".join(each.get("text", "") for each in contents)
 
 
+ADVICE = """\
+To record why a trial fails, call trial.set_user_attr("failure_cause", "your text") before it does.
+For a trial that raises, isolated(objective) does that for you.
+"""
+
 # The files, how to run them, and the causes that `isolated` gives.
 PROGRAMS = {
     "package": (PACKAGE, program("-m", "lab.tune", "--epochs=4"), {"Diverged", "TrialPruned"}),
@@ -248,7 +253,12 @@ def test_a_program_does_the_same_with_and_without_isolation(tmp_path, name):
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_text(text)
         printed = run(folder, {**environment, "PYTHONPATH": str(ROOT), "ISOLATED": isolated})
-        return printed, *json.loads((folder / "result.json").read_text())
+        trials, designs, report, causes = json.loads((folder / "result.json").read_text())
+        failures = [
+            cause for (state, *_), cause in zip(trials, causes, strict=True) if state == "FAIL"
+        ]
+        assert (ADVICE in report) == (None in failures)
+        return printed, trials, designs, report.replace(ADVICE, ""), causes
 
     *plain, plain_report, _ = results("")
     *isolated, report, causes = results("isolated")
