@@ -68,8 +68,9 @@ def limit_estimates(estimates: Array, finals: Array) -> Array:
     known = finals[~np.isnan(finals)][-_MAX_COMPARISONS:]
     if len(known) == 0:
         return np.where(np.isfinite(estimates), estimates, np.nan)
-    typical = np.quantile(np.append(estimates[np.isfinite(estimates)], known), 0.75)
-    best, worst = known.min(), max(known.max(), typical)
+    # The few trials that completed may all be good ones or, behind a limit, all poor ones.
+    low, high = np.quantile(np.append(estimates[np.isfinite(estimates)], known), [0.25, 0.75])
+    best, worst = min(known.min(), low), max(known.max(), high)
     return np.clip(estimates, best - (worst - best), worst + 3 * (worst - best))
 
 

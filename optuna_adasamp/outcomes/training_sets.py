@@ -49,7 +49,9 @@ class TrainingSets:
         # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
         # too would pen the search in beside the few trials that were let finish.
         best = np.fmin.reduce(values[~self._is_estimate, 0], initial=np.nan)
-        is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > np.nan_to_num(best, nan=-np.inf))
+        # A curve is also poor beside one that the pruner let go on, though that never completed.
+        rival = -np.inf if np.isnan(best) else np.fmin(best, self._best_that_went_further())
+        is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > rival)
         if not with_pruner:
             # Only a trial that has completed may show that something beats the best.
             values[self._is_estimate & (values[:, 0] < best)] = np.nan
@@ -59,7 +61,10 @@ class TrainingSets:
         success = (fates == Fate.SUCCEEDED) & ~outcomes.has(*avoided) & ~is_flagged
         outputs = outputs.updated(each.without(each.is_flagged) for each in outputs.limited)
         outputs = Outputs(each for each in outputs if each.role != GAUGE or each.limit)
-        return self._observations(success | is_poor_curve, outputs)
+        data = self._observations(success | is_poor_curve, outputs)
+        # If such a curve promises more than the best value, only a better one can hope to complete.
+        is_ahead = is_poor_curve & (values[:, 0] < best) & self.records.meets_constraints
+        return replace(data, admissible=data.admissible | is_ahead)
 
     def for_failures(self) -> Observations:
         """Return what the risks and the figures learn from: how trials end if none is pruned."""
@@ -117,6 +122,14 @@ class TrainingSets:
     @property
     def _is_estimate(self) -> Array:
         return self.outcomes.outputs.objectives[0].basis == Basis.ESTIMATED
+
+    def _best_that_went_further(self) -> Array:
+        """Return for each trial the best estimate among those with more reports, or NaN."""
+        lengths, rank = np.unique(self.records.n_reports, return_inverse=True)
+        best = np.full(len(lengths) + 1, np.nan)
+        estimates = self.outcomes.values_without(Suspicion.PENALTY)[self._is_estimate, 0]
+        np.fmin.at(best, rank[self._is_estimate], estimates)
+        return np.asarray(np.fmin.accumulate(best[::-1])[::-1][rank + 1])
 
     @property
     def _is_pruners_choice(self) -> Array:

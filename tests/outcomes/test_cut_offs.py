@@ -68,6 +68,26 @@ def test_a_pruned_trial_vouches_only_for_the_steps_that_it_reached(n_reports, is
     assert data.is_censored.tolist() == [0, 0, *is_censored]
 
 
+def test_good_curves_that_trail_a_leader_keep_their_estimates_and_are_no_crashes():
+    # Only a poor trial has completed. The second leads, and the pruner stops the rest behind it.
+    curves = [curve(3, 5), curve(1, 3), *(curve(start, 1) for start in (1.5, 2, 2.5, 3.5))]
+    sets = training_sets(
+        records([2.6, *[NAN] * 5], [Fate.SUCCEEDED, *[Fate.PRUNED] * 5], curves=curves)
+    )
+    data = sets.for_search()
+    assert data.values[:, 0] == pytest.approx([2.6, 0.6, 1.1, 1.6, 2.1, 3.1])
+    assert data.success.tolist() == [1, 0, 1, 1, 1, 1]
+    assert data.admissible.tolist() == [1, 0, 1, 1, 1, 0]
+    assert sets.for_designs().admissible.tolist() == [1, 0, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("seed", [10, 15, 22])
+def test_the_search_leaves_the_poor_trials_that_completed_before_a_leader_was_cut_off(seed):
+    trials = train("Ours", "successive halving", seed, has_time_limit=True).trials
+    first_reports = [trial.intermediate_values[1] for trial in trials]
+    assert np.median(first_reports[10:]) < np.median(first_reports[:10])
+
+
 def test_the_search_meets_the_limit_about_as_seldom_as_when_it_is_told():
     plain, told = (
         np.mean([at_a_time_limit("Ours", "median", is_named, seed)[0] for seed in range(4)])
