@@ -42,6 +42,14 @@ def find_runs(records: Records) -> Iterator[Run]:
         yield Run(own, bool(label < len(survivors)), is_outage)
 
 
+def is_doubtful(run: Run, records: Records) -> bool:
+    """Whether the run is long enough to spend a trial on finding its reason.
+
+    Trials that run side by side fail in bunches, since none has learnt from the others.
+    """
+    return len(run.numbers) >= _MIN_RUN + len(records.pending)
+
+
 def describe_run(run: Run) -> str:
     count, first, last = len(run.numbers), run.numbers[0], run.numbers[-1]
     if run.is_over:

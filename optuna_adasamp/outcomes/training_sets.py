@@ -6,6 +6,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.causes import kind as cause_kind
+from optuna_adasamp.outcomes.excuses import is_doubtful
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.outputs import CONSTRAINT, GAUGE, Basis, Limit, Output, Outputs, Source
 from optuna_adasamp.outcomes.penalties import clip_extremes
@@ -31,8 +32,10 @@ class TrainingSets:
         """
         data = self._for_search(estimates=estimates, beside_flat_best=beside_flat_best)
         run = next((run for run in self.outcomes.runs if not run.is_over), None)
-        if run is None or not run.is_outage:
-            return replace(data, is_in_doubtful_run=run is not None)
+        if run is None:
+            return data
+        if not run.is_outage:
+            return replace(data, is_in_doubtful_run=is_doubtful(run, self.records))
         # Until a success shows that the outage is over, it may yet be a crash region.
         is_open = np.isin(self.records.numbers, run.numbers)
         return replace(

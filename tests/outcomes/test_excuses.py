@@ -1,5 +1,6 @@
 """Outages, refused repeats and chance: failures that the parameters are not blamed for."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -16,7 +17,7 @@ from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.planner import logger
 from optuna_adasamp.study.related import RelatedStudy
-from tests.outcomes.support import records
+from tests.outcomes.support import records, training_sets
 from tests.reports.support import random_study, run_at
 from tests.support import (
     Crash,
@@ -122,6 +123,18 @@ def test_a_context_in_which_everything_fails_is_no_outage(log):
         go_on(study, objective, 15)
     assert "outage" not in said(study) and log == []
     assert predict(study, {"x": 0.3, "y": 0.7, "load": 13}).probability < 0.1
+
+
+@pytest.mark.parametrize(
+    ("n_failed", "n_running", "is_doubtful"),
+    [(7, 0, False), (8, 0, True), (12, 5, False), (13, 5, True)],
+)
+def test_several_workers_need_a_longer_run_before_a_repeat(n_failed, n_running, is_doubtful):
+    points = np.linspace(0, 1, 5 + n_failed)[:, None]
+    fates = [Fate.SUCCEEDED] * 5 + [Fate.FAILED] * n_failed
+    finished = records([*range(5), *[np.nan] * n_failed], fates, points=points)
+    sets = training_sets(replace(finished, pending=np.full((n_running, 1), 0.5)))
+    assert sets.for_search().is_in_doubtful_run == is_doubtful
 
 
 def test_a_successful_repeat_ends_the_doubt():
