@@ -1,6 +1,5 @@
 """A two-stage Miller amplifier at 1.8 V with a load of 5 pF, simulated by ngspice."""
 
-import math
 import re
 import subprocess
 
@@ -59,7 +58,7 @@ class SimulationError(RuntimeError):
 
 
 def simulate(sizes: dict[str, float]) -> tuple[float, dict[str, float]]:
-    """Return the power in µW, and by how much each specification is missed. At most 0 meets it."""
+    """Return the power in µW, and the measurements that the specification is about."""
     circuit = _CIRCUIT.format(**sizes, process=_PROCESS, modulation=0.06 / sizes["length"])
     printed = subprocess.run(["ngspice", "-b"], input=circuit, text=True, capture_output=True)
     lines = re.findall(r"^(power|offset|gain|bandwidth|phase) *= *(\S+)", printed.stdout, re.M)
@@ -69,8 +68,8 @@ def simulate(sizes: dict[str, float]) -> tuple[float, dict[str, float]]:
     if not {"gain", "bandwidth", "phase"} <= measured.keys():
         raise SimulationError("no unity-gain frequency")
     return measured["power"], {
-        "gain": 1 - measured["gain"] / 70,  # at least 70 dB
-        "bandwidth": math.log10(20e6 / measured["bandwidth"]),  # at least 20 MHz
-        "phase margin": 1 - measured["phase"] / 60,  # at least 60 degrees
-        "offset": measured["offset"] - 1,  # at most 1 mV
+        "gain (dB)": measured["gain"],
+        "bandwidth (Hz)": measured["bandwidth"],
+        "phase margin (°)": measured["phase"],
+        "offset (mV)": measured["offset"],
     }

@@ -38,7 +38,7 @@ class StallCallback:
         *,
         patience: int = PATIENCE,
         tolerance: float = STALL_SHARE,
-        reference_point: Sequence[float] | None = None,
+        reference_point: Sequence[float | None] | None = None,
         feasibility: Feasibility | None = None,
     ) -> None:
         checks.count("patience", patience, minimum=1)
@@ -90,7 +90,7 @@ class DashboardCallback:
         interval: float = 10.0,
         params: Sequence[str] | None = None,
         target_names: Sequence[str] | None = None,
-        reference_point: Sequence[float] | None = None,
+        reference_point: Sequence[float | None] | None = None,
         feasibility: Feasibility | None = None,
     ) -> None:
         checks.number("interval", interval, allow_zero=True)

@@ -9,7 +9,7 @@ from optuna.samplers import BaseSampler, PartialFixedSampler
 from optuna.storages import InMemoryStorage
 from optuna.storages._heartbeat import is_heartbeat_enabled
 from optuna.study import Study
-from optuna.trial import FrozenTrial, Trial, TrialState
+from optuna.trial import FrozenTrial, Trial, TrialState, create_trial
 
 # Where Optuna keeps a trial's constraints: as one list, and each named one under its own key.
 CONSTRAINT_LIST_KEY, CONSTRAINT_NAME_PREFIX = "constraints", "constraints:"
@@ -36,9 +36,20 @@ def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> Non
     study._storage.set_trial_user_attr(trial._trial_id, key, value)
 
 
+def metric_names(study: Study) -> list[str]:
+    """Return the objectives' names, if any. Hyperband hides `study.metric_names` from a sampler."""
+    return study._storage.get_study_system_attrs(study._study_id).get("study:metric_names") or []
+
+
 def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     """Return what `enqueue_trial` was given for the trial. It is empty for any other trial."""
     return trial.system_attrs.get("fixed_params") or {}
+
+
+def enqueue_with(study: Study, params: dict[str, Any], system_attrs: dict[str, Any]) -> None:
+    """Do what `enqueue_trial` does, which takes no system attributes."""
+    attrs = {"fixed_params": params, **system_attrs}
+    study.add_trial(create_trial(state=TrialState.WAITING, system_attrs=attrs))
 
 
 def retried_numbers(trial: FrozenTrial) -> list[int]:

@@ -19,7 +19,14 @@ from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.search.default import DefaultStrategy
 from optuna_adasamp.search.strategy import Strategy
-from optuna_adasamp.study import constraints, first_sight, interruptions, plans, workers
+from optuna_adasamp.study import (
+    constraints,
+    first_sight,
+    interruptions,
+    plans,
+    requirements,
+    workers,
+)
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
@@ -29,10 +36,13 @@ from optuna_adasamp.study.gauges import checked as checked_gauges
 from optuna_adasamp.study.gauges import store as store_gauges
 from optuna_adasamp.study.planner import Planner, logger, warn
 from optuna_adasamp.study.related import Related, RelatedStudy
+from optuna_adasamp.study.requirements import Limits, Require
 from optuna_adasamp.study.settings import Settings
 
 # Related studies already show the broad shape. Three values are the fewest that can disagree.
 _N_STARTUP_TRIALS_WITH_RELATED = 3
+# Without these, a sampler's pickle keeps the format that earlier releases can open.
+_PICKLED_APART = ("related", "gauges", "require")
 
 
 class AdaptiveParetoSampler(BaseSampler):
@@ -46,8 +56,11 @@ class AdaptiveParetoSampler(BaseSampler):
         n_startup_trials: How many finished trials, failed ones too, come before the models. By
             default 10, or 3 with `related`, whose good trials they then repeat. An evenly spread
             trial follows, and more up to the tenth while the results contradict those studies.
+        require: Limits that a design must meet, such as `{"efficiency": (88, None)}`: (low, high)
+            for an objective, by its metric name or index, or for a user attribute. The search
+            treats them like constraints, and the reports follow them.
         reference_point: The worst value of interest for each objective, in the study's own units
-            and directions. By default it is inferred from the front.
+            and directions. By default, and for an entry of None, it is inferred from the front.
         failure_cost: What a failed trial costs, counted in successful ones. Above 1 the search
             crashes less, and below 1 it crosses the edge of a crash region more boldly.
         gauges: User attributes whose excess makes a trial fail, such as `{"peak_memory": 24e9}`.
@@ -83,7 +96,8 @@ class AdaptiveParetoSampler(BaseSampler):
         seed: int | None = None,
         related: Iterable[Study] | None = None,
         n_startup_trials: int | None = None,
-        reference_point: Sequence[float] | None = None,
+        require: Require | None = None,
+        reference_point: Sequence[float | None] | None = None,
         failure_cost: float = 1.0,
         gauges: Mapping[str, float | None] | None = None,
         regressor: Any = None,
@@ -95,7 +109,7 @@ class AdaptiveParetoSampler(BaseSampler):
         independent_sampler: BaseSampler | None = None,
         warn_independent_sampling: bool = True,
     ) -> None:
-        arguments = {n: v for n, v in locals().items() if n not in ("self", "related", "gauges")}
+        arguments = {n: v for n, v in locals().items() if n not in ("self", *_PICKLED_APART)}
         if seed is not None:
             checks.count("seed", seed)
         if n_startup_trials is not None:
@@ -111,8 +125,8 @@ class AdaptiveParetoSampler(BaseSampler):
                 f"how failures count; got {failure_cost!r}."
             )
         checks.instance("independent_sampler", independent_sampler, BaseSampler, "a sampler")
-        limits = checked_gauges(gauges)
-        earlier = _read_related(related, limits)
+        limits, required = checked_gauges(gauges), requirements.checked(require)
+        earlier = _read_related(related, limits, required)
         if n_startup_trials is None:
             n_startup_trials = _N_STARTUP_TRIALS_WITH_RELATED if earlier else N_STARTUP
         model_seed = secrets.randbits(32) if seed is None else int(seed) % 2**32
@@ -127,6 +141,7 @@ class AdaptiveParetoSampler(BaseSampler):
             allowed=allowed,
             expects_constraints=constraints_func is not None,
             gauges=limits,
+            require=required,
             related=Related(earlier),
         )
         self.__planner = Planner(self.__settings)
@@ -149,12 +164,18 @@ class AdaptiveParetoSampler(BaseSampler):
             state.update(version=4, related=related)
         if self.__settings.gauges:
             state.update(version=5, gauges=dict(self.__settings.gauges))
+        if self.__settings.require is not None:
+            state.update(version=6, require=dict(self.__settings.require))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = map(released.related_state, state.get("related", ()))
         related: Any = [RelatedStudy(**each) for each in fields]
-        others = {"related": related, "gauges": state.get("gauges")}
+        others = {
+            "related": related,
+            "gauges": state.get("gauges"),
+            "require": state.get("require"),
+        }
         AdaptiveParetoSampler.__init__(self, **state["arguments"], **others)
         for name, value in state["extra"].items():
             object.__setattr__(self, name, value)
@@ -173,6 +194,7 @@ class AdaptiveParetoSampler(BaseSampler):
         # An error from here reaches the user. From a suggestion, `catch=` would hide it.
         try:
             checks.reference_point(self.__settings.reference_point, len(study.directions))
+            requirements.resolve(self.__settings.require, study)
             # First, and without waiting for other threads: the process may be killed meanwhile.
             with _warning_instead():
                 workers.sign(study, trial)
@@ -182,8 +204,8 @@ class AdaptiveParetoSampler(BaseSampler):
             if self.__settings.related.studies:
                 with numerical_section():
                     self.__planner.check_related(study)
-            if self.__settings.gauges:
-                self.__warn_of_gauges(study)
+            if self.__settings.gauges or self.__settings.require:
+                self.__warn_of_attributes(study)
             if self.__independent_sampler is not None:
                 self.__independent_sampler.before_trial(study, trial)
         except BaseException:
@@ -196,11 +218,14 @@ class AdaptiveParetoSampler(BaseSampler):
         if self.__settings.gauges:
             with _warning_instead():
                 store_gauges(study, trial, self.__settings.gauges)
+        if self.__settings.require is not None:
+            with _warning_instead():
+                requirements.store(study, trial, self.__settings.require)
 
-    def __warn_of_gauges(self, study: Study) -> None:
+    def __warn_of_attributes(self, study: Study) -> None:
         problems = []
         with _guarded():
-            problems = self.__planner.check_gauges(study)
+            problems = self.__planner.check_gauges(study) + self.__planner.check_requirements(study)
         for message in problems:
             warnings.warn(message, UserWarning, stacklevel=2)
 
@@ -298,7 +323,7 @@ class AdaptiveParetoSampler(BaseSampler):
             self.__independent_sampler.after_trial(study, trial, state, values)
 
 
-def _read_related(studies: Any, gauges: Gauges) -> list[RelatedStudy]:
+def _read_related(studies: Any, gauges: Gauges, require: Limits | None) -> list[RelatedStudy]:
     """Check the argument `related`, and read each study. A pickle has them already read."""
     expected = "related must be a list of Optuna studies or None"
     if studies is not None and (isinstance(studies, str) or not isinstance(studies, Iterable)):
@@ -313,7 +338,7 @@ def _read_related(studies: Any, gauges: Gauges) -> list[RelatedStudy]:
             if isinstance(sampler, AdaptiveParetoSampler):
                 feasibility = sampler.checked_settings().feasibility
             with numerical_section():
-                study = RelatedStudy.read(study, feasibility, gauges)
+                study = RelatedStudy.read(study, feasibility, gauges, require)
         found.append(study)
     return found
 

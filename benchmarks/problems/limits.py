@@ -143,10 +143,15 @@ def _amplifier(name: str) -> Problem:
 
     def measure(params: Params) -> Measurement | None:
         try:
-            power, misses = circuit.simulate(params)
+            power, measured = circuit.simulate(params)
         except circuit.SimulationError:
             return None
-        return [power], misses
+        return [power], {
+            "gain": 1 - measured["gain (dB)"] / 70,
+            "bandwidth": math.log10(20e6 / measured["bandwidth (Hz)"]),
+            "phase margin": 1 - measured["phase margin (°)"] / 60,
+            "offset": measured["offset (mV)"] - 1,
+        }
 
     space = {key: FloatDistribution(*ends, log=True) for key, ends in circuit.RANGES.items()}
     return _problem(name, space, measure, (500,), 21.36, crashes=True)

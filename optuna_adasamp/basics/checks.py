@@ -30,19 +30,20 @@ def function(name: str, value: Any) -> None:
         raise TypeError(f"{name} must be a function or None; got {value!r}.")
 
 
-def reference_point(value: Any, n_objectives: int | None = None) -> tuple[float, ...] | None:
+def reference_point(value: Any, n_objectives: int | None = None) -> tuple[float | None, ...] | None:
     if value is None:
         return None
-    expected = "reference_point must be a sequence of finite numbers, one per objective"
+    expected = "reference_point must be a sequence of finite numbers or None, one per objective"
     try:
         point = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise TypeError(f"{expected}; got {value!r}.") from None
-    if point.ndim != 1 or len(point) == 0 or not np.isfinite(point).all():
+    is_open = np.equal(np.asarray(value, dtype=object), np.array(None))
+    if point.ndim != 1 or len(point) == 0 or not np.all(np.isfinite(point) | is_open):
         raise ValueError(f"{expected}; got {value!r}.")
     if n_objectives not in (None, len(point)):
         raise ValueError(f"{expected}; got {len(point)} for a study with {n_objectives}.")
-    return tuple(point.tolist())
+    return tuple(None if math.isnan(each) else each for each in point.tolist())
 
 
 def instance(name: str, value: Any, kind: type, description: str) -> None:

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.designs.variations import Variations
-from optuna_adasamp.reports.wording import WIDTH, number, one_line, percent
+from optuna_adasamp.reports.wording import WIDTH, exact, number, one_line, percent
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,14 +20,16 @@ class Design:
 
     Attributes:
         params: A dictionary like `trial.params`, which `study.enqueue_trial` accepts.
-        probability: That a run succeeds and meets the constraints when its parameters are off by up
-            to the tolerance.
+        probability: That a run succeeds and meets all limits when its parameters are off by up to
+            the tolerance.
         mean: Each objective's predicted value at exactly these parameters, in the study's units.
-        std: The deviation of that value, noise included.
+        std: The deviation of that value, noise included. It is 0 for a trial's exact result.
+        worst: Each objective's predicted worst value within the tolerance, or the worst of its
+            runs if that is worse. Without a tolerance it is the mean.
         extrapolates: Whether the parameters lie outside the region of the successful trials.
         trial_number: The trial that ran these parameters, or None if none has.
         n_runs: How many of its `variations` have run.
-        n_held: How many of those succeeded and met the constraints.
+        n_held: How many of those succeeded and met all limits.
     """
 
     params: dict[str, Any]
@@ -36,6 +40,7 @@ class Design:
     trial_number: int | None
     n_runs: int = 0
     n_held: int = 0
+    worst: Any = None  # None in a design of release 0.3.0 or earlier
     # Not a field, so it stays out of the constructor and of `dataclasses.asdict`.
     _variations: ClassVar[Variations | None] = None
 
@@ -102,19 +107,44 @@ class Designs(list[Design]):
         return "\n".join([*(self._table() if self else []), *notes]) or "[]"
 
     def _table(self) -> list[str]:
-        names = self._param_names()
-        objectives = [f"objective {n}" if n.isdigit() else n for n in self._objective_names]
-        rows = [[one_line(word) for word in ("trial", "succeeds", *objectives, *names)]]
-        for design in self:
-            untried = "far off" if design.extrapolates else "new"
-            pairs = zip(design.mean, design.std, strict=True)
-            trial = untried if design.trial_number is None else str(design.trial_number)
-            values = (f"{number(mean)} ± {number(std, 2)}" for mean, std in pairs)
-            params = (_cell(design.params[n]) if n in design.params else "" for n in names)
-            rows.append([trial, percent(design.probability), *values, *params])
+        rows = self.cells()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
 
+    def cells(self) -> list[list[str]]:
+        """Return the table's texts, row by row and with the heading. Not public."""
+        columns = [("trial", [*map(_origin, self)])]
+        columns.append(("succeeds", [percent(design.probability) for design in self]))
+        has_worst = any(d.worst is not None and np.any(d.worst != d.mean) for d in self)
+        for i, name in enumerate(self._objective_names):
+            values = [value_words(design.mean[i], design.std[i]) for design in self]
+            columns.append((f"objective {name}" if name.isdigit() else name, values))
+            if has_worst:
+                pairs = ((float(d.worst[i]), float(d.mean[i])) for d in self)
+                columns.append(("at worst", [_beside(worst, worst - y) for worst, y in pairs]))
+        for name in self._param_names():
+            columns.append((name, [cell(d.params[name]) if name in d.params else "" for d in self]))
+        texts = ([one_line(heading), *cells] for heading, cells in columns)
+        return [list(row) for row in zip(*texts, strict=True)]
 
-def _cell(value: Any) -> str:
-    return number(value, 5) if isinstance(value, float) else one_line(str(value))
+
+def _origin(design: Design) -> str:
+    untried = "far off" if design.extrapolates else "new"
+    return untried if design.trial_number is None else str(design.trial_number)
+
+
+def value_words(mean: float, std: float) -> str:
+    """Return a value, and its deviation if it has one."""
+    return f"{_beside(mean, std)} ± {number(std, 2)}" if std > 0 else number(mean, 6)
+
+
+def _beside(value: float, gap: float) -> str:
+    """Return a value with enough digits, up to six, to show a change of `gap`."""
+    is_ordinary = 0 < abs(value) < math.inf and 0 < abs(gap) < math.inf
+    size = math.log10(abs(value)) - math.log10(abs(gap)) if is_ordinary else 6
+    return number(value, min(max(math.ceil(size) + 1, 4), 6))
+
+
+def cell(value: Any) -> str:
+    """Return a parameter in full. A trial may lie within a rounding error of a crash."""
+    return exact(value) if isinstance(value, float) else one_line(str(value))

@@ -4,16 +4,18 @@ copy   a point with one random error within the tolerance. A point's probability
        of its copies' probabilities.
 """
 
+from collections.abc import Mapping
+
 import moocore
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance
 from optuna_adasamp.designs.back_off import back_offs
 from optuna_adasamp.designs.repeats import Repeats
-from optuna_adasamp.designs.shortlist import shortlist
+from optuna_adasamp.designs.runs import MIN_RUNS, Runs
+from optuna_adasamp.designs.shortlist import Preference, shortlist
 from optuna_adasamp.designs.tolerance import Tolerance
-from optuna_adasamp.designs.variations import Runs
-from optuna_adasamp.fitting.forecast import Forecaster
+from optuna_adasamp.designs.variations import BLOCK
 from optuna_adasamp.search.candidates import Candidates
 
 # Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
@@ -50,23 +52,38 @@ class MarginSearch:
         probability: For each, that it succeeds and meets the constraints when it is a little off.
         confirmed: The rows of the trials that the user has rerun with errors (`variations.py`), and
             that no trial has beaten since. If one of them qualifies, no estimate displaces it.
+
+    Args:
+        verdicts: Whether these rows qualify, whatever their runs and the models say.
     """
 
     def __init__(
         self,
-        forecaster: Forecaster,
         repeats: Repeats,
         tolerance: Tolerance,
         runs: dict[int, Runs],
         min_probability: float,
-        reference: Array | None,
+        preference: Preference,
+        verdicts: Mapping[int, bool] | None = None,
     ) -> None:
-        self.forecaster, self.repeats, self._tolerance = forecaster, repeats, tolerance
+        self.forecaster = forecaster = repeats.forecaster
+        self.repeats, self._tolerance, self._verdicts = repeats, tolerance, verdicts or {}
         self._data, self._domain = data, domain = forecaster.data, forecaster.domain
-        self._min_probability, self._reference = min_probability, reference
-        # Without a tolerance the runs are repeats, and `repeats` has already weighed those.
-        self._runs = {} if tolerance.is_zero else runs
-        self.confirmed = [row for row in self._runs if not self._is_beaten_since(row)]
+        self._min_probability, self._preference = min_probability, preference
+        self._runs = {row: each for row, each in runs.items() if each.rows}
+        tested = [row for row, each in self._runs.items() if len(each.rows) >= MIN_RUNS]
+        if tolerance.is_zero:
+            # The runs are then repeats, and `repeats` has already weighed those that crashed.
+            tested = list(repeats.samples)
+            self._runs = {
+                r: runs[r] for r in tested if len(repeats.samples[r]) == len(runs[r].rows)
+            }
+        tested += [row for row, qualifies in self._verdicts.items() if qualifies]
+        self.confirmed = [row for row in tested if not self._is_beaten_since(row, runs)]
+        # Those whose test is enough for `confirm`.
+        self._in_full = [row for row in tested if len(runs[row].rows) >= BLOCK]
+        if tolerance.is_zero:
+            self._in_full = [r for r in runs if runs[r].n_held] if repeats.are_exact else tested
         self._rng = rng = np.random.default_rng(0)
         excluded = np.vstack([data.out_of_range, data.ignored, data.points])
         self._candidates = Candidates(domain, excluded, rng)
@@ -107,6 +124,24 @@ class MarginSearch:
             pass
         return chosen
 
+    def best_tested(self, count: int) -> Array:
+        """Return the same among the designs that have had enough runs."""
+        self._add_tried()
+        tested = np.flatnonzero(np.isin(self.rows, self._in_full))
+        return self._best_of(self._verified(tested), count, 0.0)
+
+    def leaders(self, count: int) -> tuple[Array, Array]:
+        """Return the indices of the best distinct points in the one objective, and their values."""
+        safe = np.flatnonzero(self.probability >= self._min_probability)
+        safe = safe[(self.rows[safe] >= 0) | np.isin(safe, self._best(1))]
+        mean = self.forecaster.surrogate.predict(self._domain.features(self.points[safe]))[0]
+        own_units = self.forecaster.objectives.in_own_units(mean)
+        values = self.repeats.anchored(own_units, self.rows[safe])[:, 0]
+        order = np.argsort(values, kind="stable")
+        places = np.where(self.rows[safe] >= 0, self._data.places[self.rows[safe]], -1)
+        order = order[np.sort(np.unique(places[order], return_index=True)[1])][:count]
+        return safe[order], values[order]
+
     def highest_probability(self) -> float:
         """Return how close the safest point came."""
         return float(self.probability[self._is_verified].max(initial=0.0))
@@ -118,25 +153,31 @@ class MarginSearch:
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
-    def _is_beaten_since(self, row: int) -> bool:
-        data, tests = self._data, [each for runs in self._runs.values() for each in runs.rows]
-        later = data.front_candidates[data.front_candidates > max(self._runs[row].rows)]
-        later = later[~np.isin(data.places[later], data.places[tests])]
+    def _is_beaten_since(self, row: int, runs: dict[int, Runs]) -> bool:
+        data, tests = self._data, [each for own in runs.values() for each in own.rows]
+        later = data.front_candidates[data.front_candidates > max(runs[row].rows, default=row)]
+        is_test = np.isin(data.places, data.places[tests]) | self.repeats.is_test
+        later = later[~is_test[later]]
         return bool(np.all(data.values[later] < data.values[row], axis=1).any())
 
     def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:
-        def best_of(indices: Array, count: int, min_gain: float) -> Array:
-            values = self._values[indices]
-            return indices[shortlist(values, count, self._reference, self._typical, min_gain)]
-
         safe = np.flatnonzero(self.probability >= self._min_probability)
-        kept = best_of(safe[np.isin(self.rows[safe], self.confirmed)], count, 0.0)
+        tested = safe[np.isin(self.rows[safe], self.confirmed)]
+        # With one design to give, a test that was only begun must not displace a whole one.
+        whole = tested[np.isin(self.rows[tested], self._in_full)]
+        is_single = count == 1 or self._values.shape[1] == 1
+        kept = self._best_of(whole if is_single and len(whole) else tested, count, 0.0)
         if len(kept) == count:
             return kept
         # The others may only fill the front between the confirmed designs.
         leads = self._values[safe, None] - self._values[kept]
         is_rival = np.any(np.all(leads <= 0, axis=2) | np.all(leads >= 0, axis=2), axis=1)
-        return np.append(kept, best_of(safe[~is_rival], count - len(kept), min_gain))
+        return np.append(kept, self._best_of(safe[~is_rival], count - len(kept), min_gain))
+
+    def _best_of(self, indices: Array, count: int, min_gain: float) -> Array:
+        values, reference = self._values[indices], self._preference.reference
+        ends = self._preference.ends(values.shape[1], count)
+        return indices[shortlist(values, count, reference, self._typical, min_gain, ends)]
 
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
@@ -157,6 +198,8 @@ class MarginSearch:
         for i in np.flatnonzero(np.isin(rows, list(self._runs))):
             runs = self._runs[rows[i]]
             probability[i] = max(runs.probability, estimates[i] * (runs.n_held == len(runs.rows)))
+        for i in np.flatnonzero(np.isin(rows, list(self._verdicts))):
+            probability[i] = self._verdicts[rows[i]]
         return probability
 
     def _add_back_offs(self) -> None:
@@ -178,11 +221,16 @@ class MarginSearch:
             # Ties go to the first trial, so sort by predicted value minus probability of success.
             features = self._domain.features(points)
             mean = self.forecaster.surrogate.predict(features)[0]
-            order = np.argsort(mean.sum(axis=1) - self.forecaster.feasibility(features))
+            order = np.argsort(
+                mean.sum(axis=1) - self.forecaster.feasibility(features), kind="stable"
+            )
             self._add(points[order], rows[order])
 
     def _add_untried(self, points: Array) -> None:
-        points = np.unique(points, axis=0)
+        if len(points) == 0:
+            return
+        # Rounded before they are judged, so that the printed design is the judged one.
+        points = np.unique(self._tolerance.rounded(points), axis=0)
         points = points[self._candidates.is_new(points)]
         if len(points) and self.repeats.is_pruned.any() and self.repeats.has_completed.any():
             points = points[self._rests_on_completed(self._domain.features(points))]

@@ -7,7 +7,7 @@ from optuna.trial import TrialState
 
 from optuna_adasamp.designs.design import Design
 from optuna_adasamp.designs.margin import MarginSearch
-from optuna_adasamp.designs.variations import Runs
+from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.suspicions import how_to_overrule
 from optuna_adasamp.reports.view import StudyView
@@ -40,6 +40,7 @@ def passed_over(
     tested = places[[row for each in runs.values() for row in each.rows]]
     chosen = places[[rows[d.trial_number] for d in designs if d.n_runs and d.trial_number in rows]]
     is_test = np.isin(places, np.union1d(np.setdiff1d(tested, places[list(runs)]), chosen))
+    is_test |= search.repeats.is_test & ~np.isin(places, places[list(runs)])
 
     def reason(entry: Entry, row: int) -> str:
         if entry.fate == Fate.FAILED:

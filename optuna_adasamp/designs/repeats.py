@@ -3,12 +3,17 @@
 Only a repeat shows noise. Trials that are merely close differ on a rough function too.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.designs import marks
+from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.fitting.forecast import Forecaster
-from optuna_adasamp.models.noise import Noise
+from optuna_adasamp.fitting.surrogate import FittedOutput
+from optuna_adasamp.models.noise import Noise, matters
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
@@ -18,6 +23,9 @@ from optuna_adasamp.space.conditions import is_edit
 _UNEXPLAINED = 0.6
 # Failures of one design that are at least this likely by chance are not held against it.
 _BAD_LUCK = 0.1
+# Scatter of this share of the leaders' own may decide which of them is first. A model of an exact
+# function leaves a little of it too, but its noise then stays below the last figure.
+_MIN_LEADERS, _BLUR, _ROUNDING_VARIANCE = 5, 0.1, 1e-6
 
 
 class Repeats:
@@ -31,9 +39,15 @@ class Repeats:
         success_share: For each row, the share of the trials with its parameters that did not fail.
         chance_rate: The share of trials that seem to have failed whatever their parameters.
         are_exact: Whether no repeat has shown noise that matters.
+        may_be_noisy: For each objective, whether its values scatter and no repeat has shown why.
+        samples: The values of a design's `runs`, by its row, if they are noisy and it has had at
+            least half as many as any. Their mean is fair, unlike that of a candidate that dropped
+            out after a few, or the value that made it a candidate.
+        is_test: For each row, whether `confirm` ran it.
     """
 
-    def __init__(self, view: StudyView, forecaster: Forecaster) -> None:
+    def __init__(self, view: StudyView, forecaster: Forecaster, runs: Mapping[int, Runs]) -> None:
+        self.forecaster = forecaster
         results, snapshot, domain = view.data, view.snapshot, view.domain
         rows, places = np.flatnonzero(results.admissible & view.fits_today), results.places
         self.rows = rows[domain.allows(np.nan_to_num(results.points[rows], nan=0.5))]
@@ -50,6 +64,16 @@ class Repeats:
             for y in (each.values for each in results.outputs.limited)
         )
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
+        values = snapshot.records.outputs.values
+        is_finite = np.asarray(np.isfinite(values).all(axis=1))
+        is_repeated = np.bincount(places, is_finite).max() > 1
+        scatters = np.array([*map(_scatters, forecaster.surrogate.objectives)])
+        self.may_be_noisy = scatters & (not is_repeated)
+        self._is_exact = (noise == 0) & ~self.may_be_noisy
+        self.is_test = np.array([marks.read(trial) is not None for trial in view.trials])
+        samples = {row: values[[r for r in runs[row].rows if is_finite[r]]] for row in runs}
+        least = max(max(map(len, samples.values()), default=0) / 2, 2)
+        self.samples = {r: y for r, y in samples.items() if len(y) >= least and not self.are_exact}
 
         fates, is_excused = snapshot.records.fates, snapshot.outcomes.has(*EXCUSES)
         self.has_completed = fates == Fate.SUCCEEDED
@@ -69,7 +93,27 @@ class Repeats:
         """Return estimated values, moved to within the noise of those measured. Row -1 has none."""
         values, noise = self._values[rows], self._noise[rows]
         anchored = estimates.clip(values - noise, values + noise)
+        for i in np.flatnonzero(np.isin(rows, list(self.samples))):
+            sample = self.samples[rows[i]]
+            anchored[i] = sample[0] + (sample - sample[0]).mean(axis=0)
         return np.where(rows[:, None] < 0, estimates, anchored)
+
+    def deviation(self, predicted: Array, row: int) -> Array:
+        """Return how far a further run may be from the value that `anchored` gives."""
+        if len(sample := self.samples.get(row, self._values[:0])) > 2:
+            predicted = sample.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(sample))
+        return np.where(self._is_exact & (row >= 0), 0.0, predicted)
+
+
+def _scatters(objective: FittedOutput) -> bool:
+    """Whether the model leaves scatter unexplained, in all values or beside the leaders' gaps."""
+    regressor, values = objective.model.regressor, objective.model.scale.forward(objective.values)
+    leaders = np.argsort(values)[: max(len(values) // 4, _MIN_LEADERS)]
+    residuals = np.broadcast_to(regressor.residuals(), len(values))
+    unexplained = np.sqrt(np.mean(residuals[leaders] ** 2))
+    blurs_leaders = len(leaders) >= _MIN_LEADERS and unexplained > _BLUR * values[leaders].std() > 0
+    variance = regressor.noise_variance
+    return matters(variance) or bool(blurs_leaders and variance > _ROUNDING_VARIANCE)
 
 
 def _predates(data: Observations, constraint: Array) -> Array:

@@ -17,7 +17,7 @@ from optuna_adasamp.fitting.size import check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.models.subset import choose_rows
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.outputs import GAUGE, Output
+from optuna_adasamp.outcomes.outputs import GAUGE, REQUIREMENT, Output
 from optuna_adasamp.space.domain import Domain
 
 # The highest probability that is used. Its normal score is finite, and so can be divided by a
@@ -114,7 +114,10 @@ class Forecaster:
 
     def constraint_probability(self, features: Array) -> Array:
         """Return the probability that a trial satisfies all numeric constraints."""
-        probability = np.ones(len(features))
+        required = (each for each in self.data.outputs if each.role == REQUIREMENT)
+        # Results that never have a required attribute cannot meet its limit.
+        is_hopeless = len(self.data.valued) and any(np.isnan(e.values).all() for e in required)
+        probability = np.full(len(features), 0.0 if is_hopeless else 1.0)
         for constraint in self.constraints:
             probability *= constraint.probability(features)
         return probability

@@ -88,7 +88,7 @@ class Surrogate:
 
     def log_within_gauges(self, features: Array) -> Array:
         """Return the log probability that no gauge passes its level."""
-        return _log_all_positive(*self.predict_gauge_room(features))
+        return log_all_positive(*self.predict_gauge_room(features))
 
     def log_feasibility(self, features: Array) -> Array:
         """Return the log probability that each point succeeds, chance failures aside."""
@@ -108,7 +108,7 @@ class Surrogate:
 
     def log_constraint_probability(self, features: Array) -> Array:
         """The log probability that all numeric constraints are satisfied."""
-        return _log_all_positive(*self.predict_room(features))
+        return log_all_positive(*self.predict_room(features))
 
     @functools.cached_property
     def _predict_gauges(self) -> Predictor:
@@ -161,8 +161,9 @@ class Surrogate:
         return replace(self, outputs=outputs, classifier=classifier)
 
 
-def _log_all_positive(mean: Array, std: Array) -> Array:
-    return special.log_ndtr(mean / np.maximum(std, 1e-12)).sum(axis=1)
+def log_all_positive(mean: Array, std: Array) -> Array:
+    """Return the log probability that all normal variables along the last axis are above 0."""
+    return special.log_ndtr(mean / np.maximum(std, 1e-12)).sum(axis=-1)
 
 
 def _together(models: Sequence[OutputModel | GaugeModel]) -> Predictor:

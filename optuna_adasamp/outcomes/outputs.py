@@ -27,6 +27,8 @@ class Role:
 OBJECTIVE = Role("objective")
 # One that has never been violated is no reason to stay away from anywhere.
 CONSTRAINT = Role("constraint", is_limited=True, is_always_modelled=False)
+# The excess over a limit that the user has set on an objective or an attribute.
+REQUIREMENT = Role("requirement", is_limited=True, is_always_modelled=False)
 # The end of a range that depends on other parameters. No trial can violate it.
 RANGE_END = Role("range end", is_limited=True)
 # A reading whose excess is the crash, so that no trial is seen to violate it.

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, label_repeats, quantile
-from optuna_adasamp.outcomes.outputs import Outputs
+from optuna_adasamp.outcomes.outputs import REQUIREMENT, Outputs
 from optuna_adasamp.outcomes.penalties import find_spread_rows, find_startup
+from optuna_adasamp.outcomes.verdicts import Fate
 
 _MOST = 0.75
 
@@ -59,8 +60,13 @@ class Records:
 
     @functools.cached_property
     def meets_constraints(self) -> Array:
+        """Whether each trial meets all limits, as far as a pruned one can tell."""
         outputs = self.outputs
-        is_reported = outputs.any_of(~np.isnan(each.values) for each in outputs.limited)
+        required = [each for each in outputs.limited if each.role == REQUIREMENT]
+        others = [each for each in outputs.limited if each.role != REQUIREMENT]
+        is_reported = outputs.any_of(~np.isnan(each.values) for each in others)
         must_report = self.expects_constraints and is_reported.any()
         violates = outputs.any_of(each.values > 0 for each in outputs.limited)
+        lacks = outputs.any_of(np.isnan(each.values) for each in required)
+        violates |= lacks & (self.fates == Fate.SUCCEEDED)
         return ~violates & (is_reported | (not must_report))

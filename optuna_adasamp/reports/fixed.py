@@ -10,7 +10,7 @@ from optuna.study import Study
 
 from optuna_adasamp import private
 from optuna_adasamp.reports.wording import literal, one_line
-from optuna_adasamp.study.distributions import checked_number, to_number
+from optuna_adasamp.study.distributions import Numeric, checked_number, to_number, to_value
 from optuna_adasamp.study.space import Space
 
 
@@ -38,6 +38,7 @@ class Fixed:
         elif not isinstance(fixed, Mapping):
             raise TypeError(f"fixed must be a dictionary of parameters or None; got {fixed!r}.")
         elif known := {**constants, **space}:
+            fixed = dict(fixed)
             for name, value in fixed.items():
                 if name in logged:
                     raise ValueError(
@@ -47,7 +48,10 @@ class Fixed:
                     )
                 if name not in known:
                     raise ValueError(f"fixed has {name!r}, but the parameters are {sorted(known)}.")
-                checked_number(name, known[name], value)
+                number = checked_number(name, known[name], value)
+                # In the parameter's own type, and even between its steps.
+                if isinstance(known[name], Numeric):
+                    fixed[name] = type(to_value(known[name], number))(number)
         numbers = {n: to_number(space[n], fixed[n]) for n in space if n in fixed}
         numbers = {n: x for n, x in numbers.items() if not math.isnan(x) and n not in kept_free}
         return cls({name: fixed[name] for name in numbers}, numbers)

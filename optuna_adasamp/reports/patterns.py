@@ -82,6 +82,11 @@ def find_pattern(view: StudyView, group: Group, among: Collection[int] | None = 
     if among is not None:
         kept = ([n for n in numbers if n in among] for numbers in (group.members, group.others))
         group = Group(next(kept), next(kept), group.risk)
+    key = "pattern", tuple(group.members), tuple(group.others), group.risk
+    return view.once(key, lambda: _find_pattern(view, group))
+
+
+def _find_pattern(view: StudyView, group: Group) -> Pattern:
     members, others = group.members, group.others
     if not members or not others:
         return Pattern(Finding.NO_CONTRAST)

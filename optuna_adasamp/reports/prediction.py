@@ -15,6 +15,7 @@ from optuna_adasamp.reports.risks import risks_by_cause
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.requirements import Require
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 
@@ -27,7 +28,7 @@ class Prediction:
         probability: That a trial with these parameters succeeds. A pruned one does not.
         mean: Of each objective if it does, in the study's own units. NaN before any success.
         std: The deviation of that value, noise included.
-        constraint_probability: That it satisfies all numeric constraints; 1 if there are none.
+        constraint_probability: That it meets all constraints and requirements; 1 without any.
         extrapolates: Whether the parameters lie outside the region of the successful trials. The
             other fields are then more cautious, and can still be far off.
         gauges: Each gauge's likeliest reading, by its name. NaN where it has no readings to go by.
@@ -80,6 +81,7 @@ def predict(
     study: Study,
     params: Mapping[str, Any] | Iterable[Mapping[str, Any]],
     *,
+    require: Require | None = None,
     feasibility: Feasibility | None = None,
 ) -> Prediction:
     """Predict how trials with the given parameters would end.
@@ -90,6 +92,7 @@ def predict(
         study: Any study with a finished trial, run with any sampler.
         params: One dictionary like `trial.params`, or several. Parameters of other branches of a
             conditional space may be left out.
+        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Raises:
@@ -99,7 +102,7 @@ def predict(
         >>> prediction = predict(study, {"x": 0.6, "y": 0.6})
         >>> is_safe = prediction.probability > 0.95 and not prediction.extrapolates
     """
-    view = StudyView(study, feasibility, fixed={})
+    view = StudyView(study, feasibility, fixed={}, require=require)
     view.require_trials()
     if not isinstance(params, Mapping):
         if isinstance(params, str) or not isinstance(params, Iterable):

@@ -4,7 +4,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.scaling import Scale
-from optuna_adasamp.pareto.front import front_rows, hypervolume, infer_reference
+from optuna_adasamp.pareto.front import completed, front_rows, hypervolume, infer_reference
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 
@@ -15,31 +15,38 @@ _MAX_STEPS = 200
 
 
 class Progress:
-    """Hypervolume by the number of finished trials, in units where nothing overflows."""
+    """Hypervolume by the number of finished trials, in units where nothing overflows.
 
-    def __init__(self, view: StudyView, reference_point: object = None) -> None:
-        given = view.minimised_reference(reference_point)
-        self.n_trials = len(view.data.points)
-        self._rows = view.data.front_candidates
-        if len(self._rows) == 0:
+    Only the search's own trials count, unless `of_all` says otherwise.
+
+    Attributes:
+        rows: Those of the observations that count.
+    """
+
+    def __init__(
+        self, view: StudyView, reference_point: object = None, *, of_all: bool = False
+    ) -> None:
+        self.given_reference = given = view.minimised_reference(reference_point)
+        self.rows = np.flatnonzero(view.is_searched | of_all)
+        self.n_trials = len(self.rows)
+        self._places = np.flatnonzero(np.isin(self.rows, view.data.front_candidates))
+        if len(self._places) == 0:
             return
-        values = view.data.values[self._rows]
+        values = view.data.values[self.rows[self._places]]
         with numerical_section():
             scales = [Scale(column) for column in values.T]
             self._values = np.column_stack([*map(Scale.forward, scales, values.T)])
-            if given is None:
-                # Not from the worst values: beside one wild trial, all progress would look small.
-                front = self._values[front_rows(self._values)]
-                typical = np.median(self._values, axis=0)
-                self._reference = infer_reference(np.vstack([front, typical]))
-            else:
-                self._reference = np.array([*map(Scale.forward, scales, given)])
+            # Not from the worst values: beside one wild trial, all progress would look small.
+            front = self._values[front_rows(self._values)]
+            inferred = infer_reference(np.vstack([front, np.median(self._values, axis=0)]))
+            given = None if given is None else np.array([*map(Scale.forward, scales, given)])
+            self._reference = completed(given, inferred)
             self.reference_point = view.signs * [*map(Scale.inverse, scales, self._reference)]
             self.volume_unit = float(np.exp(-sum(s.log_slope(np.zeros(1))[0] for s in scales)))
 
     @property
     def has_front(self) -> bool:
-        return len(self._rows) > 0
+        return len(self._places) > 0
 
     @property
     def window(self) -> int:
@@ -50,7 +57,7 @@ class Progress:
         """Return the hypervolume after the first `n_trials`, in multiples of `volume_unit`."""
         if not self.has_front:
             return 0.0
-        return hypervolume(self._values[self._rows < n_trials], self._reference)
+        return hypervolume(self._values[self._places < n_trials], self._reference)
 
     def recent_share(self, n_recent: int) -> float:
         """Return the share of the volume that the last trials added; 1 if there was none before."""

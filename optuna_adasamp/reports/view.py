@@ -2,14 +2,15 @@
 
 import contextlib
 import functools
+import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
 from optuna_adasamp.basics import checks
@@ -20,19 +21,23 @@ from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.pareto.front import minimised
 from optuna_adasamp.reports.fixed import Fixed
 from optuna_adasamp.reports.wording import cause_words, one_line
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
-from optuna_adasamp.study import gauges, plans
+from optuna_adasamp.study import gauges, plans, requirements
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.given import has_sampled
 from optuna_adasamp.study.history import read_history
+from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.study.snapshot import Snapshot
 
 _MAX_CAUSES = 6
 _N_TO_SEE_A_HABIT = 5
+_Result = TypeVar("_Result")
 
 
 class StudyView:
@@ -40,13 +45,15 @@ class StudyView:
 
     If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
     covers all trials, or with `today` only what the next trial could be asked for. `fixed`
-    and `kept_free` set the context; see `Fixed.of`.
+    and `kept_free` set the context; see `Fixed.of`. Without `require`, the sampler's limits apply,
+    or else those that the trials ran with.
 
     Attributes:
         data: The results to show, with a row for each of `trials`. Its front is the context's.
         in_context: For each row, whether its trial ran in the context.
         is_usable: For each row, whether it succeeded and met the constraints, in any context.
         entries: Each trial that has started, with its fate and its suspicion, by its number.
+        is_as_today: Whether the view is the same as one with `today`.
     """
 
     def __init__(
@@ -58,6 +65,7 @@ class StudyView:
         today: bool = False,
         fixed: Mapping[str, Any] | None = None,
         kept_free: Collection[str] = (),
+        require: Require | None = None,
     ) -> None:
         checks.study(study)
         checks.function("feasibility", feasibility)
@@ -65,13 +73,19 @@ class StudyView:
         sampler, pins = private.unwrap(study.sampler)
         ours = sampler if isinstance(sampler, AdaptiveParetoSampler) else None
         self._settings = settings = (ours or AdaptiveParetoSampler(seed=0)).checked_settings()
+        limits = settings.require if require is None else requirements.checked(require)
+        if limits is None:
+            limits = requirements.stored(private.all_trials(study))
+        self.requirements = requirements.resolve(limits, study)
         with numerical_section():
             history = read_history(study, feasibility or settings.feasibility)
             running = history.running_entries(study)
             everything = history.space.widest()
             self.constants = {name: d for name, d in everything.items() if d.single()}
             varying = {name: d for name, d in everything.items() if not d.single()}
-            self.space, pinned = history.space.searched({}) if today else (varying, {})
+            searched, pins_today = history.space.searched({})
+            self.space, pinned = (searched, pins_today) if today else (varying, {})
+            self.is_as_today = [*searched.items()] == [*self.space.items()] and pinned == pins_today
             given = history.given.context().union(pins, fixed if isinstance(fixed, Mapping) else ())
             self._take_snapshot = functools.partial(
                 Snapshot,
@@ -81,6 +95,7 @@ class StudyView:
                 expects_constraints=settings.expects_constraints,
                 allowed=allowed or settings.allowed,
                 gauges=settings.gauges or gauges.stored(private.all_trials(study)),
+                requirements=self.requirements,
                 given=given,
             )
             self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
@@ -89,6 +104,7 @@ class StudyView:
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
         self.fixed = Fixed.of(study, fixed, self.space, everything, self._logged, kept_free)
         self._given, self.related = history.given, settings.related
+        self._results: dict[Hashable, Any] = {}
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
             self.domain = snapshot.domain({**pinned, **self.fixed.numbers})
@@ -101,6 +117,11 @@ class StudyView:
         self.has_our_search = ours is not None or any(plans.read(trial) for trial in self.trials)
         entries = history.finished + history.without_parameters + running
         self.entries = {e.trial.number: e for e in sorted(entries, key=lambda e: e.trial.number)}
+        for number, entry in self.entries.items() if self.requirements else ():
+            excesses = {r: r.excess(entry.trial) for r in self.requirements if entry.reported}
+            self.entries[number] = replace(entry, excesses=excesses)
+        if require is not None:
+            self._check_attributes()
         for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):
             entry = self.entries[trial.number]
             self.entries[trial.number] = replace(entry, suspicion=Suspicion(code))
@@ -108,6 +129,27 @@ class StudyView:
         for run in (run for run in snapshot.outcomes.runs if run.is_outage):
             for number in run.numbers.tolist():
                 self.entries[number] = replace(self.entries[number], suspicion=Suspicion.OUTAGE)
+
+    def _check_attributes(self) -> None:
+        """Raise if trials have completed, and none has a number for a required attribute."""
+        trials = [e.trial for e in self.entries.values() if e.fate == Fate.SUCCEEDED]
+        trials = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        unknown = [r for r in self.requirements if all(math.isnan(r.reading(t)) for t in trials)]
+        for name, why in requirements.unread(unknown, trials[-1], self.study) if trials else ():
+            raise ValueError(f"require has {name!r}, for which no trial has a number. {why}")
+
+    @functools.cached_property
+    def objective_names(self) -> list[str]:
+        return self.study.metric_names or [f"objective {i}" for i in range(len(self.signs))]
+
+    @functools.cached_property
+    def is_searched(self) -> Array:
+        """Whether each of `trials` belongs to the search, and was not enqueued whole in its midst.
+
+        Such trials test a design or an idea. Those at the start are where the search began.
+        """
+        chosen = np.array([*map(has_sampled, self.trials)], dtype=bool)
+        return np.asarray(chosen | ~np.logical_or.accumulate(chosen))
 
     @functools.cached_property
     def fits_today(self) -> Array:
@@ -162,6 +204,12 @@ class StudyView:
             return self.forecaster
         return self.fit(self.snapshot.training_sets.for_failures())
 
+    def once(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
+        """Return what `compute` gave the first time, for results that several reports show."""
+        if key not in self._results:
+            self._results[key] = compute()
+        return cast(_Result, self._results[key])
+
     def new_trainer(self) -> Trainer:
         return Trainer(self._settings.make_regressor, self._settings.make_classifier)
 
@@ -188,7 +236,8 @@ class StudyView:
 
     @property
     def has_constraints(self) -> bool:
-        return any(entry.constraints for entry in self.entries.values())
+        """Whether there are constraints or requirements."""
+        return any(entry.all_excesses for entry in self.entries.values())
 
     def violators(self) -> list[int]:
         """Return the numbers of the trials that succeeded, but violate a constraint."""
@@ -227,8 +276,7 @@ class StudyView:
     def minimised_reference(self, reference_point: object) -> Array | None:
         """Return the checked reference point, by default the sampler's, or None without one."""
         given = self._settings.reference_point if reference_point is None else reference_point
-        checked = checks.reference_point(given, len(self.signs))
-        return None if checked is None else self.signs * checked
+        return minimised(checks.reference_point(given, len(self.signs)), self.signs)
 
     def to_points(self, parameter_sets: list[Mapping[str, Any]]) -> Array:
         known = {**self.constants, **self.space}

@@ -6,6 +6,7 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_adasamp.study import constraints
+from optuna_adasamp.study.requirements import Requirement
 
 WIDTH = 100
 
@@ -23,6 +24,14 @@ def literal(choice: object) -> str:
 def number(value: float, digits: int = 4) -> str:
     """Return a value to so many digits, and with an exponent only if it is very large or small."""
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def exact(value: float) -> str:
+    """Return text that reads back as the value, but for an error such as that of 3 * 0.1."""
+    short = float(f"{value:.12g}")
+    return repr(short if abs(short - value) <= 2 * math.ulp(value) else float(value)).removesuffix(
+        ".0"
+    )
 
 
 def amount(value: float) -> str:
@@ -62,6 +71,13 @@ def cause_words(cause: str) -> str:
 def constraint_name(key: str) -> str:
     name = constraints.name_of(key)
     return f"constraint {key}" if name is None else one_line(name)
+
+
+def limit_words(limit: str | Requirement) -> str:
+    """Return a requirement in words, or the name behind a constraint's key."""
+    if isinstance(limit, str):
+        return constraint_name(limit)
+    return f"{one_line(limit.name)} at {'most' if limit.side > 0 else 'least'} {exact(limit.limit)}"
 
 
 def returned(trial: FrozenTrial) -> str:

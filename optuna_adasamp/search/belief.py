@@ -8,7 +8,7 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.surrogate import Surrogate
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.pareto.front import WORST_MARGIN, front_below, infer_reference
+from optuna_adasamp.pareto.front import WORST_MARGIN, beats, completed, front_below, infer_reference
 from optuna_adasamp.pareto.region import Region, non_dominated_region
 from optuna_adasamp.space.domain import Domain
 
@@ -32,6 +32,8 @@ class Belief:
     turn: int = 0
     # Whether the evidence says that some trials fail by chance. Merely assuming so does not count.
     expects_bad_luck: bool = False
+    # The user's reference point, as long as no outcome beats it. NaN where it is left open.
+    wish: Array | None = None
 
     @functools.cached_property
     def front(self) -> Array:
@@ -80,11 +82,13 @@ def believe(
         outcomes = predicted if values.shape[1] > 1 else np.maximum(predicted, outcomes)
     elif values.shape[1] > 1:
         outcomes = outcomes[is_reachable]
-    if reference is None:
-        known = outcomes if len(outcomes) else values[data.valued]
-        reference = infer_reference(known, worst_margin)
-    else:
-        reference = surrogate.standardise(reference[None])[0]
+    wish = None if reference is None else surrogate.standardise(reference[None])[0]
+    is_unmet = wish is not None and len(outcomes) > 0 and not beats(outcomes, wish).any()
+    # With one objective, the ordinary search is the best way to a wish that is still out of reach.
+    if is_unmet and values.shape[1] == 1:
+        wish, is_unmet = None, False
+    known = outcomes if len(outcomes) else values[data.valued]
+    reference = completed(wish, infer_reference(known, worst_margin))
     if values.shape[1] == 1 and len(outcomes) and not domain.free.all():
         # Keep this context's values, and add the worst of all. In a new context only that one
         # remains, so the gain is largest at the best prediction.
@@ -98,7 +102,9 @@ def believe(
         outcomes = np.vstack([outcomes, mean[counts]])
     is_tracking = is_new_context and values.shape[1] == 1
     turn = domain.context.turn(data.known)
-    return Belief(data, surrogate, outcomes, reference, is_tracking, turn)
+    return Belief(
+        data, surrogate, outcomes, reference, is_tracking, turn, wish=wish if is_unmet else None
+    )
 
 
 def pending_features(data: Observations, domain: Domain) -> Array:

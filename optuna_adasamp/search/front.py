@@ -4,6 +4,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.search import ridge
+from optuna_adasamp.search.approach import log_approach
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.dither import dither
@@ -21,7 +22,7 @@ def extend_front(
     """Return the best point, and its gain as a share of the front's box, discounted for risk."""
     data, surrogate = belief.data, belief.surrogate
     safety = log_feasibility(surrogate, least_log_odds)
-    term = _goal(belief) + safety
+    term = _goal(belief, candidates) + safety
     if len(belief.outcomes):
         term += log_constraints(surrogate)
 
@@ -46,14 +47,14 @@ def extend_front(
     return point, float(np.exp(score))
 
 
-def _goal(belief: Belief) -> Term:
+def _goal(belief: Belief, candidates: Candidates) -> Term:
     """Return the term for what the next trial should achieve."""
-    data, surrogate = belief.data, belief.surrogate
-    if len(belief.outcomes) == 0:
-        # No trial is usable yet, so the goal is to meet the constraints. Their probability q
-        # enters as 1 / (1 - log q). Its tiny values would otherwise outweigh any risk of a
+    data = belief.data
+    if len(belief.outcomes) == 0 or belief.wish is not None:
+        # No trial is within the limits yet, so the goal is to come nearer. The expected share q of
+        # the way enters as 1 / (1 - log q). Its tiny values would otherwise outweigh any risk of a
         # crash, and a crash reports no constraints that could correct them.
-        return log_constraints(surrogate).mapped(lambda log_q: -np.log1p(-log_q))
+        return log_approach(belief, candidates).mapped(lambda log_q: -np.log1p(-log_q))
     # An objective that has never varied may be a constant, or a plateau with something beyond it.
     # So its uncertainty counts on every other trial only.
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0

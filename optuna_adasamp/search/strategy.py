@@ -21,5 +21,5 @@ class Strategy(abc.ABC):
     ) -> Array:
         """Return the next point. It is called only once a trial has values.
 
-        `reference` is the user's reference point, signed so that lower is better, or None.
+        `reference` is the user's reference point, as `pareto.front.minimised` gives it.
         """

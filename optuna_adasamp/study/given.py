@@ -18,6 +18,12 @@ def given_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
     return {**private.unwrap(study.sampler)[1], **private.enqueued_params(trial)}
 
 
+def has_sampled(trial: FrozenTrial) -> bool:
+    """Whether some parameter that varies was left to the sampler, and not enqueued."""
+    queued = private.enqueued_params(trial)
+    return any(name not in queued and not d.single() for name, d in trial.distributions.items())
+
+
 class GivenNames:
     """Counts how often each name was given, in the trials where a sampler chose the rest.
 

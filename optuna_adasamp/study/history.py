@@ -21,6 +21,7 @@ from optuna_adasamp.study.distributions import same_numbers, to_number
 from optuna_adasamp.study.fates import FateReader, Feasibility
 from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.given import GivenNames
+from optuna_adasamp.study.requirements import Requirement
 from optuna_adasamp.study.space import SpaceTracker
 from optuna_adasamp.study.usage import Usage
 
@@ -41,10 +42,17 @@ class Entry:
     gauges: Gauges = field(default_factory=dict)  # that it ran with
     is_at_rung: bool = False  # it was pruned right where successive halving decides
     suspicion: Suspicion = Suspicion.NONE  # OVERDUE, until a report adds those about values
+    # Over each requirement that a report asks about. NaN if the trial has no number for it.
+    excesses: dict[Requirement, float] = field(default_factory=dict)
 
     @property
     def constraints(self) -> dict[str, float]:
         return self.reported.get(CONSTRAINT, {})
+
+    @property
+    def all_excesses(self) -> dict[str | Requirement, float]:
+        """Those over the requirements, and then the constraints by their keys."""
+        return dict([*self.excesses.items(), *self.constraints.items()])
 
     @property
     def is_enqueued(self) -> bool:
@@ -52,8 +60,8 @@ class Entry:
 
     @property
     def violates(self) -> bool:
-        """Whether it succeeded, but violates a constraint."""
-        return self.fate == Fate.SUCCEEDED and any(v > 0 for v in self.constraints.values())
+        """Whether it succeeded, but violates a constraint or does not meet a requirement."""
+        return self.fate == Fate.SUCCEEDED and not all(v <= 0 for v in self.all_excesses.values())
 
 
 def signs(study: Study) -> Array:
@@ -81,6 +89,8 @@ class History:
     def belongs_to(self, study: Study, trials: list[FrozenTrial]) -> bool:
         """Whether this is that study's history. Names repeat, so a trial is compared too."""
         if study.study_name != self._study_name or not np.array_equal(signs(study), self.signs):
+            return False
+        if isinstance(study.pruner, WilcoxonPruner) != self.steps_are_instances:
             return False
         known = self.finished[-1].trial if self.finished else next(iter(self.running), None)
         if known is None:

@@ -20,11 +20,13 @@ from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
 from optuna_adasamp.outcomes.excuses import describe_outage
 from optuna_adasamp.outcomes.recurring import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
+from optuna_adasamp.pareto.front import minimised
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import gauges, plans
+from optuna_adasamp.study import gauges, plans, requirements
 from optuna_adasamp.study.allowed import RuleError, ask
+from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.given import given_values
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.related import nearest_numbers
@@ -52,7 +54,8 @@ class Planner:
         self._gauge_checker: gauges.GaugeChecker | None = None
         self._rule_error: RuleError | None = None
         self._last_planned: int | None = None
-        self.seed = 0
+        self._unread: set[str] = set()
+        self._n_checked = self.seed = 0
         self._forget_fits()
 
     def _forget_fits(self) -> None:
@@ -66,6 +69,7 @@ class Planner:
             self._history, self._has_reported, self._last_outage = history, False, -1
             self._forget_fits()
             self._last_planned, self._gauge_checker = None, None
+            self._unread, self._n_checked = set(), 0
             self.reseed()
         return history
 
@@ -103,6 +107,23 @@ class Planner:
         trials = [e.trial for e in history.finished if e.fate in (Fate.SUCCEEDED, Fate.PRUNED)]
         n_to_wait = _N_TO_SEE_BRANCHES if history.space.may_grow() else _N_TO_SEE_A_GAUGE
         return self._gauge_checker.new_problems(trials, n_to_wait)
+
+    def check_requirements(self, study: Study) -> list[str]:
+        """Return a message for each required attribute that a complete trial is first to lack."""
+        finished, messages = self.read(study).finished, []
+        asked = requirements.resolve(self._settings.require, study)
+        for entry in finished[self._n_checked :]:
+            trial = entry.trial
+            if entry.fate != Fate.SUCCEEDED or trial.state != TrialState.COMPLETE:
+                continue
+            # An older trial may come from before the objective set the attribute.
+            own = [each for each in asked if each.name in (requirements.read(trial) or ())]
+            for name, words in requirements.unread(own, trial, study):
+                if name not in self._unread:
+                    self._unread.add(name)
+                    messages.append(f"require: {words} Such a trial does not meet the limit.")
+        self._n_checked = len(finished)
+        return messages
 
     def check_outage(self, study: Study, trial: FrozenTrial) -> None:
         """Look for an outage while trials fail before they ask for a plan."""
@@ -185,6 +206,7 @@ class Planner:
             expects_constraints=self._settings.expects_constraints,
             allowed=self._settings.allowed,
             gauges=self._settings.gauges,
+            requirements=steering(requirements.resolve(self._settings.require, study), history),
             given=given_values(study, trial),
         )
 
@@ -233,7 +255,7 @@ class Planner:
         self._report_penalty(snapshot)
         self._report_outage(snapshot)
         candidates = Candidates(domain, data.excluded, rng, snapshot.dead_ends())
-        reference = None if settings.reference_point is None else signs * settings.reference_point
+        reference = minimised(settings.reference_point, signs)
         try:
             check_size(data, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):

@@ -21,10 +21,13 @@ from optuna_adasamp.outcomes.outputs import OBJECTIVE, Basis
 from optuna_adasamp.outcomes.verdicts import EXCUSES
 from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
+from optuna_adasamp.study import requirements
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
+from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.history import read_history
+from optuna_adasamp.study.requirements import Limits
 from optuna_adasamp.study.snapshot import Snapshot
 from optuna_adasamp.study.space import Space
 
@@ -42,12 +45,23 @@ class RelatedStudy:
     usable: Array  # (n_trials,): whether it also has values, and met the constraints
 
     @classmethod
-    def read(cls, study: Study, feasibility: Feasibility | None, gauges: Gauges) -> Self:
-        """Read the finished trials, as the search would read its own."""
+    def read(
+        cls, study: Study, feasibility: Feasibility | None, gauges: Gauges, require: Limits | None
+    ) -> Self:
+        """Read the finished trials, as the search would read its own.
+
+        The study's own limits apply, since its values may have any scale. If it has none, those
+        of `require` on attributes do.
+        """
         history = read_history(study, feasibility)
         space = {name: d for name, d in history.space.widest().items() if not d.single()}
         given = history.given.context() | private.unwrap(study.sampler)[1].keys()
-        snapshot = Snapshot(history, space, [], gauges=gauges, given=given)
+        limits = requirements.resolve(requirements.stored(private.all_trials(study)), study)
+        if not limits and require:
+            named: Limits = {name: ends for name, ends in require.items() if isinstance(name, str)}
+            limits = [r for r in requirements.resolve(named, study) if r.objective is None]
+        limits = steering(limits, history)
+        snapshot = Snapshot(history, space, [], gauges=gauges, requirements=limits, given=given)
         if not snapshot.trials:
             raise ValueError(
                 f"related: the study {study.study_name!r} has no finished trial with a parameter "

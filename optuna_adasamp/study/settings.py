@@ -8,13 +8,14 @@ from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.related import Related
+from optuna_adasamp.study.requirements import Limits
 
 
 @dataclass(frozen=True)
 class Settings:
     seed: int | None
     n_startup_trials: int
-    reference_point: tuple[float, ...] | None
+    reference_point: tuple[float | None, ...] | None
     make_regressor: RegressorFactory
     make_classifier: ClassifierFactory
     strategy: Strategy
@@ -22,4 +23,5 @@ class Settings:
     allowed: Allowed | None
     expects_constraints: bool
     gauges: Gauges
+    require: Limits | None
     related: Related

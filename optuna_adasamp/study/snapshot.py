@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,11 @@ from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.study import plans, readers, workers
 from optuna_adasamp.study.allowed import Allowed, on_points
 from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
+from optuna_adasamp.study.excesses import requirement_outputs
 from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.history import Entry, History, number_in
 from optuna_adasamp.study.readings import gauge_outputs
+from optuna_adasamp.study.requirements import Requirement
 from optuna_adasamp.study.space import Space
 
 # Points from before a range was narrowed lie outside the cube. Further out they say nothing.
@@ -52,6 +54,7 @@ class Snapshot:
         expects_constraints: bool = False,
         allowed: Allowed | None = None,
         gauges: Gauges | None = None,
+        requirements: Sequence[Requirement] = (),
         guesses_edits: bool = True,
         given: Collection[str] = (),
     ) -> None:
@@ -85,7 +88,8 @@ class Snapshot:
         rows = np.flatnonzero(has_point & ~is_pending & ~is_ignored)
         learnt = [entries[row] for row in rows]
         objectives = [Output.measured(OBJECTIVE, i, y) for i, y in enumerate(values[rows].T)]
-        reported = readers.to_outputs([entry.reported for entry in learnt])
+        reported = [*readers.to_outputs([entry.reported for entry in learnt])]
+        reported += requirement_outputs(learnt, requirements)
         self.records = Records(
             points=points[rows],
             scattered=scattered[rows],

@@ -32,11 +32,13 @@ class ValueAxis:
 
     def limits(self, share: float = _PADDING) -> tuple[float, float]:
         """Return the ends, moved apart by this share of the axis."""
+        return self.beyond(self.low, -share), self.beyond(self.high, share)
+
+    def beyond(self, value: float, share: float) -> float:
+        """Return the value that lies this share of the axis above another."""
         if self.is_log:
-            factor = math.exp(share * (math.log(self.high) - math.log(self.low)))
-            return self.low / factor, self.high * factor
-        pad = share * self.high - share * self.low
-        return self.low - pad, self.high + pad
+            return value * math.exp(share * (math.log(self.high) - math.log(self.low)))
+        return value + (share * self.high - share * self.low)
 
     def place(self, values: Array) -> Array:
         """Return where values are drawn: those that are cut off, at the edge."""

@@ -15,7 +15,7 @@ from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.reports.suspicions import avoided_trials
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import constraint_name, counted
+from optuna_adasamp.reports.wording import counted, limit_words
 from optuna_adasamp.study import constraints
 from optuna_adasamp.study.history import Entry
 
@@ -26,6 +26,7 @@ Trace = dict[str, Any]
 
 NO_TRIALS = "No trial has finished yet."
 NO_SUCCESS = "No trial has succeeded yet."
+SHADE = {"fillcolor": "rgba(0, 0, 0, 0.07)", "line": {"width": 0}, "layer": "below"}
 _DIGITS = 6
 _MAX_VIOLATIONS = 3
 
@@ -131,8 +132,8 @@ def suspected(view: StudyView) -> list[str]:
 
 
 def violations(entry: Entry) -> str:
-    """Return the names of the first few constraints that a trial violates."""
-    names = [text(constraint_name(key)) for key, value in entry.constraints.items() if value > 0]
+    """Return the names of the first few limits that a trial does not meet."""
+    names = [text(limit_words(key)) for key, value in entry.all_excesses.items() if not value <= 0]
     more = f" and {len(names) - _MAX_VIOLATIONS} more" * (len(names) > _MAX_VIOLATIONS)
     return ", ".join(names[:_MAX_VIOLATIONS]) + more
 
@@ -150,6 +151,8 @@ def false_best(view: StudyView) -> list[str]:
     lines = [f"Trial {entry.trial.number} looks best, but violates {violations(entry)}."]
     if len(view.signs) == 1 and len(data.front):
         lines[0] += f" The best usable one is trial {view.trials[data.front[0]].number}."
-    if any(constraints.name_of(key) is not None for key in entry.constraints):
+    if not all(excess <= 0 for excess in entry.excesses.values()):
+        lines.append("Optuna's best_trials and its dashboard do not know your requirements.")
+    elif any(constraints.name_of(key) is not None for key in entry.constraints):
         lines.append("The Best Trial card of optuna-dashboard ignores named constraints.")
     return lines

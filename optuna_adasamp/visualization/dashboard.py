@@ -22,7 +22,7 @@ def publish_figures(
     study: Study,
     params: Sequence[str] | None,
     target_names: Sequence[str] | None,
-    reference_point: Sequence[float] | None,
+    reference_point: Sequence[float | None] | None,
     feasibility: Feasibility | None,
 ) -> list[str]:
     """Store the figures that have changed, and return what went wrong.
@@ -37,7 +37,7 @@ def publish_figures(
     drawings: dict[str, Callable[[], Figure]] = {
         "feasibility": lambda: feasibility_map.draw(view, labels, params),
         "importances": lambda: importances.draw(view),
-        "front": lambda: front.draw(view, labels),
+        "front": lambda: front.draw(view, labels, None, reference_point),
         "progress": lambda: progress.draw(view, labels, reference_point),
     }
     problems = []

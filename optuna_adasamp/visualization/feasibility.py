@@ -18,6 +18,7 @@ from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import counted
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import log_axis
 from optuna_adasamp.visualization.importances import failure_importances
@@ -100,6 +101,7 @@ def plot_feasibility(
     *,
     target_names: Sequence[str] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    require: Require | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot the probability of success, averaged over the other parameters, and the trials.
@@ -113,13 +115,14 @@ def plot_feasibility(
             decide the failures.
         target_names: The objectives' names, for the hover text.
         fixed: Parameters that are given and not chosen, as for `recommend`.
+        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_feasibility(study, ["x", "y"]).show()
     """
     checks.names("params", params)
-    view = StudyView(study, feasibility, fixed=fixed, kept_free=params or ())
+    view = StudyView(study, feasibility, fixed=fixed, kept_free=params or (), require=require)
     return draw(view, Labels(view, target_names), params)
 
 
@@ -253,7 +256,8 @@ def _note(view: StudyView, columns: list[int], shown: Array) -> str:
     is_pruned = view.snapshot.records.fates == Fate.PRUNED
     if view.has_constraints:
         count = f"{np.sum(_is_usable(view) & ~is_pruned)} of {len(view.trials)}"
-        notes.append(f"A usable design succeeds and violates no constraint, like {count} trials.")
+        meets = "meets every limit" if view.requirements else "violates no constraint"
+        notes.append(f"A usable design succeeds and {meets}, like {count} trials.")
     if view.numbers_of(Fate.PRUNED) or common.suspected(view) or common.excused(view):
         notes += common.unsuccessful(view)
         if np.any(is_pruned & success):

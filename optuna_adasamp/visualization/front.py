@@ -16,7 +16,8 @@ from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.reports.progress import STALL_SHARE, Progress
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import Feasibility
-from optuna_adasamp.visualization import common
+from optuna_adasamp.study.requirements import Require
+from optuna_adasamp.visualization import common, region
 from optuna_adasamp.visualization.attainable import band
 from optuna_adasamp.visualization.axes import ValueAxis
 from optuna_adasamp.visualization.markers import OPTIMAL, Labels, Marker, outcome_groups
@@ -39,12 +40,14 @@ def plot_front(
     target_names: Sequence[str] | None = None,
     objectives: Sequence[int] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    require: Require | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot the trials' values, and the front that the models predict, with their uncertainty.
 
     Better designs often lie beyond that band. With one objective it plots the values over the
-    trials. With three or more it has a panel for each of several pairs.
+    trials. With three or more it has a panel for each of several pairs. The region that meets
+    the limits on the objectives is green.
 
     Args:
         study: Any study.
@@ -52,16 +55,23 @@ def plot_front(
         target_names: The names of all the objectives.
         objectives: The indices of two objectives, to show that pair alone.
         fixed: Parameters that are given and not chosen, as for `recommend`.
+        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_front(study, target_names=["cost", "weight"]).show()
     """
-    view = StudyView(study, feasibility, fixed=fixed)
+    view = StudyView(study, feasibility, fixed=fixed, require=require)
     return draw(view, Labels(view, target_names, params), objectives)
 
 
-def draw(view: StudyView, labels: Labels, objectives: Sequence[int] | None = None) -> Figure:
+def draw(
+    view: StudyView,
+    labels: Labels,
+    objectives: Sequence[int] | None = None,
+    reference_point: Sequence[float | None] | None = None,
+) -> Figure:
+    reference = view.minimised_reference(reference_point)
     panels, data = _panels(len(view.signs), objectives), view.data
     if len(data.valued) == 0:
         return common.message(TITLE, common.no_results(view) if view.trials else common.NO_TRIALS)
@@ -69,7 +79,7 @@ def draw(view: StudyView, labels: Labels, objectives: Sequence[int] | None = Non
     axes = [ValueAxis(column[data.valued], column[data.front]) for column in values.T]
 
     traces: list[common.Trace] = []
-    layout: dict[str, Any] = {}
+    layout: dict[str, Any] = {"shapes": []}
     for k, shown in enumerate(panels):
         suffix, own = str(k + 1) if k else "", [axes[i] for i in shown]
         for trace in (*band(view, shown, own), *_trials(view, labels, shown, own)):
@@ -77,6 +87,7 @@ def draw(view: StudyView, labels: Labels, objectives: Sequence[int] | None = Non
             is_first = all(trace.get("name") != other.get("name") for other in traces)
             trace["showlegend"] = trace.get("showlegend", True) and is_first
             traces.append({**trace, "xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
+        layout["shapes"] += region.shapes(view, reference, {i: axes[i] for i in shown}, suffix)
         across, up = [{"title": "Trial", "type": "linear"}] * (len(shown) == 1) + [
             {"title": labels.names[i], **axes[i].layout()} for i in shown
         ]
@@ -85,7 +96,7 @@ def draw(view: StudyView, labels: Labels, objectives: Sequence[int] | None = Non
         n_rows = math.ceil(len(panels) / _PANELS_PER_ROW)
         grid = {"rows": n_rows, "columns": min(len(panels), _PANELS_PER_ROW), "xgap": 0.25}
         layout.update(grid={**grid, "pattern": "independent"}, height=220 + _ROW_HEIGHT * n_rows)
-    return common.figure(traces, TITLE, _note(view), **layout)
+    return common.figure(traces, TITLE, _note(view, reference), **layout)
 
 
 def _panels(count: int, objectives: Sequence[int] | None) -> list[list[int]]:
@@ -133,7 +144,7 @@ def _groups(view: StudyView, shown: list[int]) -> dict[Marker, Array]:
     return {marker: rows for marker, rows in groups.items() if len(rows)}
 
 
-def _note(view: StudyView) -> str:
+def _note(view: StudyView, reference: Array | None) -> str:
     what = "best value" if len(view.signs) == 1 else "front"
     lines = [
         f"The line is the {what} that the models predict, and the band is their own uncertainty.",
@@ -147,4 +158,5 @@ def _note(view: StudyView) -> str:
         lines.append("Each line and band is for two objectives alone, whatever the others become.")
     if suspected := common.suspected(view):
         lines += [*suspected, "Of these, only results on the front are drawn."]
+    lines += region.note(view, reference)
     return "<br>".join(common.context(view) + lines + common.false_best(view))

@@ -11,11 +11,13 @@ from optuna.study import Study
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate
+from optuna_adasamp.reports.effects import changes
 from optuna_adasamp.reports.patterns import Finding, blamed_groups, find_pattern, unjudged
 from optuna_adasamp.reports.predictability import MIN_COUNT
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.markers import BLUE
 
@@ -23,14 +25,11 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 TITLE = "Which parameters decide failure"
-_N_POINTS = 512
 _NO_EFFECT = "So far, no parameter's effect stands out from chance."
 
 
 def failure_importances(view: StudyView, *, with_violations: bool = False) -> Array:
-    """Return Sobol's total effects on the probability of success (Jansen's estimator)."""
-    rng = np.random.default_rng(0)
-    points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
+    """Return Sobol's total effects on the probability of success."""
     forecaster, surrogate = view.failure_forecaster, view.failure_forecaster.surrogate
 
     def feasibility(points: Array) -> Array:
@@ -40,9 +39,7 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
         return forecaster.feasibility(features) * np.exp(log_met)
 
     with numerical_section():
-        base, swaps = feasibility(points), np.eye(len(view.space), dtype=bool)
-        changes = [feasibility(np.where(swap, others, points)) - base for swap in swaps]
-        effects = np.mean(np.square(changes), axis=1)
+        effects = np.mean(changes(view, feasibility)[1] ** 2, axis=1)
     # A gauge's model may still depend a little on such parameters.
     if not (with_violations and surrogate.constraints):
         effects[list(forecaster.data.blameless)] = 0.0
@@ -69,6 +66,7 @@ def plot_failure_importances(
     *,
     target_names: Sequence[str] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    require: Require | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot each parameter's share in the variation of the predicted probability of success.
@@ -81,13 +79,14 @@ def plot_failure_importances(
         params: The parameters to show. By default, all.
         target_names: Accepted as by the other figures. This one shows no objective.
         fixed: Parameters that are given and not chosen, as for `recommend`.
+        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_failure_importances(study).show()
     """
     checks.names("params", params)
-    view = StudyView(study, feasibility, fixed=fixed, kept_free=params or ())
+    view = StudyView(study, feasibility, fixed=fixed, kept_free=params or (), require=require)
     common.objective_names(view, target_names)
     return draw(view, params)
 

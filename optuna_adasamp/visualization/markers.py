@@ -1,7 +1,7 @@
 """How a trial appears in a figure: its marker, by how it ended, and its hover text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class Marker:
 BLUE, YELLOW = "#0072B2", "#F0E442"
 SUCCEEDED = Marker("Succeeded", "circle", BLUE, 7)
 VIOLATED = Marker("Violates a constraint", "square", "#E69F00", 7)
+MISSED = replace(VIOLATED, name="Misses a limit")
 PRUNED = Marker("Pruned", "triangle-up", "#CC79A7")
 FAILED = Marker("Failed", "x", "#D55E00")
 SUSPECTS = {
@@ -62,6 +63,10 @@ _CAUSES = [
 ]
 
 
+def violated_marker(view: StudyView) -> Marker:
+    return MISSED if view.requirements else VIOLATED
+
+
 def failure_markers(view: StudyView) -> dict[Marker, list[int]]:
     """Return the numbers of the failed trials, by a marker that is each cause's own."""
     pairs = zip(view.failures_by_cause().items(), _CAUSES, strict=False)
@@ -81,7 +86,7 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     violators = view.violators()
     groups = {
         SUCCEEDED: np.setdiff1d(rows_of(view.numbers_of(Fate.SUCCEEDED)), rows_of(violators)),
-        VIOLATED: rows_of(violators),
+        violated_marker(view): rows_of(violators),
         PRUNED: rows_of(view.numbers_of(Fate.PRUNED)),
         # A suspicion is drawn around the marker for what is known.
         **{m: np.flatnonzero(view.snapshot.outcomes.has(each)) for each, m in SUSPECTS.items()},

@@ -13,6 +13,7 @@ from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.progress import Progress
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.visualization import common, markers
 from optuna_adasamp.visualization.axes import value_axis
 from optuna_adasamp.visualization.markers import Labels
@@ -30,8 +31,9 @@ def plot_progress(
     params: Sequence[str] | None = None,
     *,
     target_names: Sequence[str] | None = None,
-    reference_point: Sequence[float] | None = None,
+    reference_point: Sequence[float | None] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    require: Require | None = None,
     feasibility: Feasibility | None = None,
 ) -> Figure:
     """Plot the hypervolume, or with one objective the best value, and the recent failures by cause.
@@ -43,18 +45,19 @@ def plot_progress(
         reference_point: Of the hypervolume. By default the sampler's, or else inferred from the
             whole study's front.
         fixed: Parameters that are given and not chosen, as for `recommend`.
+        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
         feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
 
     Example:
         >>> plot_progress(study, reference_point=[2, 1000]).show()
     """
-    view = StudyView(study, feasibility, fixed=fixed)
+    view = StudyView(study, feasibility, fixed=fixed, require=require)
     return draw(view, Labels(view, target_names, params), reference_point)
 
 
-def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | None) -> Figure:
+def draw(view: StudyView, labels: Labels, reference_point: Sequence[float | None] | None) -> Figure:
     names = labels.names
-    progress = Progress(view, reference_point)
+    progress = Progress(view, reference_point, of_all=True)
     if not view.trials:
         return common.message(TITLE, common.NO_TRIALS)
 
@@ -63,7 +66,7 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
     yaxis: dict[str, Any] = {"title": "Hypervolume", "domain": [0.36, 1]}
     if not progress.has_front:
         none = "None of them" if view.context_words else "No trial"
-        note = f"{none} has succeeded and met its constraints yet." * bool(view.in_context.any())
+        note = f"{none} has succeeded and met its limits yet." * bool(view.in_context.any())
     elif len(names) == 1:
         note, volumes = "", _best_so_far(view)[rows]
         yaxis.update(title=f"Best: {names[0]}", **value_axis(volumes[~np.isnan(volumes)]))
@@ -77,6 +80,8 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
 
     notes = [*common.context(view), note, *common.false_best(view)]
     notes += ["The shares below are of all trials."] * bool(view.context_words)
+    bands = _enqueued_bands(view)
+    notes += ["Shaded trials were enqueued, such as tests of a design: no search."] * bool(bands)
     note = "<br>".join(filter(None, notes))
     growth = {
         "type": "scatter",
@@ -92,7 +97,16 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float] | Non
     shares = {"domain": [0, 0.28], "range": [-0.05, 1.05], "tickformat": ".0%"}
     axes = {"yaxis": yaxis, "yaxis2": {"title": f"Of the last {window}", **shares}}
     traces = [growth, *_recent_shares(view, window)]
-    return common.figure(traces, TITLE, note, xaxis={"title": "Trial", "anchor": "y2"}, **axes)
+    xaxis = {"title": "Trial", "anchor": "y2"}
+    return common.figure(traces, TITLE, note, xaxis=xaxis, shapes=bands, **axes)
+
+
+def _enqueued_bands(view: StudyView) -> list[common.Trace]:
+    """Return a band over each stretch of trials that are not the search's."""
+    numbers = np.sort(view.snapshot.records.numbers[~view.is_searched])
+    stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if len(numbers) else []
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, **common.SHADE}
+    return [{**band, "x0": each[0] - 0.5, "x1": each[-1] + 0.5} for each in stretches]
 
 
 def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
@@ -123,7 +137,8 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
         for marker, members in markers.failure_markers(view).items()
     ] or [trace(markers.FAILED, [], line={"color": markers.FAILED.colour})]
     apart = {marker: view.numbers_of(each) for each, marker in markers.SUSPECTS.items()}
-    known = {markers.VIOLATED: view.violators(), markers.PRUNED: view.numbers_of(Fate.PRUNED)}
+    known = {markers.violated_marker(view): view.violators()}
+    known[markers.PRUNED] = view.numbers_of(Fate.PRUNED)
     for marker, members in {**known, **apart}.items():
         if members:
             traces.append(trace(marker, members, line={"color": marker.colour, "dash": "dot"}))

@@ -9,7 +9,7 @@ from tests.workers import ROOT
 PACKAGE = ROOT / "optuna_adasamp"
 # From the top down. A room may import itself and those after it.
 ROOMS = [
-    *("__init__", "callbacks", "isolation", "copying", "visualization"),
+    *("__init__", "callbacks", "isolation", "copying", "page", "visualization"),
     *("designs", "reports", "sampler", "estimators", "study", "runtime", "private", "released"),
     *("search", "fitting", "outcomes", "models", "space", "pareto", "basics"),
 ]

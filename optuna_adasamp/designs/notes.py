@@ -1,0 +1,139 @@
+"""The sentences below a table of designs, and those that say why there is none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from optuna_adasamp.designs.design import Design
+from optuna_adasamp.designs.finder import Finder, Found
+from optuna_adasamp.designs.passed_over import passed_over
+from optuna_adasamp.outcomes.verdicts import Suspicion
+from optuna_adasamp.pareto.front import beats
+from optuna_adasamp.reports.range_ends import is_natural_end
+from optuna_adasamp.reports.shortfall import (
+    reference_shortfall_lines,
+    shortfall_lines,
+    unread_lines,
+)
+from optuna_adasamp.reports.suspicions import doubts_about
+from optuna_adasamp.reports.wording import counted, limit_words, one_line, percent
+
+_MAX_TESTS = 6
+
+
+def notes_on(finder: Finder, found: Found, designs: list[Design]) -> Iterator[str]:
+    view = finder.view
+    yield from filter(None, [view.context_words])
+    yield from filter(None, [view.unfixed_words * (finder.question.fixed is None)])
+    if view.requirements:
+        yield f"Required: {'; '.join(map(limit_words, view.requirements))}."
+        yield from unread_lines(view)
+    yield from _counted_runs(finder, found)
+    yield from _doubts(finder, found, designs)
+    yield from _on_tolerance(finder, found)
+    yield from _on_reference(finder, designs)
+    if found.drops_suspicions and designs:
+        yield from (f"{words}. No design is safe from that." for words in finder.suspects)
+    counts_suspects = bool(finder.suspects) and not found.drops_suspicions
+    counts_suspects |= bool(view.numbers_of(Suspicion.CUT_OFF))
+    yield from passed_over(
+        view, found.search, designs, finder.runs, counts_suspects=counts_suspects
+    )
+
+
+def _counted_runs(finder: Finder, found: Found) -> Iterator[str]:
+    """Yield a sentence for each tested design. Of a trial and its repeats, one is named."""
+    view, runs, repeats = finder.view, finder.runs, found.search.repeats
+    named: dict[int, int] = {}
+    for row in sorted(runs, key=lambda row: row not in found.rows):
+        # Of the candidates that were repeated, the reader needs only those in the table.
+        if runs[row].rows and (row in found.rows or not finder.tolerance.is_zero):
+            named.setdefault(view.data.places[row], row)
+    rows = list(named.values())
+    n_shown = max(_MAX_TESTS, len(found.rows))
+    for row in rows[:n_shown]:
+        words = f"Trial {view.trials[row].number} {runs[row].words}"
+        if not finder.tolerance.is_zero:
+            yield f"{words} within the tolerance."
+        elif row in repeats.samples:
+            yield f"{words}. The table has their mean, and the deviation of a single run."
+        else:
+            is_same = repeats.are_exact and runs[row].n_held > 0
+            yield f"{words}, and gave the same values." if is_same else f"{words}."
+    if len(rows) > n_shown:
+        yield f"{counted(len(rows) - n_shown, 'more design')} had a test."
+
+
+def _doubts(finder: Finder, found: Found, designs: list[Design]) -> Iterator[str]:
+    view, repeats = finder.view, found.search.repeats
+    if any(design.extrapolates for design in designs):
+        yield 'A design marked "far off" lies outside the region of the successful trials.'
+    if designs and len(view.data.valued) == 0:
+        yield "No trial has completed, so all of this is estimated from pruned trials' reports."
+    for row in found.rows:
+        yield from doubts_about(view, row) if row >= 0 and row not in repeats.samples else ()
+    if repeats.may_be_noisy.any() and np.any(found.rows >= 0):
+        yield (
+            "No trial has been repeated, so each value is taken as exact, but they scatter. If "
+            "your objective is noisy, the best was probably lucky. confirm(study, objective) "
+            "repeats the leading trials, and gives a fair value."
+        )
+    if any(design.probability < finder.question.min_probability for design in designs):
+        yield (
+            f"About {100 * repeats.chance_rate:.0f} % of the trials seem to fail by chance. "
+            "The probability allows for that, and so is below min_probability. If the same "
+            "parameters always end alike, a trial that has succeeded is safe."
+        )
+
+
+def _on_tolerance(finder: Finder, found: Found) -> Iterator[str]:
+    """Say where the tolerance does less than it was asked to."""
+    domain, tolerance, points = finder.view.domain, finder.tolerance, found.search.points
+    if tolerance.is_idle:
+        yield "The tolerance has no effect, since no numeric parameter is free to vary."
+    if tolerance.is_zero or len(found.chosen) == 0:
+        return
+    points, names = points[found.chosen], np.array([*map(one_line, finder.view.space)])
+    ends = tolerance.copies(points, np.array([tolerance.widths, -tolerance.widths]))
+    is_stuck = np.all(ends[::2] == ends[1::2], axis=0) & np.isfinite(domain.n_levels)
+    if (is_stuck := is_stuck & (tolerance.widths > 0)).any():
+        yield f"The tolerance is less than half a step of {', '.join(names[is_stuck])}: no effect."
+    is_open = [[not is_natural_end(a, end) for end in (a.low, a.high)] for a in domain.axes]
+    overhangs = np.array([tolerance.overhangs(point) & is_open for point in points]).any(axis=2)
+    if (is_cut := np.any(overhangs & ~np.isnan(domain.mask(points)), axis=0)).any():
+        yield (
+            f"The tolerance reaches past the range of {', '.join(names[is_cut])}. Errors are cut "
+            "off there, so values beyond it are neither judged nor tested."
+        )
+
+
+def _on_reference(finder: Finder, designs: list[Design]) -> Iterator[str]:
+    view, reference = finder.view, finder.reference
+    if reference is None or not designs:
+        return
+    if not beats(view.signs * [design.mean for design in designs], reference).any():
+        yield "No safe design beats the reference point, so the table ignores it."
+        yield from reference_shortfall_lines(view, reference)
+    elif not beats(view.signs * [design.worst for design in designs], reference).all():
+        yield (
+            "The margin does not cover the reference point, which a design may miss within the "
+            "tolerance. Pass limits that must hold as require=."
+        )
+
+
+def why_none(finder: Finder, found: Found) -> str:
+    search, least = found.search, finder.question.min_probability
+    if missed := " ".join(shortfall_lines(finder.view)):
+        return f"No trial meets all the limits. {missed}"
+    if len(search.points) == 0:
+        return "allowed refused every design that it was shown."
+    words = (
+        f"The safest one found succeeds with a probability of "
+        f"{percent(search.highest_probability())}, and min_probability asks for {percent(least)}. "
+    )
+    rate = search.forecaster.chance_failure_rate
+    if rate > 1 - least:
+        share = f"{100 * rate:.0f} %"
+        return f"{words}About {share} of the trials seem to fail whatever their parameters."
+    remedy = "More trials" if finder.tolerance.is_zero else "More trials or a smaller tolerance"
+    return f"{words}{remedy} may help. Or let confirm test that design by running its variations."

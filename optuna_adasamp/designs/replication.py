@@ -1,0 +1,125 @@
+"""Repeats the leading designs of a noisy study: first to choose one, and then to measure it.
+
+At least half of the runs come after the choice. So the winner's mean owes little to the luck that
+made it the winner.
+"""
+
+import math
+
+import numpy as np
+
+from optuna_adasamp.designs.bench import Bench, Params
+from optuna_adasamp.designs.finder import Found
+from optuna_adasamp.runtime import numerical_section
+
+# Noisy counts, such as an accuracy, may agree once by chance.
+_N_TO_SHOW_EXACT = 2
+# A design may fail by chance, and an objective may refuse all repeats.
+_MAX_TRIES = 4
+_RUNS_PER_CANDIDATE, _MAX_CANDIDATES = 4, 8
+# The models' estimate of a candidate counts for this many runs.
+_ESTIMATE_WEIGHT = 2
+
+
+def replicate(bench: Bench) -> bool:
+    """Return False if noise leaves no design to repeat. Only a long test can then show one."""
+    n_trials, count = bench.n_left, bench.question.max_designs
+    # Until a repeat has shown noise, the leaders are simply the best trials.
+    while bench.n_left and (found := _find(bench, count)) and found.search.repeats.are_exact:
+        if (params := _next_to_verify(bench, found)) is None:
+            return True
+        _repeat(bench, params)
+    if bench.n_left and _find(bench, 1) is None:
+        with numerical_section():
+            found = bench.finder.find(1, bench.question.min_probability, only_tested=True)
+        return found is None or found.search.repeats.are_exact
+    if len(bench.finder.view.signs) > 1:
+        _measure_front(bench, n_trials)
+        return True
+    for params in _ranked_by_halving(bench, n_trials):
+        while bench.n_left and _repeat(bench, params):
+            pass
+    return True
+
+
+def _next_to_verify(bench: Bench, found: Found) -> Params | None:
+    """Return a design to repeat, until each has held once and the values are seen to be exact."""
+    designs = [bench.finder.params(found.search, index) for index in found.chosen]
+    n_held = [bench.runs_of(params).n_held for params in designs]
+    if not any(n_held) and sum(len(bench.used(params)) for params in designs) >= _MAX_TRIES:
+        return None
+    for params, count in zip(designs, n_held, strict=True):
+        is_open = count == 0 or sum(n_held) < _N_TO_SHOW_EXACT
+        if is_open and len(bench.used(params)) < _MAX_TRIES:
+            return params
+    return None
+
+
+def _find(bench: Bench, count: int) -> Found | None:
+    with numerical_section():
+        found = bench.finder.find(count, bench.question.min_probability)
+    return found if found and len(found.chosen) else None
+
+
+def _repeat(bench: Bench, params: Params) -> bool:
+    """Run the design once more, and return whether it still qualifies."""
+    n_failed = bench.runs_of(params).n_failed
+    bench.run(params, max(bench.used(params), default=-1) + 1)
+    runs = bench.runs_of(params)
+    if runs.n_failed == n_failed:
+        return True
+    # The failure may have come by chance, and then no other design is safer.
+    found = _find(bench, 1)
+    rows = found.search.safe_rows() if found else ()
+    return any(bench.finder.runs.get(row) == runs for row in rows)
+
+
+def _count_candidates(bench: Bench, n_trials: int) -> int:
+    """The runs of an earlier call count too, so that it goes on with the same candidates."""
+    n_runs = len({row for runs in bench.finder.runs.values() for row in runs.rows}) + bench.n_left
+    return max(max(n_runs, n_trials) // _RUNS_PER_CANDIDATE, 1)
+
+
+def _measure_front(bench: Bench, n_trials: int) -> None:
+    """Share the runs out among a few designs along the front."""
+    count = min(_count_candidates(bench, n_trials), bench.question.max_designs)
+    if not bench.n_left or (found := _find(bench, count)) is None:
+        return
+    designs = [bench.finder.params(found.search, index) for index in found.chosen]
+    while bench.n_left and designs:
+        params = min(designs, key=lambda each: len(bench.used(each)))
+        if not _repeat(bench, params):
+            designs.remove(params)
+
+
+def _ranked_by_halving(bench: Bench, n_trials: int) -> list[Params]:
+    """Return the candidates, best first. Each round keeps the better half for another run."""
+    if not bench.n_left or (found := _find(bench, 1)) is None:
+        return []
+    count = min(_count_candidates(bench, n_trials), _MAX_CANDIDATES)
+    with numerical_section():
+        indices, estimates = found.search.leaders(count)
+    candidates = [bench.finder.params(found.search, index) for index in indices]
+
+    def score(i: int) -> float:
+        measured = bench.finder.view.snapshot.records.outputs.values
+        values = measured[list(bench.runs_of(candidates[i]).rows), 0]
+        values = values[np.isfinite(values)]
+        return float(
+            (_ESTIMATE_WEIGHT * estimates[i] + values.sum()) / (_ESTIMATE_WEIGHT + len(values))
+        )
+
+    ranking, n_kept = list(range(len(candidates))), len(candidates)
+    n_runs = step = max(n_trials // (_RUNS_PER_CANDIDATE * _MAX_CANDIDATES), 1)
+    while n_kept > 1:
+        for i in ranking[:n_kept]:
+            while (
+                i in ranking
+                and len(bench.used(candidates[i])) < n_runs
+                and 2 * bench.n_left > n_trials
+            ):
+                if not _repeat(bench, candidates[i]):
+                    ranking.remove(i)
+        ranking[:n_kept] = sorted(ranking[:n_kept], key=score)
+        n_kept, n_runs = math.ceil(n_kept / 2), n_runs + step
+    return [candidates[i] for i in ranking]

@@ -1,0 +1,1 @@
+"""One page about a study, made of the other reports."""
