@@ -24,8 +24,8 @@ from benchmarks.running.versions import UnknownCommitError
 # Modules of `measures` that run studies of their own, and have a function `tables`.
 MEASURES = (
     *("band", "choices", "components", "context", "endings", "false_alarms", "gauges"),
-    *("insight", "isolation", "margin", "recommend", "related", "scaling", "speed"),
-    *("threads", "workers"),
+    *("insight", "isolation", "margin", "recommend", "related", "requirements", "scaling"),
+    *("speed", "threads", "workers"),
 )
 # The commands that use the tables of real measurements.
 WITH_TABLES = ("report", "compare", "peers", "choices", "false_alarms", "related")

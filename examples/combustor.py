@@ -1,15 +1,14 @@
 """Minimise the NO and CO of a lean methane combustor whose flame may blow out.
 
-Ctrl-C stops the study after the current trial, and the same command carries on with it.
+Ctrl-C stops the search after the current trial, and the same command carries on with it.
 """
 
 from __future__ import annotations
 
 import argparse
-import random
 import signal
 import warnings
-from pathlib import Path
+from typing import Any
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
@@ -18,10 +17,9 @@ from reactor import BlowOutError, emissions
 from optuna_adasamp import (
     AdaptiveParetoSampler,
     DashboardCallback,
-    Design,
+    confirm,
     explain,
-    recommend,
-    visualization,
+    report,
 )
 
 NAMES = ["NO (ppm)", "CO (ppm)"]
@@ -30,7 +28,6 @@ MAP = ["equivalence_ratio", "residence_time_ms"]
 REFERENCE = [2, 1000]
 # How far a real burner may be from its settings, either way.
 TOLERANCE = {"equivalence_ratio": 0.005, "residence_time_ms": 0.2, "inlet_temperature": 4.0}
-N_RUNS = 10
 
 
 def objective(trial: optuna.Trial) -> tuple[float, float]:
@@ -76,46 +73,6 @@ def outcomes(study: optuna.Study) -> list[bool]:
     return [outcome for outcome in map(burned, study.trials) if outcome is not None]
 
 
-def burns_when_off(design: Design, rng: random.Random) -> bool:
-    """Simulate the design once, with a random error in each setting."""
-    settings = {
-        name: value + rng.uniform(-TOLERANCE[name], TOLERANCE[name])
-        for name, value in design.params.items()
-    }
-    # However short the residence time is meant to be, the gas cannot leave before it arrives.
-    settings["residence_time_ms"] = max(settings["residence_time_ms"], 0.1)
-    try:
-        emissions(**settings)
-    except BlowOutError:
-        return False
-    return True
-
-
-def print_designs(study: optuna.Study) -> None:
-    print("\nDesigns that should still burn when their settings are a little off:")
-    designs = recommend(study, tolerance=TOLERANCE, max_designs=6, reference_point=REFERENCE)
-    print(designs)
-    if designs:
-        rng = random.Random(0)
-        runs = [burns_when_off(design, rng) for design in designs for _ in range(N_RUNS)]
-        print(f"\nIn {N_RUNS} runs of each with such errors, {sum(runs)} of {len(runs)} burned.")
-
-
-def write_figures(study: optuna.Study, path: Path) -> None:
-    figures = [
-        visualization.plot_feasibility(study, MAP),
-        visualization.plot_failure_importances(study),
-        visualization.plot_front(study),
-        visualization.plot_progress(study, reference_point=REFERENCE),
-    ]
-    parts = [
-        figure.to_html(full_html=False, include_plotlyjs=i == 0, default_height="520px")
-        for i, figure in enumerate(figures)
-    ]
-    head = '<!doctype html><meta charset="utf-8"><title>Combustor</title>'
-    path.write_text(f'{head}<body style="max-width: 60em">{"".join(parts)}', encoding="utf-8")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=60, help="in all, earlier runs included")
@@ -141,13 +98,16 @@ def main() -> None:
             callbacks=[dashboard, ctrl_c],
             show_progress_bar=True,
         )
+    print(explain(study, reference_point=REFERENCE), end="\n\n")
+    wishes: dict[str, Any] = {"tolerance": TOLERANCE, "reference_point": REFERENCE}
     if ctrl_c.was_pressed:
-        print("\nStopped. Run the same command to carry on.")
+        print("Stopped. Run the same command to carry on.")
+    else:
+        print("A design that still burns when its settings are a little off:")
+        print(confirm(study, objective, catch=(BlowOutError,), max_designs=1, **wishes))
     dashboard.update(study)
-    write_figures(study, Path("combustor.html"))
-    print("Figures: open combustor.html, or run `optuna-dashboard sqlite:///combustor.db`.\n")
-    print(explain(study, reference_point=REFERENCE))
-    print_designs(study)
+    report(study, "combustor.html", max_designs=6, **wishes)
+    print("\nOpen combustor.html, or run `optuna-dashboard sqlite:///combustor.db`.")
 
 
 if __name__ == "__main__":

@@ -14,6 +14,12 @@ RANGES = {
     "capacitor": (0.2, 10),
     "resistor": (0.1, 30),
 }
+REQUIRE = {
+    "gain (dB)": (70, None),
+    "bandwidth (Hz)": (20e6, None),
+    "phase margin (°)": (60, None),
+    "offset (mV)": (None, 1),
+}
 _PROCESS = "level=2 tox=8n gamma=0.45 phi=0.8 nsub=1e17 nfs=5e11 cgso=3e-10 cgdo=3e-10 cj=9e-4"
 _CIRCUIT = """Miller amplifier
 .model nch nmos {process} vto=0.45 uo=350 lambda={modulation}

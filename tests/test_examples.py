@@ -17,6 +17,14 @@ def run_example(name):
     return runpy.run_path(str(EXAMPLES / name))["study"]
 
 
+def confirmed_design(printed, least_runs=10):
+    """Return the page's words for the printed design, which must have held in all its runs."""
+    number = re.findall(r"^trial .*\n *(\S+)", printed, re.M)[-1]
+    n_held, n_runs = re.search(rf"Trial {number} held in (\d+) of (\d+) runs", printed).groups()
+    assert int(n_held) == int(n_runs) >= least_runs
+    return f"It is trial {number}, and held in {n_held} of {n_runs} runs"
+
+
 def test_quickstart(capsys):
     front = [trial.values for trial in run_example("quickstart.py").best_trials]
     assert sum(x**2 + y**2 < 0.55 for x, y in front) >= 8
@@ -56,8 +64,7 @@ def test_the_combustor_resumes_after_ctrl_c(tmp_path):
 
     printed = subprocess.run(command, check=True, **options).stdout
     assert re.search(r"[1-9]\d* trials? failed \(blow-out\)", printed)
-    n_burned, n_runs = map(int, re.search(r"(\d+) of (\d+) burned\.\n$", printed).groups())
-    assert n_burned >= 0.9 * n_runs > 0
+    assert confirmed_design(printed) in (tmp_path / "combustor.html").read_text(encoding="utf-8")
     assert study.metric_names == ["NO (ppm)", "CO (ppm)"]
     assert study.trials[: len(earlier)] == earlier
     assert min(trial.values[0] for trial in study.best_trials) < 1
@@ -71,17 +78,16 @@ SOLVERS = {"amplifier.py": "ngspice", "airfoil.py": "xfoil"}
 
 @pytest.mark.solvers
 @pytest.mark.parametrize(
-    ("name", "constraint"), [("amplifier.py", "bandwidth"), ("airfoil.py", "lift")]
+    ("name", "limit"),
+    [("amplifier.py", "gain (dB) at least 70"), ("airfoil.py", "lift at least 0.7")],
 )
-def test_a_real_solver_leads_to_a_confirmed_design(name, constraint, tmp_path):
+def test_a_real_solver_leads_to_a_confirmed_design(name, limit, tmp_path):
     command = [sys.executable, EXAMPLES / name]
     done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True)
     assert done.returncode == 0 and "FallbackWarning" not in done.stderr, done.stderr
-    assert f"  {constraint}: violated in " in done.stdout
-    number = re.findall(r"^trial .*\n *(\S+)", done.stdout, re.M)[-1]
-    counts = re.findall(rf"Trial {number} held in (\d+) of (\d+) runs", done.stdout)[-1]
-    assert int(counts[0]) >= 0.95 * int(counts[1]) >= 19
-    assert not list(tmp_path.iterdir())
+    assert f"  {limit}: missed in " in done.stdout
+    (page,) = tmp_path.iterdir()
+    assert confirmed_design(done.stdout, 18) in page.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", SOLVERS)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import logging
 import logging.handlers
 import warnings
@@ -17,8 +16,8 @@ from optuna.samplers import BaseSampler, RandomSampler, TPESampler
 from benchmarks.measures.table import Row, Table
 from benchmarks.problems import get_problem
 from benchmarks.problems.endings import PRUNERS, Training, is_too_large, load
-from benchmarks.problems.families import FAMILIES, report_seeds
-from benchmarks.running.store import Memo
+from benchmarks.problems.families import FAMILIES
+from benchmarks.running.store import SeededRuns
 from optuna_adasamp import AdaptiveParetoSampler, explain, predict, recommend
 from optuna_adasamp.outcomes.rules import judge
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
@@ -139,23 +138,11 @@ def share_on_the_front(rate: float, seed: int) -> float:
     return float(np.mean((np.abs(y - 0.4) < 0.06) & (np.abs(x - 0.5) < 0.33)))
 
 
-class _Runs:
-    """Calls a measure with each seed, unless its result is stored."""
-
-    def __init__(self) -> None:
-        self._memo = Memo("endings")
-
-    def __call__(self, measure: Callable[..., Any], *args: Any, n_seeds: int = _N_SEEDS) -> Any:
-        name = " ".join(map(str, (measure.__name__, *args)))
-        runs = {s: functools.partial(measure, *args, s) for s in report_seeds(n_seeds)}
-        return np.array([self._memo.get(f"{name} {s}", run) for s, run in runs.items()], float)
-
-
 def _of(flags: np.ndarray) -> str:
     return f"{flags.sum():.0f} of {len(flags)}"
 
 
-def _time_limit(runs: _Runs) -> Table:
+def _time_limit(runs: SeededRuns) -> Table:
     rows = []
     for pruner in PRUNERS:
         cases = ("Ours", False), ("Ours", True), ("TPE", False)
@@ -171,7 +158,7 @@ def _time_limit(runs: _Runs) -> Table:
     return Table("A prune that is a limit", caption, [*header, "Designs over the limit"], rows)
 
 
-def _pruners(runs: _Runs) -> Table:
+def _pruners(runs: SeededRuns) -> Table:
     rows = []
     for sampler in ("Ours", "TPE"):
         for noise in (0.01, 0.1):
@@ -188,7 +175,7 @@ def _pruners(runs: _Runs) -> Table:
     return Table("Alarms under a pruner", caption, header, rows)
 
 
-def _order_row(runs: _Runs, sampler: str, kind: str) -> Row:
+def _order_row(runs: SeededRuns, sampler: str, kind: str) -> Row:
     plain, down = (
         np.vstack(
             [
@@ -204,7 +191,7 @@ def _order_row(runs: _Runs, sampler: str, kind: str) -> Row:
 
 
 def tables() -> Iterator[Table]:
-    runs = _Runs()
+    runs = SeededRuns("endings")
     yield _time_limit(runs)
     yield _pruners(runs)
 

@@ -7,13 +7,16 @@ kept    the peers' runs on the report seeds. They are slow, so the repository ho
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import lzma
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.problems.families import FIRST_REPORT_SEED, Task, can_run
+import numpy as np
+
+from benchmarks.problems.families import FIRST_REPORT_SEED, Task, can_run, report_seeds
 from benchmarks.running.curves import Curve
 from benchmarks.running.versions import ROOT, digest_of
 
@@ -100,3 +103,15 @@ class Memo:
             self._kept |= new
             text = json.dumps(self._kept, sort_keys=True)
             self._kept_path.write_bytes(lzma.compress(text.encode()))
+
+
+class SeededRuns:
+    """Calls a measure with each report seed, unless its result is stored."""
+
+    def __init__(self, name: str) -> None:
+        self._memo = Memo(name)
+
+    def __call__(self, measure: Callable[..., Any], *args: Any, n_seeds: int = 10) -> Any:
+        name = " ".join(map(str, (measure.__name__, *args)))
+        runs = {s: functools.partial(measure, *args, s) for s in report_seeds(n_seeds)}
+        return np.array([self._memo.get(f"{name} {s}", run) for s, run in runs.items()], float)

@@ -140,6 +140,7 @@ class Finder:
             trial, runs = view.trials[row] if row >= 0 else None, self.runs.get(row, Runs())
             # Failures by chance are no reason to pass a trial over, but they temper the promise.
             ceiling = 1.0 if trial is None else 1 - repeats.chance_rate
+            ceiling = max(ceiling, runs.probability * bool(runs.rows))
             # The models see a finite stand-in for an infinite value.
             mean = np.where((row >= 0) & np.isinf(measured[row]), measured[row], means[i])
             worst = mean + worsening(repeats.forecaster, self.tolerance, point)

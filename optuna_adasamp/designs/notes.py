@@ -16,6 +16,7 @@ from optuna_adasamp.reports.shortfall import (
     unread_lines,
 )
 from optuna_adasamp.reports.suspicions import doubts_about
+from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import counted, limit_words, one_line, percent
 
 _MAX_TESTS = 6
@@ -25,9 +26,7 @@ def notes_on(finder: Finder, found: Found, designs: list[Design]) -> Iterator[st
     view = finder.view
     yield from filter(None, [view.context_words])
     yield from filter(None, [view.unfixed_words * (finder.question.fixed is None)])
-    if view.requirements:
-        yield f"Required: {'; '.join(map(limit_words, view.requirements))}."
-        yield from unread_lines(view)
+    yield from requirement_notes(view)
     yield from _counted_runs(finder, found)
     yield from _doubts(finder, found, designs)
     yield from _on_tolerance(finder, found)
@@ -39,6 +38,12 @@ def notes_on(finder: Finder, found: Found, designs: list[Design]) -> Iterator[st
     yield from passed_over(
         view, found.search, designs, finder.runs, counts_suspects=counts_suspects
     )
+
+
+def requirement_notes(view: StudyView) -> Iterator[str]:
+    if view.requirements:
+        yield f"Required: {'; '.join(map(limit_words, view.requirements))}."
+        yield from unread_lines(view)
 
 
 def _counted_runs(finder: Finder, found: Found) -> Iterator[str]:

@@ -38,6 +38,7 @@ class Repeats:
         has_failed: For each row, whether its parameters have failed more often than chance would.
         success_share: For each row, the share of the trials with its parameters that did not fail.
         chance_rate: The share of trials that seem to have failed whatever their parameters.
+        has_noisy_values: Whether a repeat has shown noise in an objective.
         are_exact: Whether no repeat has shown noise that matters.
         may_be_noisy: For each objective, whether its values scatter and no repeat has shown why.
         samples: The values of a design's `runs`, by its row, if they are noisy and it has had at
@@ -60,9 +61,11 @@ class Repeats:
         self._noise = np.where(np.outer(is_refuted, noise > 0), np.inf, noise)
         self._values = results.values
         self.holds = ~results.outputs.any_of(
-            (y + Noise.of_repeats(places, y).repeat_bound > 0) | _predates(results, y)
+            (_highest(places, y) + Noise.of_repeats(places, y).repeat_bound > 0)
+            | _predates(results, y)
             for y in (each.values for each in results.outputs.limited)
         )
+        self.has_noisy_values = bool(noise.any())
         self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
         values = snapshot.records.outputs.values
         is_finite = np.asarray(np.isfinite(values).all(axis=1))
@@ -103,6 +106,13 @@ class Repeats:
         if len(sample := self.samples.get(row, self._values[:0])) > 2:
             predicted = sample.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(sample))
         return np.where(self._is_exact & (row >= 0), 0.0, predicted)
+
+
+def _highest(places: Array, y: Array) -> Array:
+    """Return for each trial the highest value among its repeats, so that no lucky one decides."""
+    highest = np.full(len(y), np.nan)
+    np.fmax.at(highest, places, y)
+    return highest[places]
 
 
 def _scatters(objective: FittedOutput) -> bool:

@@ -22,22 +22,25 @@ _ESTIMATE_WEIGHT = 2
 
 
 def replicate(bench: Bench) -> bool:
-    """Return False if noise leaves no design to repeat. Only a long test can then show one."""
+    """Return False if it is the limits that noise leaves in doubt. That takes a test, not a mean."""
     n_trials, count = bench.n_left, bench.question.max_designs
     # Until a repeat has shown noise, the leaders are simply the best trials.
     while bench.n_left and (found := _find(bench, count)) and found.search.repeats.are_exact:
         if (params := _next_to_verify(bench, found)) is None:
             return True
         _repeat(bench, params)
-    if bench.n_left and _find(bench, 1) is None:
-        with numerical_section():
-            found = bench.finder.find(1, bench.question.min_probability, only_tested=True)
-        return found is None or found.search.repeats.are_exact
+    with numerical_section():
+        tested = bench.finder.find(1, bench.question.min_probability, only_tested=True)
+    if tested is None or tested.search.repeats.are_exact or not bench.n_left:
+        return True
+    if not tested.search.repeats.has_noisy_values or _find(bench, 1) is None:
+        return False
     if len(bench.finder.view.signs) > 1:
         _measure_front(bench, n_trials)
         return True
-    for params in _ranked_by_halving(bench, n_trials):
-        while bench.n_left and _repeat(bench, params):
+    # If the winner fails, the models have learnt from that, and may have other candidates.
+    while bench.n_left and (winner := _choose_by_halving(bench, n_trials)) is not None:
+        while bench.n_left and _repeat(bench, winner):
             pass
     return True
 
@@ -48,10 +51,10 @@ def _next_to_verify(bench: Bench, found: Found) -> Params | None:
     n_held = [bench.runs_of(params).n_held for params in designs]
     if not any(n_held) and sum(len(bench.used(params)) for params in designs) >= _MAX_TRIES:
         return None
-    for params, count in zip(designs, n_held, strict=True):
-        is_open = count == 0 or sum(n_held) < _N_TO_SHOW_EXACT
-        if is_open and len(bench.used(params)) < _MAX_TRIES:
-            return params
+    for i in np.argsort(n_held, kind="stable"):
+        is_open = n_held[i] == 0 or sum(n_held) < _N_TO_SHOW_EXACT
+        if is_open and len(bench.used(designs[i])) < _MAX_TRIES:
+            return designs[int(i)]
     return None
 
 
@@ -92,10 +95,10 @@ def _measure_front(bench: Bench, n_trials: int) -> None:
             designs.remove(params)
 
 
-def _ranked_by_halving(bench: Bench, n_trials: int) -> list[Params]:
-    """Return the candidates, best first. Each round keeps the better half for another run."""
-    if not bench.n_left or (found := _find(bench, 1)) is None:
-        return []
+def _choose_by_halving(bench: Bench, n_trials: int) -> Params | None:
+    """Return the best candidate. Each round keeps the better half for another run."""
+    if (found := _find(bench, 1)) is None:
+        return None
     count = min(_count_candidates(bench, n_trials), _MAX_CANDIDATES)
     with numerical_section():
         indices, estimates = found.search.leaders(count)
@@ -122,4 +125,4 @@ def _ranked_by_halving(bench: Bench, n_trials: int) -> list[Params]:
                     ranking.remove(i)
         ranking[:n_kept] = sorted(ranking[:n_kept], key=score)
         n_kept, n_runs = math.ceil(n_kept / 2), n_runs + step
-    return [candidates[i] for i in ranking]
+    return candidates[ranking[0]] if ranking else _choose_by_halving(bench, n_trials)

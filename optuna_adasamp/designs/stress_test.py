@@ -1,7 +1,6 @@
 """Tests designs by running their variations, until enough of them have passed."""
 
 import math
-import os
 
 import numpy as np
 
@@ -16,9 +15,13 @@ from optuna_adasamp.study.snapshot import as_numbers
 _LONGEST_TEST = 2 * BLOCK
 # The models' estimate is cautious. While trials are to spare, designs with only this much are
 # tested: they are better, they often hold, and a failure shows where the edge is.
-_BOLD = float(os.environ.get("BOLD", 0.7))
-_SPARE = int(os.environ.get("SPARE", 6))
+_BOLD = 0.7
+# So many trials beyond one whole test are enough to recover from a bold design that fails.
+_SPARE = 6
+# If no design has even that, a test is still the only way to one.
 _LAST_RESORT = 0.3
+# As a share of the risk that the user accepts. A design that is safer still costs too much.
+_LEAST_RISK = 0.2
 
 
 def runs_needed(min_probability: float, n_failed: int = 0) -> int:
@@ -63,23 +66,33 @@ def _next_design(bench: Bench) -> tuple[Params, list[int]] | None:
         n_passed = sum(has_passed(finder.runs[row], least) for row in rows)
         if n_passed >= (bench.question.max_designs if len(finder.view.signs) > 1 else 1):
             return None
-        is_bold = bench.n_left >= needed + _SPARE and not n_passed
-        bars = [min(_BOLD, least) if is_bold else least]
-        # Runs can show what the models doubt, but only if there are enough of them.
-        bars += [min(_BOLD, least), min(_LAST_RESORT, least)] * (
-            bench.n_left >= needed and not n_passed
-        )
-        for bar in dict.fromkeys(bars):
-            found = finder.find(n_passed + 1, bar, verdicts=verdicts)
-            for index in () if found is None else found.chosen:
-                assert found is not None
-                runs = finder.runs.get(found.search.rows[index], Runs())
+        for bar in _bars(bench, is_first=n_passed == 0):
+            if (found := finder.find(n_passed + 1, bar, verdicts=verdicts)) is None:
+                return None
+            for index, row in zip(found.chosen, found.rows, strict=True):
+                runs = finder.runs.get(row, Runs())
                 # A further design is begun only if its test can be finished.
-                is_worthwhile = runs.used or not n_passed or bench.n_left >= needed
-                if _is_open(runs, least) and is_worthwhile:
+                if _is_open(runs, least) and (runs.used or not n_passed or bench.n_left >= needed):
                     params = finder.params(found.search, index)
                     return params, _riskiest_first(bench, found, params, needed)
     return None
+
+
+def _bars(bench: Bench, *, is_first: bool) -> list[float]:
+    """Return the estimated probabilities to ask of the next design, until some design has one.
+
+    Each design that has failed halves the risk that is taken with the next.
+    """
+    least = bench.question.min_probability
+    n_dropped = len({runs for runs in bench.finder.runs.values() if is_dropped(runs, least)})
+    n_spare = bench.n_left - runs_needed(least)
+    risk = (1 - min(_BOLD, least)) / 2**n_dropped
+    if n_spare < _SPARE or not is_first:
+        risk = min(risk, 1 - least)
+    bars = [1 - max(risk, _LEAST_RISK * (1 - least))]
+    # Runs can show what the models doubt, but only if there are enough of them.
+    lower = [least, _BOLD, _LAST_RESORT] if is_first and n_spare >= 0 else [least]
+    return bars + sorted({bar for bar in lower if bar < bars[0] - 1e-9}, reverse=True)
 
 
 def _riskiest_first(bench: Bench, found: Found, params: Params, count: int) -> list[int]:

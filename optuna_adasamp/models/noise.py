@@ -62,4 +62,5 @@ class Noise:
         repeats = self.differences[self.distances < SAME]
         if len(repeats) and repeats.max() < SAME:
             return False
-        return bool(repeats.max(initial=closest) ** 2 > variance)
+        # A few repeats may lie close together by luck, which their bound allows for.
+        return bool(max(repeats.max(initial=closest), self.repeat_bound) ** 2 > variance)

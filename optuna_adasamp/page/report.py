@@ -12,6 +12,7 @@ from optuna_adasamp import private
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.designs import marks
+from optuna_adasamp.designs.notes import requirement_notes
 from optuna_adasamp.designs.question import MAX_DESIGNS, MIN_PROBABILITY, Question
 from optuna_adasamp.designs.recommendation import answer
 from optuna_adasamp.designs.tolerance import GivenTolerance
@@ -32,7 +33,7 @@ from optuna_adasamp.visualization.markers import Labels
 
 _MAX_DRIVERS, _LEAST_SHARE = 8, 0.01
 _DIRECTIONS = {1: "more raises it", -1: "more lowers it", 0: ""}
-_WIDTH, _HEIGHT = 900, 540
+_WIDTH, _HEIGHT = 900, 430
 
 
 def report(
@@ -79,6 +80,10 @@ def report(
     told = sections(view, Progress(view, reference_point)) if view.entries else {}
     script, figures = _figures(view, question)
 
+    # The top of the page has said why there is no design, and the specification has the limits.
+    said = [*requirement_notes(view), *designs.notes[: not designs]]
+    notes = [note for note in designs.notes if note not in said]
+
     def section(title: str, *parts: str) -> str:
         return markup.heading(title) + "".join(parts) if any(parts) else ""
 
@@ -89,7 +94,7 @@ def report(
         result(view, designs),
         lines("counts", "context"),
         section("Specification", *specification(view, question, designs), lines("limits")),
-        section("Designs", *design_tables(designs)) if designs else markup.prose(designs.notes[1:]),
+        section("Designs", *design_tables(designs), markup.prose(notes)),
         section("What drives each objective", *_drivers(view), lines("bounds")),
         section("What failed, and why", lines("failures", "pruner", "gauges", "suspicions")),
         section("The search", lines("related", "growth")),
@@ -145,7 +150,8 @@ def _figures(view: StudyView, question: Question) -> tuple[str, list[str]]:
     parts = []
     # A figure without data only repeats what the text has said.
     for i, figure in enumerate(each for each in (draw() for draw in drawings) if each.data):
-        figure.update_layout(width=_WIDTH, height=max(figure.layout.height or 0, _HEIGHT))
+        height = figure.layout.height or _HEIGHT + figure.layout.margin.t
+        figure.update_layout(width=_WIDTH, height=height)
         options = {"include_plotlyjs": False, "config": {"displaylogo": False}}
         html = figure.to_html(full_html=False, div_id=f"figure-{i}", **options)
         parts.append(f"<figure>{html}</figure>")

@@ -8,7 +8,15 @@ from optuna_adasamp.designs.design import Design, Designs, cell, value_words
 from optuna_adasamp.designs.question import Question
 from optuna_adasamp.page import markup
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import counted, exact, limit_words, number, one_line, percent
+from optuna_adasamp.reports.wording import (
+    amount,
+    counted,
+    exact,
+    limit_words,
+    number,
+    one_line,
+    percent,
+)
 
 # With more, a row for each design is easier to compare than a column.
 _MAX_SIDE_BY_SIDE = 4
@@ -67,13 +75,13 @@ def specification(view: StudyView, question: Question, designs: Designs) -> Iter
     number_run = _leading(designs).trial_number if designs else None
     if view.requirements and number_run is not None:
         trial = view.entries[number_run].trial
-        rows = [[limit_words(r), number(r.reading(trial), 5)] for r in view.requirements]
+        rows = [[limit_words(r), amount(r.reading(trial), 5)] for r in view.requirements]
         yield markup.table([["Requirement", f"Measured in trial {number_run}"], *rows])
 
 
 def _tolerance_words(question: Question) -> str:
-    def words(amount: float | str) -> str:
-        return f"{amount[:-1]} % of its value" if isinstance(amount, str) else exact(amount)
+    def words(size: float | str) -> str:
+        return f"{size[:-1]} % of its value" if isinstance(size, str) else exact(size)
 
     given = question.tolerance
     if not given:
@@ -88,7 +96,7 @@ def _tolerance_words(question: Question) -> str:
 
 
 def design_tables(designs: Designs) -> Iterator[str]:
-    """Yield tables that fit a sheet of paper, and then the notes."""
+    """Yield tables that fit a sheet of paper."""
     if designs:
         first, *columns = zip(*designs.cells(), strict=True)
         if len(designs) <= _MAX_SIDE_BY_SIDE:
@@ -99,4 +107,3 @@ def design_tables(designs: Designs) -> Iterator[str]:
             count = max(int(np.sum(widths <= _CHARACTERS_PER_LINE)), 1)
             yield markup.table(list(zip(first, *columns[:count], strict=True)))
             del columns[:count]
-    yield markup.prose(designs.notes[not designs :])

@@ -34,13 +34,13 @@ def exact(value: float) -> str:
     )
 
 
-def amount(value: float) -> str:
-    """Return a gauge's reading. A large one has an exponent of 6, 9 and so on, as in 21.7e9."""
-    rounded = float(f"{value:.3g}")
+def amount(value: float, digits: int = 3) -> str:
+    """Return a reading. A large one has an exponent of 6, 9 and so on, as in 21.7e9."""
+    rounded = float(f"{value:.{digits}g}")
     if not 1e6 <= abs(rounded) < math.inf:
-        return number(value, 3)
+        return number(value, digits)
     exponent = 3 * (math.floor(math.log10(abs(rounded))) // 3)
-    return f"{rounded / 10**exponent:.3g}e{exponent}"
+    return f"{rounded / 10**exponent:.{digits}g}e{exponent}"
 
 
 def round_between(low: float, high: float) -> str:
@@ -77,7 +77,8 @@ def limit_words(limit: str | Requirement) -> str:
     """Return a requirement in words, or the name behind a constraint's key."""
     if isinstance(limit, str):
         return constraint_name(limit)
-    return f"{one_line(limit.name)} at {'most' if limit.side > 0 else 'least'} {exact(limit.limit)}"
+    level = amount(limit.limit) if float(amount(limit.limit)) == limit.limit else exact(limit.limit)
+    return f"{one_line(limit.name)} at {'most' if limit.side > 0 else 'least'} {level}"
 
 
 def returned(trial: FrozenTrial) -> str:

@@ -254,7 +254,7 @@ def test_huge_values_and_many_objectives():
     [
         ({"tolerance": -0.1}, "tolerance must be"),
         ({"tolerance": 5}, "tolerance must be a share"),
-        ({"tolerance": "1%"}, "tolerance must be"),
+        ({"tolerance": "1"}, "tolerance must be"),
         ({"tolerance": {"z": 0.1}}, "tolerance has 'z'"),
         ({"tolerance": {"x": None}}, r"tolerance\['x'\] must be"),
         ({"min_probability": 95}, "min_probability must be below 1"),
