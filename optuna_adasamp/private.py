@@ -129,5 +129,16 @@ def unwrap(sampler: BaseSampler) -> tuple[BaseSampler, dict[str, Any]]:
     return sampler, fixed
 
 
+def is_stopping(study: Study) -> bool:
+    """Whether `study.stop` has been called in the `optimize` under way."""
+    return study._stop_flag
+
+
+def lacks_constraints_func(sampler: BaseSampler) -> bool:
+    """Whether it is one of Optuna's own samplers, and was given no `constraints_func`."""
+    is_optunas = type(sampler).__module__.startswith("optuna.")
+    return is_optunas and getattr(sampler, "_constraints_func", None) is None
+
+
 def stored_trial(study: Study, trial: FrozenTrial) -> FrozenTrial:
     return study._storage.get_trial(trial._trial_id)

@@ -12,7 +12,8 @@ from optuna_adasamp.designs.notes import notes_on
 from optuna_adasamp.designs.question import MAX_DESIGNS, MIN_PROBABILITY, Question
 from optuna_adasamp.designs.recommendation import answer, listed, warned
 from optuna_adasamp.designs.replication import replicate
-from optuna_adasamp.designs.stress_test import is_dropped, runs_needed, stress_test
+from optuna_adasamp.designs.runs import runs_needed
+from optuna_adasamp.designs.stress_test import stress_test
 from optuna_adasamp.designs.tolerance import GivenTolerance
 from optuna_adasamp.reports.wording import counted, percent
 from optuna_adasamp.runtime import numerical_section
@@ -89,7 +90,10 @@ def _result(bench: Bench) -> Designs:
     found = finder.find(question.max_designs, question.min_probability, only_tested=True)
     if found and (designs := finder.designs(found)):
         return listed(finder.view, designs, list(notes_on(finder, found, designs)))
-    untested = answer(finder.view, question, finder)
+    needed = runs_needed(question.min_probability)
+    is_short = bench.n_left < needed and not finder.tolerance.is_zero
+    advice = f"Or give confirm the {needed} trials that a whole test takes." * is_short
+    untested = answer(finder.view, question, finder, advice)
     if not untested and not finder.runs and bench.n_left:
         return untested
     why = " ".join(_why_unconfirmed(bench))
@@ -101,9 +105,9 @@ def _why_unconfirmed(bench: Bench) -> Iterator[str]:
     finder, least = bench.finder, bench.question.min_probability
     yield "No design is confirmed."
     tests = {runs: row for row, runs in sorted(finder.runs.items(), reverse=True) if runs.rows}
-    if n_dropped := sum(is_dropped(runs, least) for runs in tests):
+    if n_dropped := sum(runs.is_dropped(least) for runs in tests):
         yield f"{counted(n_dropped, 'design')} failed too many runs."
-    begun = [runs for runs in tests if not is_dropped(runs, least)]
+    begun = [runs for runs in tests if not runs.is_dropped(least)]
     for runs in sorted(begun, key=lambda runs: -runs.n_held)[:1]:
         needed = f", and {percent(least)} takes {runs_needed(least, runs.n_failed)}"
         number = finder.view.trials[tests[runs]].number
@@ -113,4 +117,4 @@ def _why_unconfirmed(bench: Bench) -> Iterator[str]:
     elif bench.n_left:
         yield "No other design is worth a test. More trials of the search may find one."
     else:
-        yield "n_trials is used up. Call confirm again to carry on."
+        yield bench.why_ended

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.designs.design import Design, with_variations
-from optuna_adasamp.designs.margin import MarginSearch
+from optuna_adasamp.designs.margin import MarginSearch, Plan
 from optuna_adasamp.designs.question import Question
 from optuna_adasamp.designs.repeats import Repeats
 from optuna_adasamp.designs.runs import Runs, find_runs
@@ -61,7 +61,7 @@ class Finder:
         count: int,
         min_probability: float,
         *,
-        verdicts: Mapping[int, bool] | None = None,
+        plan: Plan | None = None,
         only_tested: bool = False,
     ) -> Found | None:
         """Return up to `count` designs, or None if no trial has a value; see `MarginSearch`."""
@@ -73,7 +73,7 @@ class Finder:
             if repeats is None:
                 return None
             search = MarginSearch(
-                repeats, self.tolerance, self.runs, min_probability, self._preference, verdicts
+                repeats, self.tolerance, self.runs, min_probability, self.preference, plan
             )
             if only_tested:
                 return Found(search, search.best_tested(count), drops_suspicions)
@@ -87,7 +87,7 @@ class Finder:
         return found
 
     @functools.cached_property
-    def _preference(self) -> Preference:
+    def preference(self) -> Preference:
         view = self.view
         limited = [r.objective for r in view.requirements if r.objective is not None]
         open_ones = [i for i in range(len(view.signs)) if i not in limited]
@@ -140,7 +140,8 @@ class Finder:
             trial, runs = view.trials[row] if row >= 0 else None, self.runs.get(row, Runs())
             # Failures by chance are no reason to pass a trial over, but they temper the promise.
             ceiling = 1.0 if trial is None else 1 - repeats.chance_rate
-            ceiling = max(ceiling, runs.probability * bool(runs.rows))
+            if runs.rows:
+                ceiling = runs.probability if runs.n_failed else max(ceiling, runs.probability)
             # The models see a finite stand-in for an infinite value.
             mean = np.where((row >= 0) & np.isinf(measured[row]), measured[row], means[i])
             worst = mean + worsening(repeats.forecaster, self.tolerance, point)

@@ -4,7 +4,9 @@ copy   a point with one random error within the tolerance. A point's probability
        of its copies' probabilities.
 """
 
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import moocore
 import numpy as np
@@ -32,6 +34,8 @@ _FAILED_COPIES_TO_SEE = 20
 _N_ERRORS = 3.0
 # A copy counts as failed if its probability is under this share of the median copy's.
 _DOUBTFUL = 0.9
+# Under this share, it is sure to fail.
+_FAILING = 0.15
 # While no point qualifies, this many of the safest lead the search.
 _N_SAFEST = 16
 # How much better than a trial an untried point must be, as a share of the range of the best quarter
@@ -43,6 +47,16 @@ _MIN_GAIN = 1e-3
 _ROUNDING = 1e-12
 
 
+@dataclass(frozen=True)
+class Plan:
+    """What `confirm` asks of a design that it is about to run."""
+
+    verdicts: Mapping[int, bool]  # whether these rows qualify, whatever the runs and the models say
+    offsets: Array  # the errors of the runs that the test begins with
+    floor: float = -math.inf  # no value may be better, unless the row has a verdict
+    ceiling: Array | float = math.inf  # all values must be better
+
+
 class MarginSearch:
     """Keeps the points that it has judged. It needs a `numerical_section`, and a trial with values.
 
@@ -52,9 +66,6 @@ class MarginSearch:
         probability: For each, that it succeeds and meets the constraints when it is a little off.
         confirmed: The rows of the trials that the user has rerun with errors (`variations.py`), and
             that no trial has beaten since. If one of them qualifies, no estimate displaces it.
-
-    Args:
-        verdicts: Whether these rows qualify, whatever their runs and the models say.
     """
 
     def __init__(
@@ -64,26 +75,30 @@ class MarginSearch:
         runs: dict[int, Runs],
         min_probability: float,
         preference: Preference,
-        verdicts: Mapping[int, bool] | None = None,
+        plan: Plan | None = None,
     ) -> None:
         self.forecaster = forecaster = repeats.forecaster
-        self.repeats, self._tolerance, self._verdicts = repeats, tolerance, verdicts or {}
+        self.repeats, self._tolerance, self._plan = repeats, tolerance, plan
+        self._verdicts = plan.verdicts if plan else {}
         self._data, self._domain = data, domain = forecaster.data, forecaster.domain
         self._min_probability, self._preference = min_probability, preference
         self._runs = {row: each for row, each in runs.items() if each.rows}
         tested = [row for row, each in self._runs.items() if len(each.rows) >= MIN_RUNS]
         if tolerance.is_zero:
-            # The runs are then repeats, and `repeats` has already weighed those that crashed.
-            tested = list(repeats.samples)
-            self._runs = {
-                r: runs[r] for r in tested if len(repeats.samples[r]) == len(runs[r].rows)
-            }
+            # The runs are then repeats. Those that crashed by chance are no reason to drop one.
+            tested, samples = list(repeats.samples), repeats.samples
+            is_whole = {r: len(samples.get(r, ())) == len(e.rows) for r, e in self._runs.items()}
+            self._runs = {r: runs[r] for r in is_whole if is_whole[r] or repeats.endings_vary}
         tested += [row for row, qualifies in self._verdicts.items() if qualifies]
         self.confirmed = [row for row in tested if not self._is_beaten_since(row, runs)]
+        # A design that was chosen for stricter limits keeps its count, but not its place.
+        self.confirmed = [
+            row for row in self.confirmed if not runs[row].had_stricter_limits or plan
+        ]
         # Those whose test is enough for `confirm`.
         self._in_full = [row for row in tested if len(runs[row].rows) >= BLOCK]
         if tolerance.is_zero:
-            self._in_full = [r for r in runs if runs[r].n_held] if repeats.are_exact else tested
+            self._in_full = self._repeated_enough(runs, tested)
         self._rng = rng = np.random.default_rng(0)
         excluded = np.vstack([data.out_of_range, data.ignored, data.points])
         self._candidates = Candidates(domain, excluded, rng)
@@ -97,6 +112,13 @@ class MarginSearch:
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
         self.probability, self._values = np.empty(0), data.values[:0]
         self._is_verified = np.empty(0, dtype=bool)
+
+    def _repeated_enough(self, runs: dict[int, Runs], sampled: list[int]) -> list[int]:
+        if self.repeats.are_exact:
+            return [row for row in runs if runs[row].n_held]
+        # What is in doubt is then whether a run holds, and that takes a count.
+        least = 0 if self.repeats.has_noisy_values else BLOCK
+        return [row for row in sampled if len(runs[row].rows) >= least]
 
     def run(self, count: int, *, estimates: bool) -> Array:
         """Return the indices of up to `count` points that qualify, spread along their front.
@@ -172,12 +194,12 @@ class MarginSearch:
         # The others may only fill the front between the confirmed designs.
         leads = self._values[safe, None] - self._values[kept]
         is_rival = np.any(np.all(leads <= 0, axis=2) | np.all(leads >= 0, axis=2), axis=1)
-        return np.append(kept, self._best_of(safe[~is_rival], count - len(kept), min_gain))
+        return self._best_of(np.append(kept, safe[~is_rival]), count, min_gain, len(kept))
 
-    def _best_of(self, indices: Array, count: int, min_gain: float) -> Array:
+    def _best_of(self, indices: Array, count: int, min_gain: float, n_kept: int = 0) -> Array:
         values, reference = self._values[indices], self._preference.reference
         ends = self._preference.ends(values.shape[1], count)
-        return indices[shortlist(values, count, reference, self._typical, min_gain, ends)]
+        return indices[shortlist(values, count, reference, self._typical, min_gain, ends, n_kept)]
 
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
@@ -221,9 +243,10 @@ class MarginSearch:
             # Ties go to the first trial, so sort by predicted value minus probability of success.
             features = self._domain.features(points)
             mean = self.forecaster.surrogate.predict(features)[0]
-            order = np.argsort(
-                mean.sum(axis=1) - self.forecaster.feasibility(features), kind="stable"
-            )
+            merit = mean.sum(axis=1) - self.forecaster.feasibility(features)
+            # Repeats get one figure, so that the earliest of them always stands for all.
+            _, first, labels = np.unique(self._data.places[rows], True, True)
+            order = np.argsort(merit[first][labels], kind="stable")
             self._add(points[order], rows[order])
 
     def _add_untried(self, points: Array) -> None:
@@ -262,13 +285,21 @@ class MarginSearch:
         values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
         values = self.repeats.anchored(values, rows)
         safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
-        kept = np.flatnonzero(~np.all(safe <= values[:, None], axis=2).any(axis=1))
+        is_kept = ~np.all(safe <= values[:, None], axis=2).any(axis=1)
+        if self._plan:
+            expected = self.repeats.anchored(objectives.in_own_units(mean), rows)
+            is_kept &= (expected[:, 0] >= self._plan.floor) | np.isin(rows, list(self._verdicts))
+            is_kept &= np.all(values < self._plan.ceiling, axis=1)
+        if len(kept := np.flatnonzero(is_kept)) == 0:
+            return
 
         exact = self._judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
         is_promising = self._with_runs(exact, rows[kept]) >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
+        if self._plan and len(kept):
+            kept = kept[self._may_pass(points[kept], rows[kept], self._plan)]
         probability = self._judge(points[kept], rows[kept], self._few)[:, 0]
 
         self.points = np.vstack([self.points, points[kept]])
@@ -279,27 +310,9 @@ class MarginSearch:
 
     def _judge(self, points: Array, rows: Array, offsets: Array) -> Array:
         """Return the mean and the deviation of the probabilities of each point's copies."""
-        forecaster, domain, repeats = self.forecaster, self._domain, self.repeats
 
         def block(points: Array, rows: Array) -> Array:
-            copies = self._tolerance.copies(points, offsets)
-            features = domain.features(copies)
-            feasibility = forecaster.feasibility(features)
-            success = forecaster.success_probability(features, feasibility)
-            satisfied = forecaster.constraint_probability(features)
-            if forecaster.surrogate.classifier or forecaster.surrogate.limiting_gauges:
-                # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
-                # search picks points whose p only just passes, and there p tends to be too high.
-                satisfied = np.minimum(satisfied, feasibility)
-            # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
-            # region the models would give even the trial itself only even odds.
-            originals = np.repeat(domain.features(points), len(offsets), axis=0)
-            trials = np.repeat(rows, len(offsets))
-            is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
-            counted = np.minimum(success, repeats.success_share[trials])
-            success[is_repeat] = np.where(repeats.has_failed[trials], counted, 1.0)[is_repeat]
-            satisfied[is_repeat & repeats.holds[trials]] = 1.0
-            each = np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))
+            each = self._chances(points, rows, offsets)
             # Where the edge is misjudged, all copies near it fail together. Counting the doubtful
             # ones as failures makes the result hold for most designs, and not only on average.
             each = each * (each >= _DOUBTFUL * np.median(each, axis=1, keepdims=True))
@@ -308,3 +321,36 @@ class MarginSearch:
         if len(points) == 0:
             return np.empty((0, 2))
         return in_blocks(block, points, rows, row_cost=len(offsets))
+
+    def _may_pass(self, points: Array, rows: Array, plan: Plan) -> Array:
+        """Return whether each point is worth its test. One that is sure to fail it is not."""
+
+        def block(points: Array, rows: Array) -> Array:
+            each = self._chances(points, rows, plan.offsets)
+            return np.all(each > _FAILING * np.median(each, axis=1, keepdims=True), axis=1)
+
+        is_hopeful = in_blocks(block, points, rows, row_cost=len(plan.offsets))
+        return np.asarray(is_hopeful | np.isin(rows, list(plan.verdicts)))
+
+    def _chances(self, points: Array, rows: Array, offsets: Array) -> Array:
+        """Return the probability that each copy holds, of shape (n_points, n_offsets)."""
+        forecaster, domain, repeats = self.forecaster, self._domain, self.repeats
+        copies = self._tolerance.copies(points, offsets)
+        features = domain.features(copies)
+        feasibility = forecaster.feasibility(features)
+        success = forecaster.success_probability(features, feasibility)
+        satisfied = forecaster.constraint_probability(features)
+        if forecaster.surrogate.classifier or forecaster.surrogate.limiting_gauges:
+            # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
+            # search picks points whose p only just passes, and there p tends to be too high.
+            satisfied = np.minimum(satisfied, feasibility)
+        # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
+        # region the models would give even the trial itself only even odds.
+        originals = np.repeat(domain.features(points), len(offsets), axis=0)
+        trials = np.repeat(rows, len(offsets))
+        is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
+        counted = np.minimum(success, repeats.success_share[trials])
+        is_doubtful = repeats.has_failed[trials] | repeats.endings_vary
+        success[is_repeat] = np.where(is_doubtful, counted, 1.0)[is_repeat]
+        satisfied[is_repeat & repeats.holds[trials]] = 1.0
+        return np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))

@@ -2,14 +2,16 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
+from optuna_adasamp.designs.question import Question
 from optuna_adasamp.designs.tolerance import GivenTolerance, checked_tolerance
+from optuna_adasamp.study import requirements
 
 KEY = "adasamp:confirm"
 VERSION = 1
@@ -19,20 +21,40 @@ VERSION = 1
 class Mark:
     variation: int  # its place in the design's sequence, where 0 is the design itself
     tolerance: GivenTolerance
-    min_probability: float
+    require: requirements.Limits | None  # None if the call used the study's
 
 
-def enqueue(study: Study, params: dict[str, Any], mark: Mark) -> None:
-    private.enqueue_with(study, params, {KEY: {"version": VERSION, **asdict(mark)}})
+def enqueue(study: Study, params: dict[str, Any], variation: int, question: Question) -> None:
+    limits = requirements.checked(question.require)
+    mark = {
+        "version": VERSION,
+        "variation": variation,
+        "tolerance": question.tolerance,
+        "min_probability": question.min_probability,
+        "require": None if limits is None else requirements.to_rows(limits),
+        "fixed": None if question.fixed is None else list(question.fixed),
+    }
+    private.enqueue_with(study, params, {KEY: mark})
 
 
 def read(trial: FrozenTrial) -> Mark | None:
     match trial.system_attrs.get(KEY):
-        case {"version": 1, "variation": int(i), "tolerance": given, "min_probability": float(p)}:
+        case {"version": 1, "variation": int(index), "tolerance": tolerance, "require": rows}:
             with contextlib.suppress(TypeError, ValueError):
-                return Mark(i, checked_tolerance(given), p)
+                return Mark(index, checked_tolerance(tolerance), requirements.from_rows(rows))
     return None
 
 
-def latest(trials: Sequence[FrozenTrial]) -> Mark | None:
-    return next(filter(None, map(read, reversed(trials))), None)
+def latest_arguments(trials: Sequence[FrozenTrial]) -> dict[str, Any]:
+    """Return the stored arguments of the latest call that began a test. None is a default."""
+    for trial in reversed(trials):
+        if (mark := read(trial)) and mark.variation == 0:
+            stored, params = trial.system_attrs[KEY], private.enqueued_params(trial)
+            names = stored.get("fixed")
+            return {
+                "tolerance": mark.tolerance,
+                "min_probability": stored.get("min_probability"),
+                "require": mark.require,
+                "fixed": None if names is None else {n: params[n] for n in names if n in params},
+            }
+    return {}

@@ -36,7 +36,12 @@ def notes_on(finder: Finder, found: Found, designs: list[Design]) -> Iterator[st
     counts_suspects = bool(finder.suspects) and not found.drops_suspicions
     counts_suspects |= bool(view.numbers_of(Suspicion.CUT_OFF))
     yield from passed_over(
-        view, found.search, designs, finder.runs, counts_suspects=counts_suspects
+        view,
+        found.search,
+        designs,
+        finder.runs,
+        counts_suspects=counts_suspects,
+        is_exact=finder.tolerance.is_zero,
     )
 
 
@@ -60,7 +65,7 @@ def _counted_runs(finder: Finder, found: Found) -> Iterator[str]:
         words = f"Trial {view.trials[row].number} {runs[row].words}"
         if not finder.tolerance.is_zero:
             yield f"{words} within the tolerance."
-        elif row in repeats.samples:
+        elif row in repeats.samples and repeats.has_noisy_values:
             yield f"{words}. The table has their mean, and the deviation of a single run."
         else:
             is_same = repeats.are_exact and runs[row].n_held > 0
@@ -79,7 +84,7 @@ def _doubts(finder: Finder, found: Found, designs: list[Design]) -> Iterator[str
         yield from doubts_about(view, row) if row >= 0 and row not in repeats.samples else ()
     if repeats.may_be_noisy.any() and np.any(found.rows >= 0):
         yield (
-            "No trial has been repeated, so each value is taken as exact, but they scatter. If "
+            "No trial has been repeated, but the values scatter. If "
             "your objective is noisy, the best was probably lucky. confirm(study, objective) "
             "repeats the leading trials, and gives a fair value."
         )
@@ -126,7 +131,8 @@ def _on_reference(finder: Finder, designs: list[Design]) -> Iterator[str]:
         )
 
 
-def why_none(finder: Finder, found: Found) -> str:
+def why_none(finder: Finder, found: Found, advice: str = "") -> str:
+    """Return why no design qualifies. `advice` follows if it is only that none is safe enough."""
     search, least = found.search, finder.question.min_probability
     if missed := " ".join(shortfall_lines(finder.view)):
         return f"No trial meets all the limits. {missed}"
@@ -141,4 +147,4 @@ def why_none(finder: Finder, found: Found) -> str:
         share = f"{100 * rate:.0f} %"
         return f"{words}About {share} of the trials seem to fail whatever their parameters."
     remedy = "More trials" if finder.tolerance.is_zero else "More trials or a smaller tolerance"
-    return f"{words}{remedy} may help. Or let confirm test that design by running its variations."
+    return f"{words}{remedy} may help. {advice}".rstrip()

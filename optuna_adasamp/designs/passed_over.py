@@ -24,8 +24,9 @@ def passed_over(
     runs: dict[int, Runs],
     *,
     counts_suspects: bool,
+    is_exact: bool,
 ) -> Iterator[str]:
-    """Yield a sentence for each reason."""
+    """Yield a sentence for each reason. `is_exact` says that there is no tolerance."""
     shown = [
         d.mean if d.trial_number is None else view.entries[d.trial_number].trial.values
         for d in designs
@@ -34,13 +35,14 @@ def passed_over(
     rows = {trial.number: row for row, trial in enumerate(view.trials)}
     candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
     suspects = ", if suspected failures count too" * counts_suspects
-    has_confirmed = bool(safe.intersection(search.confirmed))
+    missing = "miss a limit" if view.requirements else "violate a constraint"
+    has_confirmed = any(design.n_runs for design in designs)
     # A run that tested a design is no rival to it, and neither is a repeat of such a run.
     places = view.data.places
     tested = places[[row for each in runs.values() for row in each.rows]]
     chosen = places[[rows[d.trial_number] for d in designs if d.n_runs and d.trial_number in rows]]
     is_test = np.isin(places, np.union1d(np.setdiff1d(tested, places[list(runs)]), chosen))
-    is_test |= search.repeats.is_test & ~np.isin(places, places[list(runs)])
+    is_test |= search.repeats.is_test & (is_exact | ~np.isin(places, places[list(runs)]))
 
     def reason(entry: Entry, row: int) -> str:
         if entry.fate == Fate.FAILED:
@@ -60,8 +62,10 @@ def passed_over(
         if row not in safe and row in runs and runs[row].n_held < len(runs[row].rows):
             return "too few of its runs held."
         if row not in safe:
-            return f"a run of it is too likely to fail or to violate a constraint{suspects}."
-        if has_confirmed and row not in search.confirmed:
+            return f"a run of it is too likely to fail or to {missing}{suspects}."
+        if has_confirmed and (is_exact or row not in search.confirmed):
+            if is_exact:
+                return "it may have been lucky, and the design has been repeated more often."
             return "its margin is only an estimate, and the design's has been tested."
         return "repeated trials differ, and the models put its lead down to luck."
 

@@ -17,6 +17,8 @@ from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.requirements import Require
 
+_TEST_IT = "Or let confirm test that design by running its variations."
+
 
 def recommend(
     study: Study,
@@ -77,7 +79,9 @@ def recommend(
     return warned(answer(question.view(study), question))
 
 
-def answer(view: StudyView, question: Question, finder: Finder | None = None) -> Designs:
+def answer(
+    view: StudyView, question: Question, finder: Finder | None = None, advice: str = _TEST_IT
+) -> Designs:
     """Return what `recommend` does, without its warning. A `finder` brings its fitted models."""
     view.minimised_reference(question.reference_point)
     if not view.trials:
@@ -91,7 +95,7 @@ def answer(view: StudyView, question: Question, finder: Finder | None = None) ->
         designs = finder.designs(found)
         notes = list(notes_on(finder, found, designs))
         if not designs:
-            return nothing(view, why_none(finder, found), notes)
+            return nothing(view, why_none(finder, found, advice), notes)
     return listed(view, designs, notes)
 
 

@@ -39,7 +39,8 @@ class Repeats:
         success_share: For each row, the share of the trials with its parameters that did not fail.
         chance_rate: The share of trials that seem to have failed whatever their parameters.
         has_noisy_values: Whether a repeat has shown noise in an objective.
-        are_exact: Whether no repeat has shown noise that matters.
+        endings_vary: Whether a design that once succeeded has also failed in its `runs`.
+        are_exact: Whether no repeat has shown noise that matters, nor that endings vary.
         may_be_noisy: For each objective, whether its values scatter and no repeat has shown why.
         samples: The values of a design's `runs`, by its row, if they are noisy and it has had at
             least half as many as any. Their mean is fair, unlike that of a candidate that dropped
@@ -65,18 +66,6 @@ class Repeats:
             | _predates(results, y)
             for y in (each.values for each in results.outputs.limited)
         )
-        self.has_noisy_values = bool(noise.any())
-        self.are_exact = not noise.any() and bool(self.holds[self.rows].all())
-        values = snapshot.records.outputs.values
-        is_finite = np.asarray(np.isfinite(values).all(axis=1))
-        is_repeated = np.bincount(places, is_finite).max() > 1
-        scatters = np.array([*map(_scatters, forecaster.surrogate.objectives)])
-        self.may_be_noisy = scatters & (not is_repeated)
-        self._is_exact = (noise == 0) & ~self.may_be_noisy
-        self.is_test = np.array([marks.read(trial) is not None for trial in view.trials])
-        samples = {row: values[[r for r in runs[row].rows if is_finite[r]]] for row in runs}
-        least = max(max(map(len, samples.values()), default=0) / 2, 2)
-        self.samples = {r: y for r, y in samples.items() if len(y) >= least and not self.are_exact}
 
         fates, is_excused = snapshot.records.fates, snapshot.outcomes.has(*EXCUSES)
         self.has_completed = fates == Fate.SUCCEEDED
@@ -91,6 +80,24 @@ class Repeats:
         n_runs = np.bincount(places, ~is_excused)[places].astype(int).clip(1)
         self.has_failed = special.bdtrc(n_failed - 1, n_runs, self.chance_rate) < _BAD_LUCK
         self.success_share = 1 - n_failed / n_runs
+
+        self.has_noisy_values = bool(noise.any())
+        # With noisy values the mean matters most, so a failure by chance is let pass.
+        is_unsteady = self.has_failed if noise.any() else n_failed > 0
+        self.endings_vary = any(is_unsteady[row] for row in runs if row in self.rows)
+        self.are_exact = bool(
+            self.holds[self.rows].all() and not (noise.any() or self.endings_vary)
+        )
+        values = snapshot.records.outputs.values
+        is_finite = np.asarray(np.isfinite(values).all(axis=1))
+        is_repeated = np.bincount(places, is_finite).max() > 1
+        scatters = np.array([*map(_scatters, forecaster.surrogate.objectives)])
+        self.may_be_noisy = scatters & (not is_repeated)
+        self._is_exact = (noise == 0) & ~self.may_be_noisy
+        self.is_test = np.array([marks.read(trial) is not None for trial in view.trials])
+        samples = {row: values[[r for r in runs[row].rows if is_finite[r]]] for row in runs}
+        least = max(max(map(len, samples.values()), default=0) / 2, 2)
+        self.samples = {r: y for r, y in samples.items() if len(y) >= least and not self.are_exact}
 
     def anchored(self, estimates: Array, rows: Array) -> Array:
         """Return estimated values, moved to within the noise of those measured. Row -1 has none."""

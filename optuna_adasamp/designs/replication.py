@@ -9,23 +9,28 @@ import math
 import numpy as np
 
 from optuna_adasamp.designs.bench import Bench, Params
+from optuna_adasamp.designs.boldness import LAST_RESORT
 from optuna_adasamp.designs.finder import Found
+from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.runtime import numerical_section
 
-# Noisy counts, such as an accuracy, may agree once by chance.
-_N_TO_SHOW_EXACT = 2
-# A design may fail by chance, and an objective may refuse all repeats.
-_MAX_TRIES = 4
+# How many repeats must agree. Noisy counts, such as an accuracy, may agree once by chance. Where
+# trials fail, the best may lie on an edge at which it works only now and then.
+_N_TO_SHOW_EXACT, _N_BESIDE_FAILURES = 2, 5
+# So many more runs of one design may fail by chance. An objective may also refuse all repeats.
+_MAX_MISSES = 2
 _RUNS_PER_CANDIDATE, _MAX_CANDIDATES = 4, 8
 # The models' estimate of a candidate counts for this many runs.
 _ESTIMATE_WEIGHT = 2
 
 
 def replicate(bench: Bench) -> bool:
-    """Return False if it is the limits that noise leaves in doubt. That takes a test, not a mean."""
+    """Return False if what is in doubt is whether runs hold. That takes a test, not a mean."""
     n_trials, count = bench.n_left, bench.question.max_designs
-    # Until a repeat has shown noise, the leaders are simply the best trials.
-    while bench.n_left and (found := _find(bench, count)) and found.search.repeats.are_exact:
+    # Until a repeat has shown noise, the leaders are simply the best trials, or else a guess.
+    while bench.n_left and (found := _find(bench, count) or _find(bench, 1, LAST_RESORT)):
+        if not found.search.repeats.are_exact:
+            break
         if (params := _next_to_verify(bench, found)) is None:
             return True
         _repeat(bench, params)
@@ -42,32 +47,34 @@ def replicate(bench: Bench) -> bool:
     while bench.n_left and (winner := _choose_by_halving(bench, n_trials)) is not None:
         while bench.n_left and _repeat(bench, winner):
             pass
-    return True
+    return not bench.n_left
 
 
 def _next_to_verify(bench: Bench, found: Found) -> Params | None:
     """Return a design to repeat, until each has held once and the values are seen to be exact."""
     designs = [bench.finder.params(found.search, index) for index in found.chosen]
     n_held = [bench.runs_of(params).n_held for params in designs]
-    if not any(n_held) and sum(len(bench.used(params)) for params in designs) >= _MAX_TRIES:
+    n_misses = [len(bench.used(each)) - n for each, n in zip(designs, n_held, strict=True)]
+    if not any(n_held) and sum(n_misses) > _MAX_MISSES:
         return None
+    needed = _N_BESIDE_FAILURES if bench.finder.view.numbers_of(Fate.FAILED) else _N_TO_SHOW_EXACT
     for i in np.argsort(n_held, kind="stable"):
-        is_open = n_held[i] == 0 or sum(n_held) < _N_TO_SHOW_EXACT
-        if is_open and len(bench.used(designs[i])) < _MAX_TRIES:
+        if (n_held[i] == 0 or sum(n_held) < needed) and n_misses[i] <= _MAX_MISSES:
             return designs[int(i)]
     return None
 
 
-def _find(bench: Bench, count: int) -> Found | None:
+def _find(bench: Bench, count: int, bar: float = 1.0) -> Found | None:
     with numerical_section():
-        found = bench.finder.find(count, bench.question.min_probability)
+        found = bench.finder.find(count, min(bar, bench.question.min_probability))
     return found if found and len(found.chosen) else None
 
 
 def _repeat(bench: Bench, params: Params) -> bool:
     """Run the design once more, and return whether it still qualifies."""
     n_failed = bench.runs_of(params).n_failed
-    bench.run(params, max(bench.used(params), default=-1) + 1)
+    if not bench.run(params, max(bench.used(params), default=-1) + 1):
+        return False
     runs = bench.runs_of(params)
     if runs.n_failed == n_failed:
         return True

@@ -1,7 +1,8 @@
 """Finds the runs that have tested each design: the enqueued trials that match its variations."""
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +13,22 @@ from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.designs.variations import BLOCK, errors
 from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.study import requirements
 from optuna_adasamp.study.snapshot import as_numbers
 
 # Fewer matches may be mere repeats.
 MIN_RUNS = 3
 # Runs may be interrupted or left out. With more gaps, trials on a grid would match by accident.
 _LEAST_MATCHED = 0.8
+# In the unit cube. A narrow range far from 0 keeps no more digits than that.
+_ROUNDING = 1e-6
+# A design that cannot qualify within this many runs is dropped, unless none could.
+_LONGEST_TEST = 2 * BLOCK
+
+
+def runs_needed(min_probability: float, n_failed: int = 0) -> int:
+    """Return how many runs it takes to qualify, if only `n_failed` of them fail."""
+    return max(math.ceil((n_failed + 1) / (1 - min_probability) - 2 - 1e-9), BLOCK)
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,9 @@ class Runs:
     rows: tuple[int, ...] = ()  # in the observations; without those that a pruner or outage ended
     n_held: int = 0  # how many were allowed, succeeded and met the limits
     used: frozenset[int] = frozenset()  # their places in the design's sequence, and the others'
+    had_stricter_limits: bool = (
+        False  # whether `confirm` chose the design for a requirement that is now relaxed
+    )
 
     @property
     def n_failed(self) -> int:
@@ -36,6 +50,16 @@ class Runs:
     def probability(self) -> float:
         """That the next run holds, by the rule of succession."""
         return (self.n_held + 1) / (len(self.rows) + 2)
+
+    def has_passed(self, min_probability: float) -> bool:
+        return len(self.rows) >= runs_needed(min_probability, self.n_failed)
+
+    def is_dropped(self, min_probability: float) -> bool:
+        longest = max(_LONGEST_TEST, runs_needed(min_probability), len(self.rows))
+        return runs_needed(min_probability, self.n_failed) > longest
+
+    def is_open(self, min_probability: float) -> bool:
+        return not (self.has_passed(min_probability) or self.is_dropped(min_probability))
 
     @property
     def words(self) -> str:
@@ -57,13 +81,14 @@ class _Matcher:
         self._numbers = [trial.number for trial in view.trials]
         self._enqueued: dict[int, list[int]] = {}
         self._marked: dict[int, int] = {}
+        self._asked: dict[int, Array] = {}
         for row in np.argsort(self._numbers).tolist():
             # What was asked for counts, since an error may take a run into another branch.
             if queued := private.enqueued_params(view.trials[row]):
                 point = view.snapshot.point(as_numbers(queued, view.space))
                 self._enqueued.setdefault(int(fingerprints(point[None])[0]), []).append(row)
                 if (mark := marks.read(view.trials[row])) and mark.tolerance == tolerance.given:
-                    self._marked[row] = mark.variation
+                    self._marked[row], self._asked[row] = mark.variation, point
 
     def likely_centres(self) -> list[int]:
         places, keys = self._view.data.places, self._keys(self._points, range(BLOCK))
@@ -80,23 +105,35 @@ class _Matcher:
         return by_hand if is_later and len(by_hand.rows) > len(marked.rows) else marked
 
     def _keys(self, centres: Array, indices: range) -> Array:
+        return fingerprints(self._variations(centres, indices)).reshape(len(centres), -1)
+
+    def _variations(self, centres: Array, indices: range) -> Array:
         offsets = self._tolerance.widths * errors(list(self._view.space), indices)
         copies = self._tolerance.copies(np.nan_to_num(centres, nan=0.5), offsets)
         unmoved = np.repeat(centres, len(offsets), axis=0)
         is_exact = np.isnan(unmoved) | np.tile(offsets == 0, (len(centres), 1))
-        return fingerprints(np.where(is_exact, unmoved, copies)).reshape(len(centres), -1)
+        return np.where(is_exact, unmoved, copies)
 
     def _marked_runs(self, centre: int) -> Runs:
         count = max(self._marked.values(), default=0) + 1
-        keys = self._keys(self._points[[centre]], range(count))[0].tolist()
+        expected = self._variations(self._points[[centre]], range(count))
         rows = [
             row
-            for index, key in enumerate(keys)
-            for row in self._enqueued.get(key, [])
-            if self._marked.get(row) == index
+            for row, index in self._marked.items()
+            if np.allclose(self._asked[row], expected[index], 0, _ROUNDING, equal_nan=True)
         ]
         used = frozenset(self._marked[row] for row in rows)
-        return self._counted(rows, used) if 0 in used else Runs()
+        if 0 not in used:
+            return Runs()
+        trial, study = self._view.trials[rows[-1]], self._view.study
+        mark = marks.read(trial)
+        limits = mark.require if mark else None
+        if limits is None:
+            limits = requirements.stored(private.all_trials(study)[: trial.number + 1])
+        today = {each.key: each.side * each.limit for each in self._view.requirements}
+        then = requirements.resolve(limits, study)
+        was_stricter = any(today.get(each.key, np.inf) > each.side * each.limit for each in then)
+        return replace(self._counted(rows, used), had_stricter_limits=was_stricter)
 
     def _runs_in_order(self, centre: int) -> Runs:
         numbers, places = self._numbers, self._view.data.places

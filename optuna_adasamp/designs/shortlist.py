@@ -15,6 +15,8 @@ from optuna_adasamp.pareto.front import (
 )
 
 _N_SWAP_ROUNDS = 2
+# A kept row stands for an end of the front if it lies this share of the way there.
+_NEARLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,13 @@ def shortlist(
     typical: Array,
     min_gain: float = 0.0,
     ends: Sequence[int] = (),
+    n_kept: int = 0,
 ) -> Array:
     """Return the indices of up to `count` non-dominated rows that keep the most hypervolume.
 
     Unless some row is better than `reference`, it lies just beyond the front and `typical` values.
     Each row must add more than `min_gain`, as a share of the volume, or be the best in one of the
-    objectives in `ends`.
+    objectives in `ends`. The first `n_kept` rows are chosen in any case.
     """
     front = front_rows(values)
     if len(front) <= 1:
@@ -55,14 +58,22 @@ def shortlist(
     margins = ((reference - Y) / (reference - Y.min(axis=0))).clip(0)
     # The rays would miss a row that adds only a sliver.
     if min_gain == 0 and len(front) <= count:
-        return front[margins.all(axis=1)]
+        return front[margins.all(axis=1) | (front < n_kept)]
     volumes = volumes_by_direction(margins)
 
     def gains(others: list[int]) -> Array:
         return np.maximum(volumes - volumes[others].max(axis=0, initial=0.0), 0).sum(axis=1)
 
     inside = np.where(margins.all(axis=1, keepdims=True), Y, np.inf)
-    kept = list(dict.fromkeys(int(inside[:, i].argmin()) for i in ends))[:count]
+    kept = np.flatnonzero(front < n_kept).tolist()
+    for i in ends:
+        is_covered = np.any(margins[kept[:n_kept], i] > _NEARLY)
+        if (
+            not is_covered
+            and len(kept) < count
+            and (best := int(inside[:, i].argmin())) not in kept
+        ):
+            kept.append(best)
     chosen = kept.copy() or [int(gains([]).argmax())]
     least_gain = min_gain * volumes.max(axis=0).sum()
     while len(chosen) < count and (gain := gains(chosen)).max() > least_gain:

@@ -15,9 +15,10 @@ p, ul { margin: 0.45em 0; }
 table { border-collapse: collapse; margin: 0.7em 0; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2em 0.7em; text-align: right; border-bottom: 1px solid #ddd; }
 th:first-child, td:first-child { text-align: left; padding-left: 0; }
-td { overflow-wrap: normal; }
+th, td { overflow-wrap: break-word; max-width: 34em; }
+.wide th, .wide td { max-width: 14em; }
 table.wide { font-size: 12px; }
-tr, figure, .result { break-inside: avoid; }
+table, figure, .result { break-inside: avoid; }
 figure { margin: 1.5em 0; }
 .result { border-left: 5px solid #888; background: #f4f4f4; padding: 0.5em 1em; margin: 1em 0; }
 .result p:first-child { font-size: 1.15em; font-weight: 600; }
@@ -28,7 +29,6 @@ figure { margin: 1.5em 0; }
 @page { margin: 15mm; }
 @media print { body { margin: 0; zoom: 0.75; } .modebar { display: none; } }
 """
-_MANY_COLUMNS = 7
 _BAR_WIDTH = 240
 
 
@@ -61,7 +61,7 @@ def box(kind: str, inner: str) -> str:
     return f'<div class="result {kind}">{inner}</div>'
 
 
-def table(rows: Sequence[Sequence[str | float]]) -> str:
+def table(rows: Sequence[Sequence[str | float]], *, is_dense: bool = False) -> str:
     """Return a table whose first row is its heading. A number is a share, and becomes a bar."""
 
     def cell(content: str | float) -> str:
@@ -72,6 +72,6 @@ def table(rows: Sequence[Sequence[str | float]]) -> str:
     def row(cells: Sequence[str | float], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{cell(each)}</{tag}>" for each in cells) + "</tr>"
 
-    kind = ' class="wide"' * (len(rows[0]) > _MANY_COLUMNS)
+    kind = ' class="wide"' * is_dense
     body = "".join(row(cells, "td") for cells in rows[1:])
     return f"<table{kind}><thead>{row(rows[0], 'th')}</thead><tbody>{body}</tbody></table>"

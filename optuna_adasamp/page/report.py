@@ -12,6 +12,8 @@ from optuna_adasamp import private
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.designs import marks
+from optuna_adasamp.designs.design import Designs
+from optuna_adasamp.designs.finder import Finder
 from optuna_adasamp.designs.notes import requirement_notes
 from optuna_adasamp.designs.question import MAX_DESIGNS, MIN_PROBABILITY, Question
 from optuna_adasamp.designs.recommendation import answer
@@ -58,8 +60,8 @@ def report(
     Args:
         study: Any study, run with any sampler.
         path: The file to write. One that exists is replaced.
-        tolerance: By default that of the study's latest `confirm`, or else 0.
-        min_probability: Likewise, or else 0.95.
+        fixed, require, tolerance, min_probability: By default as in the study's latest `confirm`,
+            or else as in `recommend`.
 
     Example:
         >>> report(study, "study.html")
@@ -69,16 +71,28 @@ def report(
         raise TypeError(f'path must be a file\'s name, such as "study.html"; got {path!r}.')
     if (file := Path(path)).is_dir() or not file.parent.is_dir():
         raise ValueError(f"path must name a file in a folder that exists; got {str(file)!r}.")
-    last = marks.latest(private.all_trials(study)) or marks.Mark(0, 0.0, MIN_PROBABILITY)
-    tolerance = last.tolerance if tolerance is None else tolerance
-    least = last.min_probability if min_probability is None else min_probability
+    last = marks.latest_arguments(private.all_trials(study))
+
+    def chosen(name: str, given: Any, default: Any = None) -> Any:
+        return next((each for each in (given, last.get(name)) if each is not None), default)
+
     question = Question(
-        fixed, require, tolerance, least, max_designs, reference_point, feasibility, allowed
+        chosen("fixed", fixed),
+        chosen("require", require),
+        chosen("tolerance", tolerance, 0.0),
+        chosen("min_probability", min_probability, MIN_PROBABILITY),
+        max_designs,
+        reference_point,
+        feasibility,
+        allowed,
     )
     view = question.view(study, today=False)
-    designs = answer(view if view.is_as_today else question.view(study), question)
+    today = view if view.is_as_today else question.view(study)
+    with numerical_section():
+        finder = Finder(today, question) if today.trials else None
+    designs = answer(today, question, finder)
     told = sections(view, Progress(view, reference_point)) if view.entries else {}
-    script, figures = _figures(view, question)
+    script, figures = _figures(view, question, designs)
 
     # The top of the page has said why there is no design, and the specification has the limits.
     said = [*requirement_notes(view), *designs.notes[: not designs]]
@@ -88,16 +102,20 @@ def report(
         return markup.heading(title) + "".join(parts) if any(parts) else ""
 
     def lines(*topics: str) -> str:
-        return markup.prose(line for topic in topics for line in told.get(topic, ()))
+        return markup.prose(
+            line.replace("see plot_feasibility", "see the map among the figures")
+            for topic in topics
+            for line in told.get(topic, ())
+        )
 
     parts = [
-        result(view, designs),
+        result(view, question, designs),
         lines("counts", "context"),
-        section("Specification", *specification(view, question, designs), lines("limits")),
+        section("Specification", *specification(view, question, designs, finder)),
         section("Designs", *design_tables(designs), markup.prose(notes)),
         section("What drives each objective", *_drivers(view), lines("bounds")),
         section("What failed, and why", lines("failures", "pruner", "gauges", "suspicions")),
-        section("The search", lines("related", "growth")),
+        section("The search", lines("related", "growth", "limits")),
         section("Figures", *figures),
     ]
     name = study.study_name
@@ -129,7 +147,7 @@ def _drivers(view: StudyView) -> Iterator[str]:
         yield markup.table(rows) if found else markup.prose([unknown])
 
 
-def _figures(view: StudyView, question: Question) -> tuple[str, list[str]]:
+def _figures(view: StudyView, question: Question, designs: Designs) -> tuple[str, list[str]]:
     """Return Plotly's script, and each figure that has something to show."""
     if not view.trials:
         return "", []
@@ -142,7 +160,7 @@ def _figures(view: StudyView, question: Question) -> tuple[str, list[str]]:
 
     labels = Labels(view, None)
     drawings: list[Callable[[], Any]] = [
-        lambda: front.draw(view, labels, reference_point=question.reference_point),
+        lambda: front.draw(view, labels, None, question.reference_point, designs),
         lambda: feasibility_map.draw(view, labels, None),
         lambda: importances.draw(view),
         lambda: progress.draw(view, labels, question.reference_point),

@@ -5,7 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from optuna_adasamp.designs.design import Design, Designs, cell, value_words
+from optuna_adasamp.designs.finder import Finder
 from optuna_adasamp.designs.question import Question
+from optuna_adasamp.designs.runs import Runs
+from optuna_adasamp.designs.variations import BLOCK
 from optuna_adasamp.page import markup
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import (
@@ -21,21 +24,26 @@ from optuna_adasamp.reports.wording import (
 # With more, a row for each design is easier to compare than a column.
 _MAX_SIDE_BY_SIDE = 4
 # Of a table's cells in one line, at the size of a wide table.
-_CHARACTERS_PER_LINE = 115
+_CHARACTERS_PER_LINE = 112
+# A longer heading takes several lines.
+_WRAPS_AT = 22
 
 
-def result(view: StudyView, designs: Designs) -> str:
+def result(view: StudyView, question: Question, designs: Designs) -> str:
     if not designs:
         first, _, rest = designs.notes[0].partition(". ")
         return markup.box("bad", markup.prose([f"{first}.", rest]))
     design = _leading(designs)
     pairs = zip(view.objective_names, design.mean, design.std, strict=True)
     values = ", ".join(f"{one_line(n)} = {value_words(mean, std)}" for n, mean, std in pairs)
-    is_tested = design.n_runs > 0
-    if len(designs) == 1 or is_tested:
-        kind = "Tested" if is_tested else "Recommended"
+    # As in `confirm`, a margin takes a whole block of runs.
+    is_tested = design.n_runs >= (BLOCK if question.tolerance else 1)
+    is_tested &= design.probability >= question.min_probability
+    if len(designs) == 1 or design.n_runs:
+        kind = "Confirmed" if is_tested else "Recommended"
         lines = [f"{kind} design: {values}", _evidence(view, design)]
-        settings = (f"{one_line(name)} = {cell(value)}" for name, value in design.params.items())
+        lines += ["That does not confirm it yet."] * (design.n_runs > 0 and not is_tested)
+        settings = (f"{one_line(n)} = {cell(design.params[n])}" for n in sorted(design.params))
         lines.append(f"Its parameters are {', '.join(settings)}.")
         if len(designs) > 1:
             lines.append(f"The table has {counted(len(designs) - 1, 'more design')} on the front.")
@@ -44,7 +52,9 @@ def result(view: StudyView, designs: Designs) -> str:
         ranges = (f"{one_line(n)} from {number(y.min())} to {number(y.max())}" for n, y in spans)
         lines = [f"{len(designs)} designs trade the objectives off: {', '.join(ranges)}"]
         least = percent(min(each.probability for each in designs))
-        lines.append(f"Each is estimated to {_promise(view)} in at least {least} of runs.")
+        lines.append(
+            f"The chance to {_promise(view)} is put at {least} for the least safe of them."
+        )
         lines.append("No further runs have tested them.")
     return markup.box("good" * is_tested, markup.prose(lines))
 
@@ -67,16 +77,30 @@ def _evidence(view: StudyView, design: Design) -> str:
     return f"It is trial {design.trial_number}, and has had no further test. {chance}"
 
 
-def specification(view: StudyView, question: Question, designs: Designs) -> Iterator[str]:
+def specification(
+    view: StudyView, question: Question, designs: Designs, finder: Finder | None
+) -> Iterator[str]:
     goals = zip(view.signs, view.objective_names, strict=True)
     aims = (f"{'minimise' if sign > 0 else 'maximise'} {one_line(name)}" for sign, name in goals)
-    lines = [f"The goal is to {' and '.join(aims)}.", _tolerance_words(question)]
-    yield markup.prose(lines)
+    yield markup.prose([f"The goal is to {' and '.join(aims)}.", _tolerance_words(question)])
     number_run = _leading(designs).trial_number if designs else None
-    if view.requirements and number_run is not None:
-        trial = view.entries[number_run].trial
-        rows = [[limit_words(r), amount(r.reading(trial), 5)] for r in view.requirements]
-        yield markup.table([["Requirement", f"Measured in trial {number_run}"], *rows])
+    if not view.requirements:
+        return
+    if number_run is None or finder is None:
+        yield markup.prose(
+            ["A design must have:", *(f" {limit_words(r)}" for r in view.requirements)]
+        )
+        return
+    trials = finder.view.trials
+    row = next(row for row, trial in enumerate(trials) if trial.number == number_run)
+    runs = [trials[each] for each in finder.runs.get(row, Runs()).rows]
+    worst_title = [f"Worst of its {len(runs)} runs"] * (len(runs) > 1)
+    rows = [["Requirement", f"Trial {number_run}", *worst_title]]
+    for each in view.requirements:
+        worst = np.fmax.reduce([np.nan, *(each.side * each.reading(trial) for trial in runs)])
+        readings = [each.reading(trials[row]), *[each.side * worst] * len(worst_title)]
+        rows.append([limit_words(each), *(amount(reading, 5) for reading in readings)])
+    yield markup.table(rows)
 
 
 def _tolerance_words(question: Question) -> str:
@@ -97,13 +121,18 @@ def _tolerance_words(question: Question) -> str:
 
 def design_tables(designs: Designs) -> Iterator[str]:
     """Yield tables that fit a sheet of paper."""
-    if designs:
-        first, *columns = zip(*designs.cells(), strict=True)
-        if len(designs) <= _MAX_SIDE_BY_SIDE:
-            yield markup.table([first, *columns])
-            columns = []
-        while columns:
-            widths = np.cumsum([max(map(len, column[1:])) + 4 for column in columns])
-            count = max(int(np.sum(widths <= _CHARACTERS_PER_LINE)), 1)
-            yield markup.table(list(zip(first, *columns[:count], strict=True)))
-            del columns[:count]
+    if not designs:
+        return
+    columns = [list(column) for column in zip(*designs.cells(), strict=True)]
+    if any(design.n_runs for design in designs):
+        counts = (f"{d.n_held} of {d.n_runs}" if d.n_runs else "untested" for d in designs)
+        columns.insert(2, ["runs held", *counts])
+    key = ["design", *(str(i + 1) for i in range(len(designs)))]
+    if len(designs) <= _MAX_SIDE_BY_SIDE:
+        yield markup.table([key] * (len(designs) > 1) + columns)
+        return
+    while columns:
+        widths = np.cumsum([max(*map(len, c[1:]), min(len(c[0]), _WRAPS_AT)) + 3 for c in columns])
+        count = max(int(np.sum(widths <= _CHARACTERS_PER_LINE)), 1)
+        yield markup.table(list(zip(key, *columns[:count], strict=True)), is_dense=True)
+        del columns[:count]

@@ -37,6 +37,8 @@ def constraint_lines(view: StudyView) -> Iterator[str]:
         for j in columns:
             trials = counted(np.sum(~np.isnan(table[:, j])), "trial")
             line = f"  {limit_words(limits[j])}: {verb} in {n_violated[j]} of {trials}."
+            if np.isnan(table[:, j]).all():
+                line = f"  {limit_words(limits[j])}: no trial has a number for it."
             effect = _effect(view, table[:, j], binds[:, j]) if len(view.data.front) else ""
             yield f"{line} {effect}".rstrip()
     yield from unread_lines(view)

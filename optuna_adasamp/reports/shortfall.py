@@ -89,7 +89,7 @@ def _nearest(
     ways.sort()
     if ways:
         either = "; or ".join(words for _, words in ways[:_MAX_WAYS_OUT])
-        yield f"Going by the trials, this would have to give: {either}."
+        yield f"Going by the trials, {either}."
     elif np.all(np.sum(misses > 0, axis=1) > 1):
         yield "Every trial misses more than one limit, so more than one would have to give."
 
@@ -102,8 +102,9 @@ def _way_out(view: StudyView, limit: Limit, row: int, excess: float) -> str:
         reading = limit.reading(trial)
         digits = 3 + max(0, int(np.log10(max(abs(reading), excess) / excess)))
         context = decimal.Context(prec=digits, rounding=rounding)
-        level = f" to {float(context.create_decimal(repr(float(reading)))):.15g}"
-    return f"{limit_words(limit)}, by {number(excess, 3)}{level} (trial {trial.number})"
+        level = f", and so become {float(context.create_decimal(repr(float(reading)))):.15g}"
+    change = f"would have to give by {number(excess, 3)}{level}"
+    return f"{limit_words(limit)} {change} (trial {trial.number})"
 
 
 def _amount(value: float) -> str:

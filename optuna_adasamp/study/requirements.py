@@ -118,17 +118,25 @@ def resolve(limits: Limits | None, study: Study) -> list[Requirement]:
 
 def store(study: Study, trial: FrozenTrial, limits: Limits) -> None:
     """Note the limits on the trial, for the reports of whoever loads or copies the study."""
-    # A list, since JSON would turn an index into a name.
-    rows = [[name, *ends] for name, ends in limits.items()]
-    private.set_system_attr(study, trial, KEY, {"version": VERSION, "limits": rows})
+    private.set_system_attr(study, trial, KEY, {"version": VERSION, "limits": to_rows(limits)})
+
+
+def to_rows(limits: Limits) -> list[list[Any]]:
+    """Return the stored form. It is a list, since JSON would turn an index into a name."""
+    return [[name, *ends] for name, ends in limits.items()]
+
+
+def from_rows(rows: Any) -> Limits | None:
+    with contextlib.suppress(TypeError, ValueError):
+        return checked({name: ends for name, *ends in rows})
+    return None
 
 
 def read(trial: FrozenTrial) -> Limits | None:
     """Return the limits that the trial ran with, or None if its sampler was not given any."""
     match trial.system_attrs.get(KEY):
         case {"version": 1, "limits": list(rows)}:
-            with contextlib.suppress(TypeError, ValueError):
-                return checked({name: ends for name, *ends in rows})
+            return from_rows(rows)
     return None
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from optuna.study import Study
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.designs.design import Design
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.reports.progress import STALL_SHARE, Progress
 from optuna_adasamp.reports.view import StudyView
@@ -70,6 +71,7 @@ def draw(
     labels: Labels,
     objectives: Sequence[int] | None = None,
     reference_point: Sequence[float | None] | None = None,
+    designs: Sequence[Design] = (),
 ) -> Figure:
     reference = view.minimised_reference(reference_point)
     panels, data = _panels(len(view.signs), objectives), view.data
@@ -82,7 +84,8 @@ def draw(
     layout: dict[str, Any] = {"shapes": []}
     for k, shown in enumerate(panels):
         suffix, own = str(k + 1) if k else "", [axes[i] for i in shown]
-        for trace in (*band(view, shown, own), *_trials(view, labels, shown, own)):
+        drawn = [*band(view, shown, own), *_trials(view, labels, shown, own)]
+        for trace in (*drawn, *_rings(designs, shown)):
             # Each kind of trace has one entry in the legend, which switches it in all panels.
             is_first = all(trace.get("name") != other.get("name") for other in traces)
             trace["showlegend"] = trace.get("showlegend", True) and is_first
@@ -131,6 +134,17 @@ def _trials(
         ring = trace(Marker(_OFF_AXIS, "circle-open", "#444", 16), np.flatnonzero(is_off))
         traces.insert(0, {**ring, "hovertext": None, "hoverinfo": "skip"})
     return traces
+
+
+def _rings(designs: Sequence[Design], shown: list[int]) -> list[common.Trace]:
+    """Return a ring around each design. With one objective, only a trial has a place."""
+    places = [[d.trial_number, *d.mean[shown]][-2:] for d in designs]
+    if not (places := [place for place in places if None not in place]):
+        return []
+    x, y = ([float(each) for each in column] for column in zip(*places, strict=True))
+    look = {"symbol": "circle-open", "size": 20, "color": "black", "line": {"width": 2}}
+    ring = {"type": "scatter", "mode": "markers", "marker": look, "hoverinfo": "skip"}
+    return [{**ring, "x": x, "y": y, "name": "Design", "legendgroup": "Design"}]
 
 
 def _groups(view: StudyView, shown: list[int]) -> dict[Marker, Array]:

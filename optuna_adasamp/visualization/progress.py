@@ -65,6 +65,7 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float | None
     rows = counts - 1
     yaxis: dict[str, Any] = {"title": "Hypervolume", "domain": [0.36, 1]}
     if not progress.has_front:
+        yaxis |= {"showticklabels": False, "title": yaxis["title"] if len(names) > 1 else "Best"}
         none = "None of them" if view.context_words else "No trial"
         note = f"{none} has succeeded and met its limits yet." * bool(view.in_context.any())
     elif len(names) == 1:

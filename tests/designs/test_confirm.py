@@ -7,11 +7,10 @@ import optuna
 import pytest
 from optuna.trial import FixedTrial, TrialState
 
-from optuna_adasamp import confirm, explain, isolated, recommend
-from optuna_adasamp.designs.runs import Runs
-from optuna_adasamp.designs.stress_test import has_passed, is_dropped, runs_needed
+from optuna_adasamp import AdaptiveParetoSampler, confirm, explain, isolated, recommend
+from optuna_adasamp.designs.runs import Runs, runs_needed
 from tests.reports.support import around_the_arc, random_study, run_at, with_a_pruner
-from tests.support import TWO, Crash, arc, around, bowl, cliff, history, spread, square
+from tests.support import TWO, Crash, arc, around, bowl, cliff, history, run, spread, square
 
 
 def at_the_cliff(**arguments):
@@ -34,9 +33,9 @@ def test_the_length_of_a_test_follows_from_the_rule_of_succession():
         for n_runs in range(10, 21):
             for n_held in range(n_runs + 1):
                 runs = Runs(tuple(range(n_runs)), n_held)
-                assert has_passed(runs, least) == (runs.probability >= least - 1e-12)
+                assert runs.has_passed(least) == (runs.probability >= least - 1e-12)
                 best_case = (20 - runs.n_failed + 1) / 22
-                assert is_dropped(runs, least) == (best_case < least - 1e-12)
+                assert runs.is_dropped(least) == (best_case < least - 1e-12)
 
 
 def test_a_design_is_confirmed_once_and_then_stays():
@@ -105,6 +104,8 @@ def test_it_carries_on_after_ctrl_c_with_any_sampler(n_before, tmp_path):
         "variation": 0,
         "tolerance": {"x": "5%"},
         "min_probability": 0.95,
+        "require": None,
+        "fixed": None,
     }
 
 
@@ -169,6 +170,7 @@ def test_on_a_front_each_design_gets_a_whole_test():
     study = run_at(random_study(arc, 20, TWO), arc, around_the_arc(24))
     designs = confirm(study, arc, n_trials=50, catch=(Crash,), tolerance=0.03)
     assert len(designs) == 2 and all(design.n_held >= 18 for design in designs)
+    assert abs(designs[0].mean[0] - designs[1].mean[0]) > 0.15
     assert all(share_that_holds(arc, design, 0.03) >= 0.85 for design in designs)
 
 
@@ -192,14 +194,80 @@ def test_a_run_that_misses_a_requirement_has_not_held():
         assert not confirm(random_study(hot, 40), hot, 4, require={"heat": (0, 1)}, tolerance=0.01)
 
 
-def test_a_reloaded_study_without_its_constraints_func_confirms_nothing():
-    study = history(bowl, spread(5))
-    study.sampler = type(study.sampler)(seed=0, constraints_func=lambda t: [t.params["x"] - 0.5])
-    study.optimize(bowl, 25)
-    study.sampler = optuna.samplers.RandomSampler(0)
+@pytest.mark.parametrize("sampler", [optuna.samplers.TPESampler, AdaptiveParetoSampler])
+def test_a_reloaded_study_without_its_constraints_func_runs_nothing(sampler):
+    study = run(bowl, 14, constraints_func=lambda trial: [trial.params["x"] - 0.5])
+    own, study.sampler = study.sampler, sampler(seed=0)
     with pytest.raises(ValueError, match="constraints_func"):
+        confirm(study, bowl)
+    assert len(study.trials) == 14
+    study.sampler = own
+    assert confirm(study, bowl)[0].n_held == 2
+
+
+def test_no_run_breaks_the_allowed_rule():
+    study = history(bowl, spread(40), allowed=lambda params: params["x"] > 0.5)
+    (design,) = confirm(study, bowl, n_trials=40, tolerance=0.05)
+    assert design.n_held == 18 and min(trial.params["x"] for trial in study.trials[40:]) > 0.5
+
+
+def test_a_new_parameter_costs_few_trials_and_ignored_runs_end_it():
+    def edited(trial):
+        return bowl(trial) + trial.suggest_float("z", 0, 1) / 100
+
+    study = history(bowl, spread(30))
+    assert "z" in confirm(study, edited, n_trials=25, tolerance=0.01)[0].params
+    study = history(bowl, spread(30), feasibility=lambda t: True if t.number < 30 else None)
+    with pytest.warns(UserWarning, match="or were ignored"):
         confirm(study, bowl, tolerance=0.01)
+    assert len(study.trials) == 33
+
+
+def test_the_objective_can_stop_it():
+    def stopping(trial):
+        trial.study.stop()
+        return bowl(trial)
+
+    study = random_study(bowl, 30)
+    with pytest.warns(UserWarning, match="has stopped the study"):
+        confirm(study, stopping, tolerance=0.01)
     assert len(study.trials) == 31
+
+
+def test_a_trial_that_works_only_now_and_then_is_not_confirmed():
+    rng = np.random.default_rng(0)
+
+    def soft_edge(trial):
+        x, _ = square(trial)
+        if x + 0.05 * rng.normal() > 0.7:
+            raise Crash
+        return -x
+
+    study = history(soft_edge, [*spread(25), *around([0.72, 0.5], 0.02, 8)])
+    assert study.best_params["x"] > 0.68
+    (design,) = confirm(study, soft_edge, n_trials=60, catch=(Crash,))
+    assert design.n_held >= 10 and 0.3 < design.params["x"] < 0.7 - 1.04 * 0.05
+
+
+def test_with_relaxed_limits_a_far_better_design_takes_over():
+    def heater(trial):
+        x, y = square(trial)
+        trial.set_user_attr("heat", x)
+        return 1 + 10 * x + y
+
+    study = random_study(heater, 40)
+    strict, loose = ({"require": {"heat": (x, None)}, "tolerance": 0.01} for x in (0.7, 0.2))
+    (first,) = confirm(study, heater, n_trials=40, **strict)
+    assert recommend(study, **loose)[0].params["x"] < 0.3 < 0.7 < first.params["x"]
+    (second,) = confirm(study, heater, n_trials=40, **loose)
+    assert second.params["x"] < 0.3 and second.n_held >= 18
+    assert recommend(study, **strict)[0].params == first.params
+
+
+def test_a_context_that_no_trial_had_is_tried():
+    study = random_study(bowl, 6)
+    (design,) = confirm(study, bowl, fixed={"y": 0.123})
+    assert (design.params["y"], design.n_held) == (0.123, 2)
 
 
 def test_with_a_pinned_parameter_and_isolated():
@@ -226,13 +294,13 @@ def with_noise(objective, deviation, seed=0):
     ).tolist()
 
 
-def test_exact_values_take_two_repeats_and_a_front_one_for_each_design():
+def test_exact_values_take_two_repeats_or_beside_failures_five():
     study = random_study(bowl, 30)
     (design,) = designs = confirm(study, bowl)
     assert (design.params, design.n_runs, len(study.trials)) == (study.best_params, 2, 32)
     assert "gave the same values" in str(designs) and "±" not in str(designs)
     study = run_at(random_study(arc, 20, TWO), arc, around_the_arc(24))
-    assert [design.n_held for design in confirm(study, arc, max_designs=4)] == [1] * 4
+    assert sorted(design.n_held for design in confirm(study, arc, max_designs=4)) == [1, 1, 1, 2]
 
 
 def test_under_noise_the_mean_has_no_winners_curse():

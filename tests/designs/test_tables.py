@@ -132,4 +132,4 @@ def test_scatter_among_the_leaders_is_named_although_all_values_span_far_more(no
         return (3 + 200 * bowl(trial)) * math.exp(noise * rng.normal() * (trial.number >= 20))
 
     study = history(timing, [*spread(20), *around([0.3, 0.7], 0.03, 25)])
-    assert ("they scatter" in " ".join(recommend(study).notes)) == (noise > 0)
+    assert ("values scatter" in " ".join(recommend(study).notes)) == (noise > 0)

@@ -56,6 +56,18 @@ def test_the_result_comes_first_and_is_the_confirmed_design(tmp_path):
     assert "taken to be exact" in Page(study, tmp_path, tolerance=0).text
 
 
+def test_the_page_follows_the_latest_confirm_and_claims_no_more_than_it(tmp_path):
+    study, wishes = random_study(bowl, 40), {"require": {0: (None, 0.5)}, "fixed": {"y": 0.6}}
+    with pytest.warns(UserWarning, match="No design is confirmed"):
+        confirm(study, bowl, n_trials=4, tolerance=0.01, **wishes)
+    assert "Confirmed design" not in Page(study, tmp_path).text
+    (design,) = confirm(study, bowl, tolerance=0.01, **wishes)
+    text = Page(study, tmp_path).text
+    assert "Confirmed design" in text and "y = 0.6." in text
+    worst = max(trial.value for trial in study.trials[40:])
+    assert f"Worst of its 18 runs objective 0 at most 0.5 {design.mean[0]:.5g} {worst:.5g}" in text
+
+
 def hostile_study():
     def objective(trial):
         x = trial.suggest_float(HOSTILE, 0, 1)

@@ -62,15 +62,15 @@ def test_when_nothing_meets_them_each_way_out_is_named_and_true(study):
         assert not recommend(study, require=spec)
     for text in (words(explain(study, require=spec)), str(caught[0].message)):
         assert "comes nearest" in text
-        assert "efficiency at least 95, by 5 to 90 (trial 35)" in text
-        assert "cost at most 1.52, by 0.23 to 1.75 (trial 40)" in text
+        assert "efficiency at least 95 would have to give by 5, and so become 90 (trial 35)" in text
+        assert "cost at most 1.52 would have to give by 0.23, and so become 1.75 (trial 40)" in text
     hopeless = {"efficiency": (101, None), "cost": (None, 0.9)}
     assert "more than one would have to give" in words(explain(study, require=hopeless))
 
 
 def test_the_relaxed_limit_that_is_printed_is_enough():
     study = random_study(bowl, 12)
-    level = re.search(r"by \S+ to (\S+) ", words(explain(study, require={0: (None, -1)})))[1]
+    level = re.search(r"so become (\S+) ", words(explain(study, require={0: (None, -1)})))[1]
     assert recommend(study, require={0: (None, float(level))})[0].params == study.best_params
 
 
@@ -110,6 +110,20 @@ def test_the_other_figures_follow_them(study):
     ]
     with pytest.raises(ValueError, match="Did you mean 'ripple'"):
         visualization.plot_failure_importances(study, require={"riple": (0, 1)})
+
+
+def test_one_repeat_that_differs_shows_a_noisy_limit():
+    rng = np.random.default_rng(0)
+
+    def server(trial):
+        x = trial.suggest_float("x", 0, 1)
+        trial.set_user_attr("latency", 1 - x + 0.05 * rng.normal())
+        return x
+
+    study, spec = random_study(server, 50), {"latency": (None, 0.5)}
+    (lucky,) = recommend(study, require=spec)
+    run_at(study, server, [lucky.params])
+    assert lucky.params["x"] < 0.53 and recommend(study, require=spec)[0].params["x"] > 0.55
 
 
 def test_tests_of_a_design_are_no_progress_and_no_stall():
