@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from optuna_adasamp.designs import marks
 from optuna_adasamp.designs.bench import Bench, Params
 from optuna_adasamp.designs.boldness import next_design
 from optuna_adasamp.designs.runs import runs_needed
@@ -32,8 +33,14 @@ def _test(bench: Bench, params: Params, order: list[int]) -> None:
         allowed = (
             i for i in untried if bench.finder.view.domain.allows(bench.points(params, i))[0]
         )
-        if (variation := next(allowed, None)) is None or not bench.run(params, variation):
+        if (variation := next(allowed, None)) is None:
             return
+        if not bench.run(params, variation):
+            view = bench.finder.view
+            if variation or not marks.read(latest := view.trials[-1]) or latest.params == params:
+                return
+            # The objective has asked for other parameters, as in a new branch, so test those.
+            params = view.own_params(latest)
 
 
 def _riskiest_first(bench: Bench, forecaster: Forecaster, params: Params) -> list[int]:

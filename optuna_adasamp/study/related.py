@@ -46,7 +46,11 @@ class RelatedStudy:
 
     @classmethod
     def read(
-        cls, study: Study, feasibility: Feasibility | None, gauges: Gauges, require: Limits | None
+        cls,
+        study: Study,
+        feasibility: Feasibility | None,
+        gauges: Gauges,
+        require: Limits | None = None,
     ) -> Self:
         """Read the finished trials, as the search would read its own.
 
