@@ -98,7 +98,8 @@ def _further(finder: Finder, plan: Plan, passed: list[int]) -> Found | None:
 
 def _dropped(finder: Finder) -> list[Runs]:
     """Return the runs of each design that has failed since the search's last trial, in order."""
-    least, start = finder.question.min_probability, np.flatnonzero(finder.view.is_searched)[-1]
+    least = finder.question.min_probability
+    start = np.flatnonzero(finder.view.is_searched).max(initial=-1)
     dropped = {runs for runs in finder.runs.values() if runs.is_dropped(least)}
     return sorted((runs for runs in dropped if max(runs.rows) > start), key=lambda runs: runs.rows)
 

@@ -14,10 +14,10 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance
 from optuna_adasamp.designs.back_off import back_offs
 from optuna_adasamp.designs.repeats import Repeats
-from optuna_adasamp.designs.runs import MIN_RUNS, Runs
+from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.designs.shortlist import Preference, shortlist
+from optuna_adasamp.designs.standing import Standing
 from optuna_adasamp.designs.tolerance import Tolerance
-from optuna_adasamp.designs.variations import BLOCK
 from optuna_adasamp.search.candidates import Candidates
 
 # Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
@@ -64,8 +64,6 @@ class MarginSearch:
         points: Whole points of the unit cube.
         rows: For each, its row in the observations, or -1 if it has not been tried.
         probability: For each, that it succeeds and meets the constraints when it is a little off.
-        confirmed: The rows of the trials that the user has rerun with errors (`variations.py`), and
-            that no trial has beaten since. If one of them qualifies, no estimate displaces it.
     """
 
     def __init__(
@@ -79,26 +77,10 @@ class MarginSearch:
     ) -> None:
         self.forecaster = forecaster = repeats.forecaster
         self.repeats, self._tolerance, self._plan = repeats, tolerance, plan
-        self._verdicts = plan.verdicts if plan else {}
         self._data, self._domain = data, domain = forecaster.data, forecaster.domain
         self._min_probability, self._preference = min_probability, preference
-        self._runs = {row: each for row, each in runs.items() if each.rows}
-        tested = [row for row, each in self._runs.items() if len(each.rows) >= MIN_RUNS]
-        if tolerance.is_zero:
-            # The runs are then repeats. Those that crashed by chance are no reason to drop one.
-            tested, samples = list(repeats.samples), repeats.samples
-            is_whole = {r: len(samples.get(r, ())) == len(e.rows) for r, e in self._runs.items()}
-            self._runs = {r: runs[r] for r in is_whole if is_whole[r] or repeats.endings_vary}
-        tested += [row for row, qualifies in self._verdicts.items() if qualifies]
-        self.confirmed = [row for row in tested if not self._is_beaten_since(row, runs)]
-        # A design that was chosen for stricter limits keeps its count, but not its place.
-        self.confirmed = [
-            row for row in self.confirmed if not runs[row].had_stricter_limits or plan
-        ]
-        # Those whose test is enough for `confirm`.
-        self._in_full = [row for row in tested if len(runs[row].rows) >= BLOCK]
-        if tolerance.is_zero:
-            self._in_full = self._repeated_enough(runs, tested)
+        verdicts = plan.verdicts if plan else None
+        self.standing = Standing(repeats, runs, verdicts, are_repeats=tolerance.is_zero)
         self._rng = rng = np.random.default_rng(0)
         excluded = np.vstack([data.out_of_range, data.ignored, data.points])
         self._candidates = Candidates(domain, excluded, rng)
@@ -112,13 +94,6 @@ class MarginSearch:
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
         self.probability, self._values = np.empty(0), data.values[:0]
         self._is_verified = np.empty(0, dtype=bool)
-
-    def _repeated_enough(self, runs: dict[int, Runs], sampled: list[int]) -> list[int]:
-        if self.repeats.are_exact:
-            return [row for row in runs if runs[row].n_held]
-        # What is in doubt is then whether a run holds, and that takes a count.
-        least = 0 if self.repeats.has_noisy_values else BLOCK
-        return [row for row in sampled if len(runs[row].rows) >= least]
 
     def run(self, count: int, *, estimates: bool) -> Array:
         """Return the indices of up to `count` points that qualify, spread along their front.
@@ -149,7 +124,7 @@ class MarginSearch:
     def best_tested(self, count: int) -> Array:
         """Return the same among the designs that have had enough runs."""
         self._add_tried()
-        tested = np.flatnonzero(np.isin(self.rows, self._in_full))
+        tested = np.flatnonzero(np.isin(self.rows, self.standing.in_full))
         return self._best_of(self._verified(tested), count, 0.0)
 
     def leaders(self, count: int) -> tuple[Array, Array]:
@@ -175,18 +150,11 @@ class MarginSearch:
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
-    def _is_beaten_since(self, row: int, runs: dict[int, Runs]) -> bool:
-        data, tests = self._data, [each for own in runs.values() for each in own.rows]
-        later = data.front_candidates[data.front_candidates > max(runs[row].rows, default=row)]
-        is_test = np.isin(data.places, data.places[tests]) | self.repeats.is_test
-        later = later[~is_test[later]]
-        return bool(np.all(data.values[later] < data.values[row], axis=1).any())
-
     def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:
         safe = np.flatnonzero(self.probability >= self._min_probability)
-        tested = safe[np.isin(self.rows[safe], self.confirmed)]
+        tested = safe[np.isin(self.rows[safe], self.standing.confirmed)]
         # With one design to give, a test that was only begun must not displace a whole one.
-        whole = tested[np.isin(self.rows[tested], self._in_full)]
+        whole = tested[np.isin(self.rows[tested], self.standing.in_full)]
         is_single = count == 1 or self._values.shape[1] == 1
         kept = self._best_of(whole if is_single and len(whole) else tested, count, 0.0)
         if len(kept) == count:
@@ -207,22 +175,9 @@ class MarginSearch:
         mean, std = self._judge(self.points[new], self.rows[new], self._many).T
         # The search favours points whose copies were lucky, so the estimate is a lower bound.
         bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
-        self.probability[new] = self._with_runs(bound, self.rows[new])
+        self.probability[new] = self.standing.probabilities(bound, self.rows[new])
         self._is_verified[new] = True
         return indices[self.probability[indices] >= self._min_probability]
-
-    def _with_runs(self, estimates: Array, rows: Array) -> Array:
-        """Return the estimates, with the counted probability for each design that was rerun.
-
-        If all its runs held, the design keeps its estimate where that is higher.
-        """
-        probability = estimates.copy()
-        for i in np.flatnonzero(np.isin(rows, list(self._runs))):
-            runs = self._runs[rows[i]]
-            probability[i] = max(runs.probability, estimates[i] * (runs.n_held == len(runs.rows)))
-        for i in np.flatnonzero(np.isin(rows, list(self._verdicts))):
-            probability[i] = self._verdicts[rows[i]]
-        return probability
 
     def _add_back_offs(self) -> None:
         rows = self._rng.permutation(self.repeats.rows)
@@ -288,13 +243,14 @@ class MarginSearch:
         is_kept = ~np.all(safe <= values[:, None], axis=2).any(axis=1)
         if self._plan:
             expected = self.repeats.anchored(objectives.in_own_units(mean), rows)
-            is_kept &= (expected[:, 0] >= self._plan.floor) | np.isin(rows, list(self._verdicts))
+            has_verdict = np.isin(rows, list(self._plan.verdicts))
+            is_kept &= (expected[:, 0] >= self._plan.floor) | has_verdict
             is_kept &= np.all(values < self._plan.ceiling, axis=1)
         if len(kept := np.flatnonzero(is_kept)) == 0:
             return
 
         exact = self._judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
-        is_promising = self._with_runs(exact, rows[kept]) >= self._min_probability
+        is_promising = self.standing.probabilities(exact, rows[kept]) >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
@@ -304,7 +260,9 @@ class MarginSearch:
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
-        self.probability = np.append(self.probability, self._with_runs(probability, rows[kept]))
+        self.probability = np.append(
+            self.probability, self.standing.probabilities(probability, rows[kept])
+        )
         self._values = np.vstack([self._values, values[kept]])
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
 

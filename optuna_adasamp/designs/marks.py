@@ -12,8 +12,8 @@ from optuna_adasamp import private
 from optuna_adasamp.designs.question import Question
 from optuna_adasamp.designs.tolerance import GivenTolerance, checked_tolerance
 from optuna_adasamp.study import requirements
+from optuna_adasamp.study.given import TEST_KEY as KEY
 
-KEY = "adasamp:confirm"
 VERSION = 1
 
 

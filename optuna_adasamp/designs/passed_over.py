@@ -63,7 +63,7 @@ def passed_over(
             return "too few of its runs held."
         if row not in safe:
             return f"a run of it is too likely to fail or to {missing}{suspects}."
-        if has_confirmed and (is_exact or row not in search.confirmed):
+        if has_confirmed and (is_exact or row not in search.standing.confirmed):
             if is_exact:
                 return "it may have been lucky, and the design has been repeated more often."
             return "its margin is only an estimate, and the design's has been tested."

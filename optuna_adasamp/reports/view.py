@@ -30,7 +30,7 @@ from optuna_adasamp.study import gauges, plans, requirements
 from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
-from optuna_adasamp.study.given import has_sampled
+from optuna_adasamp.study.given import TEST_KEY, has_sampled
 from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.study.snapshot import Snapshot
@@ -146,10 +146,12 @@ class StudyView:
     def is_searched(self) -> Array:
         """Whether each of `trials` belongs to the search, and was not enqueued whole in its midst.
 
-        Such trials test a design or an idea. Those at the start are where the search began.
+        Such trials test a design or an idea. Those at the start are where the search began, unless
+        `confirm` ran them.
         """
         chosen = np.array([*map(has_sampled, self.trials)], dtype=bool)
-        return np.asarray(chosen | ~np.logical_or.accumulate(chosen))
+        is_test = np.array([TEST_KEY in trial.system_attrs for trial in self.trials], dtype=bool)
+        return np.asarray((chosen | ~np.logical_or.accumulate(chosen)) & ~is_test)
 
     @functools.cached_property
     def fits_today(self) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pytest
 
-from optuna_adasamp import StallCallback, explain, predict, recommend, visualization
+from optuna_adasamp import StallCallback, confirm, explain, predict, recommend, visualization
 from tests.reports.support import random_study, run_at
 from tests.support import Crash, bowl, cube, history, spread, square
 
@@ -143,8 +143,10 @@ def test_tests_of_a_design_are_no_progress_and_no_stall():
 
 def test_a_study_that_is_all_enqueued_still_has_progress():
     sets = [{"x": 0.3 + 0.6 * 0.9**k, "y": 0.7} for k in range(24)]
-    text = words(explain(run_at(optuna.create_study(), bowl, sets)))
+    text = words(explain(study := run_at(optuna.create_study(), bowl, sets)))
     assert "still improving" in text and "leaves out" not in text
+    confirm(study, bowl)
+    assert "leaves out 2 enqueued trials" in explain(study)
 
 
 def test_no_wider_range_is_advised_where_there_is_none():
