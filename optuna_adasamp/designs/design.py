@@ -134,8 +134,9 @@ def _origin(design: Design) -> str:
 
 
 def value_words(mean: float, std: float) -> str:
-    """Return a value, and its deviation if it has one."""
-    return f"{_beside(mean, std)} ± {number(std, 2)}" if std > 0 else number(mean, 6)
+    """Return a value, and its deviation if that reaches the six digits of an exact one."""
+    is_exact = not std > 1e-6 * abs(mean)
+    return number(mean, 6) if is_exact else f"{_beside(mean, std)} ± {number(std, 2)}"
 
 
 def _beside(value: float, gap: float) -> str:

@@ -110,6 +110,11 @@ class Repeats:
 
     def deviation(self, predicted: Array, row: int) -> Array:
         """Return how far a further run may be from the value that `anchored` gives."""
+        # A solver's last digits may vary far less than the models can resolve.
+        if row >= 0:
+            predicted = np.where(
+                self._noise[row] > 0, np.minimum(predicted, self._noise[row]), predicted
+            )
         if len(sample := self.samples.get(row, self._values[:0])) > 2:
             predicted = sample.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(sample))
         return np.where(self._is_exact & (row >= 0), 0.0, predicted)

@@ -9,7 +9,7 @@ from optuna.trial import FixedTrial, TrialState
 
 from optuna_adasamp import AdaptiveParetoSampler, confirm, explain, isolated, recommend
 from optuna_adasamp.designs.runs import Runs, runs_needed
-from tests.reports.support import around_the_arc, random_study, run_at, with_a_pruner
+from tests.reports.support import around_the_arc, noisy_server, random_study, run_at, with_a_pruner
 from tests.support import TWO, Crash, arc, around, bowl, cliff, history, run, spread, square
 
 
@@ -333,13 +333,7 @@ def test_a_noisy_front_shares_the_runs():
 
 
 def test_a_noisy_requirement_is_met_in_most_runs():
-    rng = np.random.default_rng(0)
-
-    def server(trial):
-        x = trial.suggest_float("x", 0, 1)
-        trial.set_user_attr("latency", 1 - x + 0.05 * rng.normal())
-        return x
-
+    server = noisy_server()
     study = random_study(server, 50)
     (design,) = confirm(study, server, n_trials=30, require={"latency": (None, 0.5)})
     assert 0.5 + 1.04 * 0.05 < design.params["x"] < 0.75 and design.n_runs >= 10

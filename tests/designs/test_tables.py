@@ -99,6 +99,13 @@ def test_an_untried_design_has_few_digits_and_a_trials_result_no_deviation():
     assert "±" not in str(recommend(study)) and recommend(study)[0].std == 0
 
 
+def test_a_solvers_last_digits_are_no_deviation():
+    study = random_study(lambda trial: 1 + bowl(trial), 12)
+    run_at(study, lambda trial: 1 + bowl(trial) + 1e-8, [study.best_params])
+    (design,) = designs = recommend(study, max_designs=1, min_probability=0.99)
+    assert 0 < design.std[0] < 1e-6 and "±" not in str(designs)
+
+
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_exact_text_reads_back(value):
     assert abs(float(exact(value)) - value) <= 2 * math.ulp(value)

@@ -43,6 +43,18 @@ def with_a_pruner(trial):
     return loss
 
 
+def noisy_server():
+    """Return an objective whose latency is at most 0.5 in 85 % of the runs at x = 0.552."""
+    rng = np.random.default_rng(0)
+
+    def server(trial):
+        x = trial.suggest_float("x", 0, 1)
+        trial.set_user_attr("latency", 1 - x + 0.05 * rng.normal())
+        return x
+
+    return server
+
+
 def limited(study, measure, parameter_sets):
     """Add trials of `measure(params) -> (values, constraints by name)`, as if enqueued."""
     unit = optuna.distributions.FloatDistribution(0, 1)

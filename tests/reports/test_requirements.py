@@ -7,7 +7,7 @@ import optuna
 import pytest
 
 from optuna_adasamp import StallCallback, confirm, explain, predict, recommend, visualization
-from tests.reports.support import random_study, run_at
+from tests.reports.support import noisy_server, random_study, run_at
 from tests.support import Crash, bowl, cube, history, spread, square
 
 SPEC = {"efficiency": (90, None), "cost": (None, 1.6)}
@@ -113,13 +113,7 @@ def test_the_other_figures_follow_them(study):
 
 
 def test_one_repeat_that_differs_shows_a_noisy_limit():
-    rng = np.random.default_rng(0)
-
-    def server(trial):
-        x = trial.suggest_float("x", 0, 1)
-        trial.set_user_attr("latency", 1 - x + 0.05 * rng.normal())
-        return x
-
+    server = noisy_server()
     study, spec = random_study(server, 50), {"latency": (None, 0.5)}
     (lucky,) = recommend(study, require=spec)
     run_at(study, server, [lucky.params])
