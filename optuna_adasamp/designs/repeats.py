@@ -96,7 +96,9 @@ class Repeats:
         self._is_exact = (noise == 0) & ~self.may_be_noisy
         self.is_test = np.array([marks.read(trial) is not None for trial in view.trials])
         samples = {row: values[[r for r in runs[row].rows if is_finite[r]]] for row in runs}
-        least = max(max(map(len, samples.values()), default=0) / 2, 2)
+        # A design that has dropped out, and not by a crash of chance, sets no standard.
+        is_out = {r: self.has_failed[r] or len(y) > runs[r].n_held for r, y in samples.items()}
+        least = max([4, *(len(y) for r, y in samples.items() if not is_out[r])]) / 2
         self.samples = {r: y for r, y in samples.items() if len(y) >= least and not self.are_exact}
 
     def anchored(self, estimates: Array, rows: Array) -> Array:

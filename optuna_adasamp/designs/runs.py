@@ -168,4 +168,9 @@ class _Matcher:
         counts &= ~outcomes.has(*EXCUSES)
         ended = [row for row in rows if counts[row]]
         is_allowed = view.domain.allows(np.nan_to_num(self._points[ended], nan=0.5))
-        return Runs(tuple(ended), int(np.sum(view.is_usable[ended] & is_allowed)), used)
+        holds, records = view.is_usable, view.snapshot.records
+        if self._tolerance.is_zero:
+            # A repeat whose value merely looks like a penalty is noise, and enters the mean.
+            holds = records.meets_constraints & np.isfinite(records.outputs.values).all(axis=1)
+            holds |= view.is_usable
+        return Runs(tuple(ended), int(np.sum(holds[ended] & is_allowed)), used)

@@ -319,6 +319,31 @@ def test_under_noise_the_mean_has_no_winners_curse():
     assert np.mean(hopes) < 0.4 * 0.1 < np.mean(luck) / 3 and np.mean(losses) < 0
 
 
+def test_a_repeat_that_only_looks_like_a_penalty_enters_the_mean():
+    noisy = with_noise(bowl, 0.01)
+
+    def spiking(trial):
+        return noisy(trial)[0] + 50 * (trial.number == 56)
+
+    study = random_study(spiking, 40)
+    (design,) = confirm(study, spiking)
+    assert "1 trial returned 50" in explain(study)
+    assert design.n_held == design.n_runs >= 10 and design.mean[0] > 50 / design.n_runs - 0.1
+
+
+def test_if_the_winner_misses_a_limit_late_the_next_one_is_returned():
+    noisy = with_noise(bowl, 0.01)
+
+    def measured(trial):
+        value = noisy(trial)
+        trial.set_user_attr("alarm", int(trial.number == 55))
+        return value
+
+    study = random_study(measured, 40)
+    (design,) = confirm(study, measured, require={"alarm": (None, 0)}, min_probability=0.87)
+    assert design.params != study.trials[55].params and design.n_held == design.n_runs >= 3
+
+
 def test_under_noise_a_second_call_goes_on_with_the_winner():
     study = random_study(noisy := with_noise(bowl, 0.03), 40)
     (first,) = confirm(study, noisy)
