@@ -8,6 +8,8 @@ import pytest
 from optuna.trial import FixedTrial, TrialState
 
 from optuna_adasamp import AdaptiveParetoSampler, confirm, explain, isolated, recommend
+from optuna_adasamp.designs import marks
+from optuna_adasamp.designs.question import Question
 from optuna_adasamp.designs.runs import Runs, runs_needed
 from tests.reports.support import around_the_arc, noisy_server, random_study, run_at, with_a_pruner
 from tests.support import TWO, Crash, arc, around, bowl, cliff, history, run, spread, square
@@ -331,17 +333,21 @@ def test_a_repeat_that_only_looks_like_a_penalty_enters_the_mean():
     assert design.n_held == design.n_runs >= 10 and design.mean[0] > 50 / design.n_runs - 0.1
 
 
-def test_if_the_winner_misses_a_limit_late_the_next_one_is_returned():
+def test_a_winner_that_has_dropped_out_does_not_outrank_the_next_by_its_runs():
     noisy = with_noise(bowl, 0.01)
 
     def measured(trial):
-        value = noisy(trial)
-        trial.set_user_attr("alarm", int(trial.number == 55))
-        return value
+        trial.set_user_attr("alarm", int(48 <= trial.number < 52))
+        return noisy(trial)
 
-    study = random_study(measured, 40)
-    (design,) = confirm(study, measured, require={"alarm": (None, 0)}, min_probability=0.87)
-    assert design.params != study.trials[55].params and design.n_held == design.n_runs >= 3
+    study, wishes = random_study(measured, 40), {"require": {"alarm": (None, 0)}}
+    question = Question(None, wishes["require"], 0, 0.8, 1, None, None, None)
+    for x, n_runs in ((0.3, 12), (0.4, 4)):
+        for variation in range(n_runs):
+            marks.enqueue(study, {"x": x, "y": 0.7}, variation, question)
+    study.optimize(measured, 16)
+    (design,) = confirm(study, measured, 0, min_probability=0.8, **wishes)
+    assert (design.params["x"], design.n_held) == (0.4, 4)
 
 
 def test_under_noise_a_second_call_goes_on_with_the_winner():
