@@ -47,10 +47,13 @@ class Wish(NamedTuple):
 
 OUT_OF_REACH = {
     "a convex front": Wish(_convex, (0.2, 0.3)),
-    "the same, far off": Wish(_convex, (-0.1, -0.1)),
     "three objectives": Wish(_sphere, (0.4, 0.4, 0.3)),
     "a front on a crash edge": Wish(_edge, (0.35, 0.35)),
     "ripples": Wish(_rippled, (0.25, 0.25)),
+    "a convex front, far off": Wish(_convex, (-0.1, -0.1)),
+    "three objectives, far off": Wish(_sphere, (0.0, 0.0, 0.0)),
+    "a crash edge, far off": Wish(_edge, (0.0, 0.0)),
+    "ripples, far off": Wish(_rippled, (-0.2, -0.1)),
 }
 
 

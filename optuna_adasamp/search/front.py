@@ -4,7 +4,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.search import ridge
-from optuna_adasamp.search.approach import log_approach
+from optuna_adasamp.search.approach import log_approach, nearest_trials
 from optuna_adasamp.search.belief import Belief
 from optuna_adasamp.search.candidates import Candidates
 from optuna_adasamp.search.dither import dither
@@ -14,6 +14,8 @@ from optuna_adasamp.search.score import Term, log_constraints, log_feasibility, 
 # The power to which the gain is raised in a new context. There it counts from the worst value and
 # is nearly flat around the optimum, so a slight risk of failure would otherwise outweigh it.
 _SHARPNESS = 4.0
+# On the way to the limits, log shares below about minus this count less and less.
+_KNEE = 4.0
 
 
 def extend_front(
@@ -30,6 +32,8 @@ def extend_front(
         return term.at(candidates.domain.features(points))
 
     anchors = data.points[data.front_in_context(candidates.domain)]
+    if len(anchors) == 0:
+        anchors = nearest_trials(belief, candidates.domain)
     # The ridge refines a point more quickly, but not in a choice or along a front, and it rounds.
     # With numeric constraints, less climbing costs trials.
     has_one_best = len(surrogate.objectives) == 1 and len(belief.outcomes) > 0
@@ -51,10 +55,11 @@ def _goal(belief: Belief, candidates: Candidates) -> Term:
     """Return the term for what the next trial should achieve."""
     data = belief.data
     if len(belief.outcomes) == 0 or belief.wish is not None:
-        # No trial is within the limits yet, so the goal is to come nearer. The expected share q of
-        # the way enters as 1 / (1 - log q). Its tiny values would otherwise outweigh any risk of a
-        # crash, and a crash reports no constraints that could correct them.
-        return log_approach(belief, candidates).mapped(lambda log_q: -np.log1p(-log_q))
+        # No trial is within the limits yet, so the goal is to come nearer. Tiny expected shares of
+        # the way count as nearly equal. They would otherwise outweigh any risk of a crash, and a
+        # crash reports no constraints that could correct them.
+        approach = log_approach(belief, candidates)
+        return approach.mapped(lambda log_share: -_KNEE * np.log1p(-log_share / _KNEE))
     # An objective that has never varied may be a constant, or a plateau with something beyond it.
     # So its uncertainty counts on every other trial only.
     is_flat = np.ptp(data.values[data.valued], axis=0) == 0

@@ -41,6 +41,21 @@ def test_it_comes_as_near_as_a_search_that_was_told_nothing(told):
     assert miss(**told) <= miss()
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_it_finds_how_far_each_limit_alone_would_have_to_give(seed):
+    found = values(run(convex, 40, TWO, seed=seed, require={0: (None, 0.2), 1: (None, 0.3)}))
+    # The true front is 1 - sqrt(x).
+    assert found[found[:, 0] <= 0.2, 1].min() == pytest.approx(1 - math.sqrt(0.2), abs=0.03)
+    assert found[found[:, 1] <= 0.3, 0].min() == pytest.approx((1 - 0.3) ** 2, abs=0.05)
+
+
+def test_limits_that_are_far_off_do_not_send_the_trials_to_the_ends_of_the_front():
+    require = {0: (None, -0.1), 1: (None, -0.1)}
+    studies = (run(convex, 40, TWO, seed=seed, require=require) for seed in range(3))
+    nearest = [values(study).max(axis=1).min() for study in studies]
+    assert np.mean(nearest) == pytest.approx((3 - math.sqrt(5)) / 2, abs=0.025)
+
+
 def test_the_goal_is_the_expected_cut_in_the_miss_by_monte_carlo():
     def wavy(trial):
         x = cube(trial, "a")[0]
