@@ -44,7 +44,9 @@ class Plan:
             home, there = source.imports.get(key, ("", None))
             if key in _NOT_COPIED or sys.modules.get(f"{name}.{key}", key) is value:
                 continue
-            if home in libraries and there and vars(sys.modules[home]).get(there, key) is value:
+            # A submodule is no attribute of its package until something has imported it.
+            is_plain = home in libraries and sys.modules.get(f"{home}.{there}", key) is not value
+            if is_plain and there and vars(sys.modules[home]).get(there, key) is value:
                 # Such as `rcParams`, of which a copy would set nothing.
                 self.copied[key] = Call(getattr, sys.modules[home], there)
             elif type(value) is int and source.makers.get(key) in self.lost:

@@ -211,6 +211,14 @@ SAME = {
         """,
         "value": 5,
     },
+    "a library's submodule, which its package does not import": {
+        "train": """
+            from xml.dom import minidom
+            def objective(trial):
+                return len(minidom.parseString("<a><b/><b/></a>").documentElement.childNodes)
+        """,
+        "value": 2,
+    },
     "modules that import each other": {
         "other": "from . import train\nN = 1\ndef total(): return N + train.N",
         "train": "N = 1\nfrom . import other\ndef objective(trial): return other.total()",
@@ -357,6 +365,19 @@ def test_a_trial_sees_what_a_plain_one_sees(run, project, case):
     train = project(**modules)
     assert values_and_warnings(run, train.objective) == ([value], [])
     assert train.objective(None) == value
+
+
+def test_a_module_from_a_folder_without_an_init_file(run, project, folder):
+    (folder / "loose").mkdir()
+    (folder / "loose" / "config.py").write_text("EPOCHS = 1")
+    train = project(
+        train="from loose import config\ndef objective(trial): return config.EPOCHS",
+        main="train.config.EPOCHS = 7",
+    )
+    try:
+        assert values_and_warnings(run, train.objective) == ([7], [])
+    finally:
+        del sys.modules["loose"], sys.modules["loose.config"]
 
 
 def test_an_import_is_not_repeated(run, project, tmp_path):
