@@ -38,9 +38,7 @@ class Runs:
     rows: tuple[int, ...] = ()  # in the observations; without those that a pruner or outage ended
     n_held: int = 0  # how many were allowed, succeeded and met the limits
     used: frozenset[int] = frozenset()  # their places in the design's sequence, and the others'
-    had_stricter_limits: bool = (
-        False  # whether `confirm` chose the design for a requirement that is now relaxed
-    )
+    had_stricter_limits: bool = False  # whether `confirm` chose it for a limit that is now relaxed
 
     @property
     def n_failed(self) -> int:
