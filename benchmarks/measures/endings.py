@@ -28,7 +28,7 @@ SAMPLERS: dict[str, Callable[..., BaseSampler]] = {
     "TPE": TPESampler,
     "Random": RandomSampler,
 }
-N_TRIALS, _N_SEEDS, _N_SEEDS_BY_PROBLEM = 50, 10, 3
+N_TRIALS, _N_SEEDS, _N_SEEDS_BY_PROBLEM = 50, SeededRuns.N_SEEDS, 3
 _OUTAGE = range(24, N_TRIALS)
 _PROBLEMS = {
     "no crashes": (*FAMILIES["smooth"].problems, *FAMILIES["plain"].problems),

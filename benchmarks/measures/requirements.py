@@ -164,5 +164,5 @@ def tables() -> Iterator[Table]:
         for name in OUT_OF_REACH
     ]
     caption = f"""No design meets these limits on the objectives. A cell gives the largest miss of
-        the nearest of {_N_SHORT} trials, over 10 seeds."""
+        the nearest of {_N_SHORT} trials, over {SeededRuns.N_SEEDS} seeds."""
     yield Table("Limits out of reach", caption, ["Problem", *ways], rows)

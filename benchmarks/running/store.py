@@ -108,10 +108,12 @@ class Memo:
 class SeededRuns:
     """Calls a measure with each report seed, unless its result is stored."""
 
+    N_SEEDS = 10
+
     def __init__(self, name: str) -> None:
         self._memo = Memo(name)
 
-    def __call__(self, measure: Callable[..., Any], *args: Any, n_seeds: int = 10) -> Any:
+    def __call__(self, measure: Callable[..., Any], *args: Any, n_seeds: int = N_SEEDS) -> Any:
         name = " ".join(map(str, (measure.__name__, *args)))
         runs = {s: functools.partial(measure, *args, s) for s in report_seeds(n_seeds)}
         return np.array([self._memo.get(f"{name} {s}", run) for s, run in runs.items()], float)
