@@ -13,9 +13,11 @@ from optuna_adasamp.fitting.gauge import FittedGauge
 from optuna_adasamp.models import noise
 from optuna_adasamp.models.gauge_model import GaugeModel
 from optuna_adasamp.models.output_model import OutputModel
+from optuna_adasamp.models.scaling import N_EARLY
 from optuna_adasamp.models.stack import Stack
 from optuna_adasamp.models.success import SuccessModel
 from optuna_adasamp.outcomes.outputs import OBJECTIVE, Role
+from optuna_adasamp.pareto.taper import Taper
 
 # A running trial with a lower probability of success is taken for a failure. Otherwise each next
 # trial would go a little further than the last, and all of them would crash together.
@@ -70,6 +72,14 @@ class Surrogate:
     def standardise(self, values: Array) -> Array:
         pairs = zip(self.objectives, values.T, strict=True)
         return np.column_stack([each.model.scale.forward(column) for each, column in pairs])
+
+    def taper(self) -> Taper | None:
+        """Return what discounts values far below the typical ones, where objectives are traded."""
+        rates = np.maximum([each.model.scale.log_ratio for each in self.objectives], 0.0)
+        if len(rates) == 1 or not rates.any():
+            return None
+        early = (each.model.scale.forward(each.values[:N_EARLY]) for each in self.objectives)
+        return Taper(rates, np.array([np.median(each) for each in early]))
 
     def log_classified(self, features: Array) -> Array:
         """Return the classifier's log probability of success, chance failures aside."""

@@ -8,6 +8,8 @@ known   each target's own extra variance, if it is only an estimate
 
 import functools
 import math
+import operator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
@@ -24,6 +26,7 @@ OFFSET = 1.0
 JITTER = 1e-10
 _BOUNDS = [(math.log(a), math.log(b)) for a, b in ((1e-6, 1e2), (1e-3, 1e4), (1e-8, 2.0))]
 _MAX_TUNING_POINTS = 200
+_MUCH_NOISE = 0.1
 
 
 def prior(n_groups: int) -> tuple[Array, Array]:
@@ -88,6 +91,20 @@ def negative_log_posterior(
     return float(value), z / deviation - gradient
 
 
+def _descend(start: Array, *args: Array) -> tuple[float, Array]:
+    """Return the least loss near `start`, and its theta."""
+    result = optimize.minimize(
+        negative_log_posterior,
+        start,
+        args=args,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * (len(start) - 3) + _BOUNDS,
+        options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.1},
+    )
+    return result.fun, result.x
+
+
 class GaussianProcess(Regressor):
     """A Gaussian process with a Matern 5/2 kernel, a lengthscale per parameter and learnt noise.
 
@@ -135,19 +152,16 @@ class GaussianProcess(Regressor):
         if len(y) >= 2 * self._n_at_restart:
             starts.append(prior(n_groups)[0])
             self._n_at_restart = len(y)
-        results = [
-            optimize.minimize(
-                negative_log_posterior,
-                start,
-                args=(X, Q, y, self._groups, known),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[kernel.LOG_LENGTHSCALE_BOUNDS] * n_groups + _BOUNDS,
-                options={"maxfun": 40, "ftol": 1e-4, "gtol": 0.1},
-            )
-            for start in starts
-        ]
-        self._theta = min(results, key=lambda result: result.fun).x
+        args = X, Q, y, self._groups, known
+        found = [_descend(start, *args) for start in starts]
+        loss, theta = min(found, key=operator.itemgetter(0))
+        # Short lengthscales can pass noise off as detail, and no slope leads away from that. So a
+        # start with much noise is tried too, if it comes close and the trials suffice to tell.
+        if np.exp(theta[-1]) < _MUCH_NOISE / 10 and len(y) >= 3 * len(theta):
+            noisy = np.append(prior(n_groups)[0][:-1], math.log(_MUCH_NOISE))
+            if negative_log_posterior(noisy, *args)[0] < loss + len(noisy):
+                found.append(_descend(noisy, *args))
+        self._theta = min(found, key=operator.itemgetter(0))[1]
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         trend, amplitude, _ = np.exp(self._theta[-3:])
@@ -169,14 +183,32 @@ class GaussianProcess(Regressor):
 
     def predict_jointly(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the covariance of new measurements, noise included."""
-        trend, amplitude, _ = np.exp(self._theta[-3:])
         X, basis, expected = self._parts(X, self._prior_centre)
         points = kernel.rescale(X, self._theta[:-3], self._groups)
-        cross = amplitude * (kernel.matern(points, self._points) + OFFSET)
-        cross += (trend * basis) @ self._basis.T
+        cross = self._prior_covariance(points, basis, self._points, self._basis)
         explained = cross @ self._inverse.T
         prior = _covariance(kernel.matern(points, points), basis, self._theta, 0.0)
         return cross @ self._alpha + expected, prior - explained @ explained.T
+
+    def covariance_with(self, point: Array) -> Callable[[Array], Array]:
+        def prepared(X: Array) -> tuple[Array, Array]:
+            X, basis, _ = self._parts(X, self._prior_centre)
+            return kernel.rescale(X, self._theta[:-3], self._groups), basis
+
+        own, trials = prepared(point), (self._points, self._basis)
+        explained = self._inverse @ self._prior_covariance(*own, *trials)[0]
+        weights = np.append(1.0, -explained @ self._inverse)
+        both = [np.vstack(pair) for pair in zip(own, trials, strict=True)]
+
+        def covariance(X: Array) -> Array:
+            return self._prior_covariance(*prepared(X), *both) @ weights
+
+        return lambda X: in_blocks(covariance, X, row_cost=len(weights))
+
+    def _prior_covariance(self, A: Array, Q_A: Array, B: Array, Q_B: Array) -> Array:
+        """Return the noise-free covariances between two sets of rescaled points."""
+        trend, amplitude, _ = np.exp(self._theta[-3:])
+        return np.asarray(amplitude * (kernel.matern(A, B) + OFFSET) + (trend * Q_A) @ Q_B.T)
 
     def as_layer(self) -> Layer | None:
         if len(self._prior_centre) or not self._has_trend:

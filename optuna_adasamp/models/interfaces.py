@@ -35,6 +35,10 @@ class Regressor(abc.ABC):
         """The variance of repeated trials at one point."""
         return 0.0
 
+    def covariance_with(self, point: Array) -> Callable[[Array], Array] | None:
+        """Return what gives each row's covariance with the one of `point`, if that is known."""
+        return None
+
     def residuals(self) -> Array | float:
         """Return the part of each training target that is put down to noise."""
         return 0.0

@@ -30,8 +30,7 @@ class OutputModel:
         X, tune = self.inputs.at(X), self.schedule.take_turn(n_seen)
         if tune and self._may_warp:
             self._warp = self._best_warp(X, y)
-        # Additive errors stay additive only in the objective's own units.
-        self.scale = Scale(y, LINEAR if np.any(errors) else self._warp)
+        self.scale = Scale(y, self._warp)
         self._X, self._targets = X, self.scale.forward(y)
         self._known_noise = (self.scale.forward(y + errors) - self._targets) ** 2
         self.regressor.fit(X, self._targets, tune=tune, known_noise=self._known_noise)

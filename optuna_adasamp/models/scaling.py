@@ -10,7 +10,8 @@ LOG = "log"
 _SHIFTS = {"shifted-mild": 0.1, "shifted-strong": 0.003}
 # In standard deviations: where values from outside the data, such as a reference point, end up.
 _LIMIT = 1e6
-_N_EARLY = 10
+# These trials are spread over the space, so their values show what is typical.
+N_EARLY = 10
 
 
 def warps_for(y: Array) -> list[str]:
@@ -28,7 +29,7 @@ def is_skewed(y: Array) -> bool:
     shares = (y / 2 - y.min() / 2) / ((y.max() / 2 - y.min() / 2) or 1.0)
     # A floor that many trials reach, such as 0 along an edge, is no scale to spread out.
     has_floor = np.sum(shares < 1e-9) > 2
-    return bool(np.ptp(y) > 0 and np.median(shares[:_N_EARLY]) < (0.02 if has_floor else 0.25))
+    return bool(np.ptp(y) > 0 and np.median(shares[:N_EARLY]) < (0.02 if has_floor else 0.25))
 
 
 def correlation(predicted: Array, y: Array) -> float | None:
@@ -68,6 +69,11 @@ class Scale:
         if self.warp == LINEAR:
             return self._unit * bent
         return self._unit * (self._origin + self._sign * np.exp(self._sign * bent))
+
+    @property
+    def log_ratio(self) -> float:
+        """The log of the factor that a standardised unit stands for, or 0 if it is no factor."""
+        return float(self._sign * self._std) if self.warp == LOG else 0.0
 
     def log_slope(self, y: Array) -> Array:
         """The logarithm of the derivative of `forward`."""

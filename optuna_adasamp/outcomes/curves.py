@@ -4,14 +4,21 @@ A pruner stops most trials, and their learning curves are most of what the study
 """
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.models.scaling import Scale, correlation
 
 _MIN_COMPARISONS = 5
 _MAX_COMPARISONS = 100
+# Above 0, so that a report that has exploded still gives an estimate that shows it.
+_LEAST_CORRELATION = 0.05
+_TINY = 1e-300
 
 
 def estimate_final_values(
@@ -24,7 +31,8 @@ def estimate_final_values(
     """Return each pruned trial's estimate and its error, or NaN. `finals` is NaN without a value.
 
     A report is as many deviations from the complete trials' reports at that step as the estimate
-    is from their final values. So once a few are complete, the reports' units do not matter.
+    is from their final values, or fewer if reports at that step say little about the end. So once
+    a few are complete, the reports' units do not matter.
     If the steps are `instances`, as with `WilcoxonPruner`, the estimate is the best trial's value
     plus the mean difference from it.
     """
@@ -46,21 +54,61 @@ def estimate_final_values(
         return estimates, errors
 
     @functools.cache
-    def line(step: int) -> Array:
-        """Return the slope, the intercept and the error on the complete trials."""
+    def line(step: int) -> _Line | None:
         reports = np.array([curves[row].get(step, np.nan) for row in complete])
         x, y = reports[np.isfinite(reports)], known[np.isfinite(reports)]
-        if len(x) == 0:
-            return np.full(3, np.nan)
-        slope = y.std() / x.std() if len(x) >= _MIN_COMPARISONS and np.ptp(x) > 0 else 1.0
-        return np.array([slope, y.mean() - slope * x.mean(), np.std(y - slope * x)])
+        return _likelier_line(x, y) if len(x) else None
 
     for row in np.flatnonzero(is_pruned).tolist():
-        if curves[row]:
-            step, report = max(curves[row].items())
-            slope, intercept, errors[row] = line(step)
-            estimates[row] = slope * report + intercept
+        step, report = max(curves[row].items(), default=(None, np.nan))
+        if step is not None and (fitted := line(step)) is not None:
+            estimates[row], errors[row] = fitted.at(report)
     return estimates, errors
+
+
+@dataclass(frozen=True)
+class _Line:
+    """Gives a final value from a report at one step, or the logarithm from the logarithm."""
+
+    slope: float
+    intercept: float
+    error: float
+    # On the logarithmic scale, the largest final value. Beyond it, errors do not grow any more.
+    largest: float | None = None
+
+    @classmethod
+    def through(cls, x: Array, y: Array) -> Self:
+        slope = 1.0
+        if len(x) >= _MIN_COMPARISONS and np.ptp(x) > 0:
+            slope = _highest_correlation(x, y) * y.std() / x.std()
+        return cls(slope, y.mean() - slope * x.mean(), float(np.std(y - slope * x)))
+
+    def at(self, report: float) -> tuple[float, float]:
+        """Return the estimate and its error."""
+        if self.largest is None:
+            return self.slope * report + self.intercept, self.error
+        logarithm = self.slope * math.log(max(report, _TINY)) + self.intercept
+        estimate = float(np.exp(logarithm))
+        return estimate, min(estimate, self.largest) * float(np.expm1(self.error))
+
+
+def _likelier_line(x: Array, y: Array) -> _Line:
+    """Return the line between the numbers or their logarithms. Losses tend to fall by factors."""
+    plain = _Line.through(x, y)
+    if len(x) < 3 or min(x.min(), y.min()) <= 0:
+        return plain
+    logarithmic = _Line.through(np.log(x), np.log(y))
+    is_likelier = logarithmic.error * np.exp(np.log(y).mean()) < plain.error
+    return replace(logarithmic, largest=y.max()) if is_likelier else plain
+
+
+def _highest_correlation(x: Array, y: Array) -> float:
+    """Return the correlation, raised by two standard errors on Fisher's scale.
+
+    The trials that complete are all good ones, so they understate what a report says.
+    """
+    measured = np.clip(correlation(Scale(x).forward(x), y) or 0.0, -1 + 1e-12, 1 - 1e-12)
+    return max(math.tanh(math.atanh(measured) + 2 / math.sqrt(len(x) - 3)), _LEAST_CORRELATION)
 
 
 def limit_estimates(estimates: Array, finals: Array) -> Array:

@@ -14,6 +14,7 @@ from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_distant
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import find_constant, find_flat_best
+from optuna_adasamp.outcomes.steps import on_shared_steps, share_unmatched
 from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 
@@ -103,6 +104,9 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     finals = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD)[:, 0]
     curves = records.curves
     instances = records.steps_are_instances or have_holes(curves, is_stopped, finals)
+    unmatched = 0.0 if instances else share_unmatched(curves, is_stopped, ~np.isnan(finals))
+    if unmatched:
+        curves = on_shared_steps(curves, ~np.isnan(finals))
     estimates, errors = estimate_final_values(curves, is_stopped, finals, instances=instances)
     both = np.where(is_stopped, estimates, finals)
     diverged = _disguised(records, both, records.startup(both))
@@ -113,6 +117,8 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     objective = objective.with_values(np.where(is_stopped, estimates, objective.values))
     outcomes = outcomes.amend([objective.marked(is_stopped, Basis.ESTIMATED)])
     if not instances:
+        # A pruner compares reports at equal steps, so where those exist they explain its choices.
+        curves = curves if unmatched > 0.5 else records.curves
         is_cut_off = find_cut_offs(curves, is_stopped, records.is_at_rung)
         is_cut_off &= records.fates == Fate.PRUNED
         outcomes = outcomes.suspect(is_cut_off, Suspicion.CUT_OFF)

@@ -51,9 +51,9 @@ class TrainingSets:
         values[self._is_estimate & (not estimates)] = np.nan
         # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
         # too would pen the search in beside the few trials that were let finish.
-        best = np.fmin.reduce(values[~self._is_estimate, 0], initial=np.nan)
+        best = self._best_result(values[:, 0])
         # A curve is also poor beside one that the pruner let go on, though that never completed.
-        rival = -np.inf if np.isnan(best) else np.fmin(best, self._best_that_went_further())
+        rival = np.where(np.isnan(best), -np.inf, np.fmin(best, self._best_that_went_further()))
         is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > rival)
         if not with_pruner:
             # Only a trial that has completed may show that something beats the best.
@@ -125,6 +125,19 @@ class TrainingSets:
     @property
     def _is_estimate(self) -> Array:
         return self.outcomes.outputs.objectives[0].basis == Basis.ESTIMATED
+
+    def _best_result(self, values: Array) -> Array:
+        """Return for each trial the best usable result in its context, or else the next best thing.
+
+        A violating trial, or one on a quicker machine, may be better than anything within reach.
+        """
+        results = np.where(self._is_estimate, np.nan, values)
+        usable = np.where(self.records.meets_constraints, results, np.nan)
+        results = results if np.isnan(usable).all() else usable
+        labels = next(iter(self.records.contexts), np.zeros(len(values), dtype=int))
+        best = np.full(labels.max(initial=0) + 1, np.nan)
+        np.fmin.at(best, labels, results)
+        return np.where(np.isnan(best), np.fmin.reduce(best), best)[labels]
 
     def _best_that_went_further(self) -> Array:
         """Return for each trial the best estimate among those with more reports, or NaN."""

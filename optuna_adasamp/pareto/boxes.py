@@ -4,6 +4,7 @@ The decomposition is that of Lacour, Klamroth and Fonseca (2017): one box under 
 bound. It works on ranks, which breaks ties and lets all boxes share the values at their edges.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.pareto import normal
+from optuna_adasamp.pareto.taper import Taper
 
 _UNDERFLOW = 1e-250
 
@@ -23,9 +25,12 @@ class Boxes:
     lower: Array  # (n_objectives, n_boxes): 0 is minus infinity, and i is edges[:, i - 1]
     upper: Array
 
-    def log_expected_improvement(self, mean: Array, std: Array) -> Array:
+    def log_expected_improvement(
+        self, mean: Array, std: Array, taper: Taper | None = None
+    ) -> Array:
         """The logarithm of the expected gain in hypervolume."""
-        return in_blocks(self._log_improvement, mean, std, row_cost=self.lower.shape[1])
+        improvement = functools.partial(self._log_improvement, taper)
+        return in_blocks(improvement, mean, std, row_cost=self.lower.shape[1])
 
     def probability(self, mean: Array, std: Array) -> Array:
         """The probability that an outcome lies in the region."""
@@ -48,23 +53,30 @@ class Boxes:
             product *= padded[upper] - padded[lower]
         return np.maximum(product.sum(axis=0), 0.0)
 
-    def _log_improvement(self, mean: Array, std: Array) -> Array:
+    def _log_improvement(self, taper: Taper | None, mean: Array, std: Array) -> Array:
         std = np.maximum(std, normal.TINY_STD)
-        z = self._standard_edges(mean, std)
-        plain = self._sum_over_boxes(normal.shortfall(z) * std.T[:, None])
+        if taper is None:
+            shortfalls = normal.shortfall(self._standard_edges(mean, std)) * std.T[:, None]
+        else:
+            shortfalls = np.exp(taper.log_shortfalls(self.edges, mean, std))
+        plain = self._sum_over_boxes(shortfalls)
         result = np.log(np.maximum(plain, _UNDERFLOW))
         lost = plain <= _UNDERFLOW
         if lost.any():
-            result[lost] = self._log_sum_over_boxes(z[:, :, lost]) + np.log(std[lost]).sum(axis=1)
+            taper = taper or Taper(*np.zeros((2, len(self.edges))))
+            logs = taper.log_shortfalls(self.edges, mean[lost], std[lost])
+            result[lost] = self._log_sum_over_boxes(logs)
         return result
 
-    def _log_sum_over_boxes(self, z: Array) -> Array:
-        logs = np.zeros((self.lower.shape[1], z.shape[2]))
-        integrals = normal.log_shortfall(z)
+    def _log_sum_over_boxes(self, integrals: Array) -> Array:
+        """Return the same in logarithms, which is slower."""
+        logs = np.zeros((self.lower.shape[1], integrals.shape[2]))
         for integral, lower, upper in zip(integrals, self.lower, self.upper, strict=True):
             padded = np.vstack([np.full(integral.shape[1], -np.inf), integral])
             top = padded[upper]
-            logs += top + np.log(np.maximum(-np.expm1(padded[lower] - top), _UNDERFLOW))
+            logs += top + np.log(
+                np.maximum(-np.expm1(np.minimum(padded[lower] - top, 0)), _UNDERFLOW)
+            )
         largest = logs.max(axis=0)
         return largest + np.log(np.exp(logs - largest).sum(axis=0))
 

@@ -11,6 +11,7 @@ from scipy import special
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
 from optuna_adasamp.pareto.boxes import decompose
+from optuna_adasamp.pareto.taper import Taper
 
 _N_SAMPLES = 512
 
@@ -42,10 +43,13 @@ class SampledRegion:
         assert beyond_ideal is not None
         self._beyond_ideal = beyond_ideal
 
-    def log_expected_improvement(self, mean: Array, std: Array) -> Array:
-        estimate = in_blocks(self._log_improvement, mean, std, row_cost=self._row_cost)
+    def log_expected_improvement(
+        self, mean: Array, std: Array, taper: Taper | None = None
+    ) -> Array:
+        improvement = functools.partial(self._log_improvement, taper)
+        estimate = in_blocks(improvement, mean, std, row_cost=self._row_cost)
         # An exact lower bound, which still ranks the points for which no probe counts.
-        return np.maximum(estimate, self._beyond_ideal.log_expected_improvement(mean, std))
+        return np.maximum(estimate, self._beyond_ideal.log_expected_improvement(mean, std, taper))
 
     def probability(self, mean: Array, std: Array) -> Array:
         def share(mean: Array, std: Array) -> Array:
@@ -65,10 +69,13 @@ class SampledRegion:
         dominating = functools.reduce(np.bitwise_and, rows)
         return np.asarray(~dominating.any(axis=-1))
 
-    def _log_improvement(self, mean: Array, std: Array) -> Array:
+    def _log_improvement(self, taper: Taper | None, mean: Array, std: Array) -> Array:
         _, places, weights = _samples(mean.shape[1])
         outcomes = self._outcomes(mean, std)
         sides = np.maximum(self._reference[:, None, None] - outcomes, 0.0)
-        is_free = self._is_free(outcomes + sides * places[:, None])
+        probes = outcomes + sides * places[:, None]
+        volumes = sides.prod(axis=0) * self._is_free(probes)
+        if taper is not None:
+            volumes *= taper.weight(probes)
         with np.errstate(divide="ignore"):
-            return np.log((sides.prod(axis=0) * is_free) @ weights / _N_SAMPLES)
+            return np.log(volumes @ weights / _N_SAMPLES)

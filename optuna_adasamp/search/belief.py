@@ -7,7 +7,9 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.fitting.surrogate import Surrogate
+from optuna_adasamp.models import noise
 from optuna_adasamp.outcomes.observations import Observations
+from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.pareto.front import WORST_MARGIN, beats, completed, front_below, infer_reference
 from optuna_adasamp.pareto.region import Region, non_dominated_region
 from optuna_adasamp.space.domain import Domain
@@ -34,6 +36,8 @@ class Belief:
     expects_bad_luck: bool = False
     # The user's reference point, as long as no outcome beats it. NaN where it is left open.
     wish: Array | None = None
+    # With one objective, a row with the features of the best usable trial in this context.
+    leader: Array | None = None
 
     @functools.cached_property
     def front(self) -> Array:
@@ -55,6 +59,22 @@ class Belief:
         if len(self.front) == 0:
             return 0.0
         return float(np.log(self.reference - self.front.min(axis=0)).sum())
+
+    @functools.cached_property
+    def has_noise(self) -> bool:
+        """Whether repeats have shown that what a model leaves unexplained is noise.
+
+        It may otherwise be roughness, which no further trial averages out.
+        """
+        models = zip(self.surrogate.objectives, self.surrogate.noise_variances, strict=True)
+        for output, (fitted, variance) in zip(self.data.outputs.objectives, models, strict=True):
+            if noise.matters(variance):
+                is_measured = output.basis == Basis.MEASURED
+                y = fitted.model.scale.forward(output.values[is_measured])
+                repeats = noise.Noise.of_repeats(self.data.places[is_measured], y)
+                if repeats.repeat_bound**2 > variance:
+                    return True
+        return False
 
 
 def believe(
@@ -102,9 +122,10 @@ def believe(
         outcomes = np.vstack([outcomes, mean[counts]])
     is_tracking = is_new_context and values.shape[1] == 1
     turn = domain.context.turn(data.known)
-    return Belief(
-        data, surrogate, outcomes, reference, is_tracking, turn, wish=wish if is_unmet else None
-    )
+    wish, leader = wish if is_unmet else None, None
+    if values.shape[1] == 1 and len(rows := data.in_context(domain)):
+        leader = domain.encode(data.points[[rows[values[rows, 0].argmin()]]])
+    return Belief(data, surrogate, outcomes, reference, is_tracking, turn, wish=wish, leader=leader)
 
 
 def pending_features(data: Observations, domain: Domain) -> Array:

@@ -78,7 +78,8 @@ class DefaultStrategy(Strategy):
 
     def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer) -> Array:
         data, log_odds = belief.data, self._least_log_odds(belief, self.odds)
-        if belief.turn % 2:
+        # A descent's small model of a few trials would follow their noise.
+        if belief.turn % 2 and not belief.has_noise:
             point = descend(belief, candidates, trainer, log_odds, self.n_basins)
             if point is not None:
                 return point
@@ -115,10 +116,13 @@ class DefaultStrategy(Strategy):
         # If all values are equal, the gain is highest in the corners, and gaps are a better guess.
         if not data.has_blind_spots and (data.values == data.values[0]).all():
             return True
+        # Under noise one trial gains little, but many near the optimum still place it better.
+        if belief.has_noise:
+            return False
         if (belief.turn + 1) % self.refines_every == 0:
             return gain < self.least_gain**2
         # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
-        # pays where it averages noise out, or decides whether a limit is met.
+        # pays where it may reveal noise, or decides whether a limit is met.
         tiny_steps_pay = surrogate.is_noisy or surrogate.has_limits
         return gain < self.least_gain or (
             not tiny_steps_pay and _is_stuck(belief, candidates, point)

@@ -39,15 +39,37 @@ def log_gain(belief: Belief, may_vary: Array) -> Term:
 
     `may_vary` says for each objective whether its uncertainty counts.
     """
-    noise = belief.surrogate.noise_variances + 1e-300
+    taper, log_box = belief.surrogate.taper(), belief.log_front_box
+    if taper is not None and len(belief.front):
+        log_box = taper.log_volume(belief.front.min(axis=0), belief.reference)
+    resolvable = _resolvable(belief)
 
     def at(features: Array) -> Array:
         mean, std = belief.surrogate.predict(features)
-        # The part of the deviation that a trial can resolve, despite noise (Huang et al. 2006).
-        resolvable = may_vary * std * (1 - np.sqrt(noise / (std**2 + noise)))
-        return belief.region.log_expected_improvement(mean, resolvable) - belief.log_front_box
+        std = may_vary * resolvable(features, std)
+        return belief.region.log_expected_improvement(mean, std, taper) - log_box
 
     return Term(at)
+
+
+def _resolvable(belief: Belief) -> Callable[[Array, Array], Array]:
+    """Return what gives the part of a deviation that a trial can resolve, despite noise."""
+    noise, model = belief.surrogate.noise_variances + 1e-300, belief.surrogate.objectives[0].model
+    covariance = None
+    if belief.leader is not None and belief.has_noise:
+        covariance = model.regressor.covariance_with(model.inputs.at(belief.leader))
+
+    def at(features: Array, std: Array) -> Array:
+        total = std**2 + noise
+        if covariance is None:
+            # Huang et al. (2006)
+            return np.asarray(std * (1 - np.sqrt(noise / total)))
+        # How far the trial moves the predicted difference from the best one, as in the knowledge
+        # gradient. A trial right beside that one moves both alike, and so decides nothing.
+        shared = covariance(model.inputs.at(features))[:, None]
+        return np.asarray(np.abs(std**2 - shared) / np.sqrt(total))
+
+    return at
 
 
 def log_improvement(surrogate: Surrogate, to_beat: float) -> Term:
