@@ -27,7 +27,7 @@ def on_shared_steps(curves: Sequence[Curve], is_complete: Array) -> Sequence[Cur
     counts, ends = np.transpose([(len(curve), max(curve)) for curve in complete])
     if counts.std() * abs(ends.mean()) <= ends.std() * counts.mean():
         return [dict(enumerate(curve[step] for step in sorted(curve))) for curve in curves]
-    grid = np.array(sorted(max(complete, key=len)))
+    grid = np.array(sorted(complete[counts.argmax()]))
     return [_resampled(curve, grid) if curve else curve for curve in curves]
 
 

@@ -117,9 +117,7 @@ class DefaultStrategy(Strategy):
         if not data.has_blind_spots and (data.values == data.values[0]).all():
             return True
         # Under noise one trial gains little, but many near the optimum still place it better.
-        if belief.has_noise:
-            return False
-        if (belief.turn + 1) % self.refines_every == 0:
+        if belief.has_noise or (belief.turn + 1) % self.refines_every == 0:
             return gain < self.least_gain**2
         # A step that nearly repeats a trial means that the search is stuck. But a tiny step still
         # pays where it may reveal noise, or decides whether a limit is met.
