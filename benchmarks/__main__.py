@@ -16,7 +16,7 @@ from benchmarks.measures.table import Table
 from benchmarks.methods.peers import PEERS
 from benchmarks.problems import table_files
 from benchmarks.problems.families import FAMILIES, can_run
-from benchmarks.reports import pages
+from benchmarks.reports import pages, plot
 from benchmarks.running.runner import be_quiet_and_strict
 from benchmarks.running.store import RESULTS, Store
 from benchmarks.running.versions import UnknownCommitError
@@ -24,8 +24,8 @@ from benchmarks.running.versions import UnknownCommitError
 # Modules of `measures` that run studies of their own, and have a function `tables`.
 MEASURES = (
     *("band", "choices", "components", "context", "endings", "false_alarms", "gauges"),
-    *("insight", "isolation", "margin", "recommend", "related", "requirements", "scaling"),
-    *("speed", "threads", "workers"),
+    *("insight", "isolation", "margin", "noise", "recommend", "related", "requirements"),
+    *("scaling", "speed", "threads", "workers"),
 )
 # The commands that use the tables of real measurements.
 WITH_TABLES = ("report", "compare", "peers", "choices", "false_alarms", "related")
@@ -134,6 +134,7 @@ def main(arguments: list[str] | None = None) -> None:
             pages.write(args.command, tables)
         if args.write and args.command == "report":
             pages.write_data("problems.csv", benchmark.problem_rows())
+            plot.write_regrets(benchmark.beside_rivals())
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from benchmarks.measures import changes, standings
+from benchmarks.measures import changes, standings, tuning
 from benchmarks.measures.table import Row, Table
 from benchmarks.methods.ablations import ABLATIONS
 from benchmarks.methods.ours import OURS
@@ -17,9 +17,9 @@ from benchmarks.running.store import Curves, Store
 from benchmarks.running.versions import freeze
 
 # A run in these families takes several seconds.
-_SLOW_FAMILIES = ("long", "constraints", "models")
+_SLOW_FAMILIES = ("long", "constraints")
 _N_SEEDS, _N_SEEDS_IF_SLOW, _N_PEER_SEEDS = 20, 5, 5
-# The README gives each real problem a row of its own, so every method gets at least this many.
+# Each of the real problems has a row of its own, so every method gets at least this many.
 _N_SEEDS_IF_REAL = 10
 
 
@@ -67,6 +67,7 @@ class Benchmark:
         ours, tools = self._standings()
         yield standings.families(ours, tools)
         yield standings.real_problems(ours, tools)
+        yield from tuning.tables(ours, tools)
         methods = {"**Our default**": ours}
         tasks = self._report_tasks(["osy", "paper"], 3)
         methods["Our run of its method"] = self._run("paper", tasks)
@@ -79,6 +80,11 @@ class Benchmark:
     def problem_rows(self) -> Iterator[Row]:
         ours, tools = self._standings()
         return standings.every_problem({"ours": ours, **tools})
+
+    def beside_rivals(self) -> dict[str, Curves]:
+        """Return our runs and the rivals', by the samplers' titles."""
+        ours, tools = self._standings()
+        return {"AdaptiveParetoSampler": ours, **{TITLES[t]: tools[t] for t in standings.RIVALS}}
 
     def compare(self, commit: str) -> Iterator[Table]:
         """The working tree beside a commit, on the tuning problems and seeds."""

@@ -19,9 +19,11 @@ def price_of_each_goal(task: Task, curve: Curve) -> np.ndarray:
     """Return a row for each goal: the trials to it, the crashes among them, and 1 if it was met.
 
     The starting points count. A goal that was missed costs the whole budget, and all its crashes.
+    Under noise a goal can be lost again, so it is met only from where it stays met.
     """
     volumes = curve.volumes[: task.budget]
-    is_met = volumes >= task.goals(volumes)[:, None]
+    lasting = np.minimum.accumulate(volumes[::-1])[::-1]
+    is_met = lasting >= task.goals(volumes)[:, None]
     trials = np.where(is_met.any(axis=1), is_met.argmax(axis=1) + 1, task.budget)
     crashes = np.cumsum(curve.crashed)[np.minimum(trials, len(volumes)) - 1]
     return np.column_stack([trials, crashes, is_met.any(axis=1)])

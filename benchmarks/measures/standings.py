@@ -18,10 +18,11 @@ from benchmarks.running.store import Curves, finished
 FEWEST_SEEDS = 3
 # The peers that a user of Optuna would take in our place.
 RIVALS = ("tpe", "gp")
-_NOT_RUN = "not run"
+NOT_RUN = "not run"
 
 
-def _by_problem(curves: Curves) -> dict[tuple[str, str], Curves]:
+def by_problem(curves: Curves) -> dict[tuple[str, str], Curves]:
+    """Return the runs by their family and problem, where there are enough seeds."""
     found: dict[tuple[str, str], Curves] = {}
     for task, curve in curves.items():
         found.setdefault((task.family, task.name), {})[task] = curve
@@ -34,7 +35,7 @@ def best_variants(ours: Curves, variants: dict[str, Curves]) -> dict[str, Curves
     usual = prices(ours)
     for variant, curves in variants.items():
         shared = finished({task: curve for task, curve in curves.items() if task in ours})
-        for problem, own in _by_problem(shared).items():
+        for problem, own in by_problem(shared).items():
             key, trials = (tool_of(variant), *problem), estimates(excess(prices(own), usual))[0]
             if key not in best or trials.mean < best[key][0]:
                 best[key] = trials.mean, own
@@ -50,7 +51,7 @@ def _beside_rivals(ours: Curves, tools: dict[str, Curves]) -> Row:
     for tool in RIVALS:
         theirs = {task: curve for task, curve in tools.get(tool, {}).items() if task in ours}
         is_whole = {task.name for task in theirs} == {task.name for task in ours}
-        cells += more_trials_and_crashes(theirs, ours) if is_whole else [_NOT_RUN] * 2
+        cells += more_trials_and_crashes(theirs, ours) if is_whole else [NOT_RUN] * 2
     return cells
 
 
@@ -67,24 +68,22 @@ def families(ours: Curves, tools: dict[str, Curves]) -> Table:
     return Table("Families", "", ["Family", "Budget", "Goals that we meet", *_COLUMNS], rows)
 
 
-# The problems that are real, and that no default was chosen on.
+# Real problems with crashes, which no default was chosen on.
 REAL = {
     ("constraints", "airfoil"): "An airfoil in XFOIL",
     ("fronts", "model-size"): "A random forest with a size limit",
-    ("models", "boosting-diabetes"): "Boosted trees",
-    ("models", "boosting-diabetes-pruned"): "Boosted trees, with a pruner",
 }
 
 
 def real_problems(ours: Curves, tools: dict[str, Curves]) -> Table:
-    own = _by_problem(ours)
+    own = by_problem(ours)
     rows = [[title, *_beside_rivals(own[key], tools)] for key, title in REAL.items() if key in own]
     return Table("Real problems", "", ["Problem", *_COLUMNS], rows)
 
 
 def _to_95_percent(curves: Curves, name: str) -> str:
     if not (own := [(task, curve) for task, curve in curves.items() if task.name == name]):
-        return _NOT_RUN
+        return NOT_RUN
     trials, crashes, met = np.transpose([price_of_each_goal(*run)[-1] for run in own])
     if not met.all():
         return f"over {trials.mean():.0f} ({met.sum():.0f} of {len(met)} runs)"
@@ -98,7 +97,7 @@ def paper(methods: dict[str, Curves]) -> Table:
     rows = [["As published", *(f"{each[0]:.0f}" if each else "over 750" for each in published)]]
     for title, curves in methods.items():
         cells = [_to_95_percent(curves, name) for name in PAPER]
-        if set(cells) != {_NOT_RUN}:
+        if set(cells) != {NOT_RUN}:
             rows.append([title, *cells])
     return Table("The paper's problems", "", ["Trials to 95 %", *PAPER], rows)
 
@@ -107,7 +106,7 @@ def losses(ours: Curves, tools: dict[str, Curves]) -> Table:
     """Return a row for each problem on which a peer needs clearly fewer trials."""
     rows, usual = [], prices(ours)
     for tool, curves in tools.items():
-        for (family, name), own in _by_problem(curves).items():
+        for (family, name), own in by_problem(curves).items():
             trials = estimates(excess(prices(own), usual))[0]
             if trials.is_clear and trials.mean < 0:
                 title = f"{name}, {FAMILIES[family].budget} trials"
@@ -123,7 +122,7 @@ def losses_in_crashes(ours: Curves, tools: dict[str, Curves]) -> Table:
     rows, usual = [], prices(ours)
     for tool, curves in tools.items():
         savings = []
-        for (_, name), own in _by_problem(curves).items():
+        for (_, name), own in by_problem(curves).items():
             crashes = estimates(excess(prices(own), usual))[1]
             if crashes.is_clear and crashes.mean < 0:
                 savings.append((-crashes.mean, name))
@@ -139,7 +138,7 @@ def every_problem(methods: dict[str, Curves]) -> Iterator[Row]:
         *("trials", "trials error", "crashes", "crashes error", "goals met"),
     ]
     for method, curves in methods.items():
-        for (family, name), own in sorted(_by_problem(curves).items()):
+        for (family, name), own in sorted(by_problem(curves).items()):
             trials, crashes, met = estimates(prices(own))
             numbers = trials.mean, trials.error, crashes.mean, crashes.error, met.mean
             is_held_out = "yes" if name in FAMILIES[family].held_out else "no"

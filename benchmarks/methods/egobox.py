@@ -11,6 +11,7 @@ from optuna.distributions import FloatDistribution
 from benchmarks.problems import Params, Problem
 from benchmarks.problems.families import Task
 from benchmarks.running.curves import Curve, Log
+from benchmarks.running.protocol import run_trial
 
 
 def _to_number(distribution: Any, value: Any) -> float:
@@ -51,13 +52,7 @@ class _Recorder:
         results = np.full((len(rows), len(self.problem.reference)), np.nan)
         for row, result in zip(rows, results, strict=True):
             self.log.seconds.append(time.process_time() - self.clock)
-            values = self.problem.evaluate(self.to_params(row))
-            if self.problem.bad_luck and self.rng.random() < self.problem.bad_luck:
-                values = None
-            self.log.add(values, crashed=values is None)
-            noise = self.problem.noise * self.rng.standard_normal(len(result))
-            if values is not None:
-                result[:] = np.add(values, noise)
+            result[:] = run_trial(self.problem, self.to_params(row), self.rng, self.log) or np.nan
             self.clock = time.process_time()
         return results
 

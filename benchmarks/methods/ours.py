@@ -24,12 +24,12 @@ _PAPER_SETTINGS = {
 
 
 def default(task: Task, *, batch_size: int = 1, **arguments: Any) -> Curve:
-    sampler = AdaptiveParetoSampler(seed=task.seed, **arguments)
+    sampler = AdaptiveParetoSampler(seed=task.sampler_seed, **arguments)
     return Session(task.problem, sampler, task.seed).run(task.is_over, batch_size)
 
 
 def _with_workers(task: Task, n_workers: int) -> Curve:
-    session = Session(task.problem, AdaptiveParetoSampler(seed=task.seed), task.seed)
+    session = Session(task.problem, AdaptiveParetoSampler(seed=task.sampler_seed), task.seed)
     return session.run_workers(task.is_over, n_workers)
 
 

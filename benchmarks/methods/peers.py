@@ -48,21 +48,19 @@ def applies(variant: str, problem: Problem) -> bool:
     if variant == "egobox":
         # EGObox 1.0 panics when it is given starting points that hold choices.
         has_choices = any(isinstance(d, CategoricalDistribution) for d in problem.space.values())
-        return problem.n_start > 0 and not has_choices and problem.learning_curve is None
+        return problem.n_start > 0 and not has_choices
     return tool_of(variant) != "cmaes" or len(problem.reference) == 1
 
 
 def _run_sampler(tool: str, on_crash: OnCrash, task: Task) -> Curve:
     problem = task.problem
     # With the seed of the starting points, a sampler that goes on at random would repeat them.
-    # The others' start-up counts no failed trials, and GPSampler's no pruned ones either.
-    goes_on_at_random = (
-        tool in ("random", "nsga2", "cmaes")
-        or (problem.crashes and on_crash == "fail")
-        or (tool == "gp" and problem.learning_curve is not None)
+    # The others' start-up counts no failed trials.
+    goes_on_at_random = tool in ("random", "nsga2", "cmaes") or (
+        problem.crashes and on_crash == "fail"
     )
     offset = 2**22 if goes_on_at_random and problem.n_start and not problem.start_space else 0
-    sampler = _SAMPLERS[tool](seed=task.seed + offset)
+    sampler = _SAMPLERS[tool](seed=task.sampler_seed + offset)
     return Session(problem, sampler, task.seed, on_crash).run(task.is_over)
 
 

@@ -20,8 +20,17 @@ Measure = Callable[[Params], Measurement | None]
 
 
 @dataclass(frozen=True)
+class Training:
+    """A trial that reports its loss `n_reports` times, unless the pruner stops it."""
+
+    learning_curve: Callable[[Params, np.random.Generator], Iterable[float]]
+    n_reports: int
+    make_pruner: Callable[[], optuna.pruners.BasePruner]
+
+
+@dataclass(frozen=True)
 class Problem:
-    """A minimisation whose `evaluate` gives the objectives, or None without a usable result."""
+    """A minimisation whose `evaluate` gives the true objectives, or None for no usable result."""
 
     name: str
     space: Mapping[str, BaseDistribution]
@@ -32,7 +41,10 @@ class Problem:
     start_space: Mapping[str, BaseDistribution] | None = None
     # Every method gets the same starting points. With none, each uses its own start-up.
     n_start: int = 10
+    # The deviation of normal noise that is added to what a trial returns.
     noise: float = 0.0
+    # What one trial gives, if that has noise of its own.
+    run_once: Callable[[Params, np.random.Generator], Sequence[float] | None] | None = None
     crashes: bool = True
     # The share of trials that crash whatever their parameters.
     bad_luck: float = 0.0
@@ -46,10 +58,13 @@ class Problem:
     optimum: float | None = None
     # Where to look for a working design, if uniform points almost never succeed.
     working_space: Mapping[str, BaseDistribution] | None = None
-    # The loss after each step of training. A problem that has it runs under `MedianPruner`.
-    learning_curve: Callable[[Params], Iterable[float]] | None = None
+    training: Training | None = None
     # What the sampler is told, if it sees the constraints as numbers. None is then a crash.
     measure: Measure | None = None
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.noise > 0 or self.run_once is not None
 
     @property
     def best_volume(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,10 @@ class Family:
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
+
+
+def _with_pruners(text: str) -> tuple[str, ...]:
+    return tuple(f"{name}-{pruner}" for name in text.split() for pruner in ("median", "hyperband"))
 
 
 FAMILIES = {
@@ -117,13 +122,45 @@ FAMILIES = {
         _names("g24 cooler disc-brake-numeric airfoil g9 g10 portfolio-20"),
     ),
     "tables": Family("Tables of real measurements", 50, 5, 24, tuple(measured.TABLES)),
-    "models": Family(
-        "Tuning real models",
-        50,
-        3,
+    "networks": Family(
+        "Tables of trained networks",
+        100,
+        6,
+        6,
+        _names("naval protein phoneme vehicle cifar10"),
+        _names("australian blood car kc1"),
+    ),
+    "deadlines": Family(
+        "Networks with a time limit",
+        100,
+        6,
+        6,
+        _names("protein-in-time phoneme-in-time"),
+        _names("australian-in-time kc1-in-time"),
+    ),
+    "costs": Family(
+        "Networks with two objectives",
+        100,
         4,
-        _names("lightgbm-cancer lightgbm-cancer-pruned mlp-digits mlp-digits-pruned"),
-        _names("boosting-diabetes boosting-diabetes-pruned"),
+        6,
+        _names("naval-and-time cifar10-and-size"),
+        _names("blood-and-time kc1-and-time"),
+    ),
+    "models": Family(
+        "Small models",
+        50,
+        6,
+        4,
+        _names("lightgbm-cancer mlp-digits"),
+        _names("boosting-diabetes mlp-wine"),
+    ),
+    "curves": Family(
+        "Small models with a pruner",
+        30,
+        6,
+        4,
+        _with_pruners("lightgbm-cancer mlp-digits"),
+        _with_pruners("boosting-diabetes mlp-wine"),
     ),
 }
 
@@ -146,6 +183,12 @@ class Task:
         return get_problem(self.name, self.seed)
 
     @property
+    def sampler_seed(self) -> int:
+        """Problems with one space must not share a start-up, since they count as independent."""
+        is_shared = self.problem.run_once is not None and self.problem.n_start == 0
+        return self.seed + is_shared * (zlib.crc32(self.name.encode()) // 2)
+
+    @property
     def budget(self) -> int:
         return FAMILIES[self.family].budget
 
@@ -160,10 +203,12 @@ class Task:
         )
 
     def is_over(self, volumes: np.ndarray) -> bool:
-        """Whether a run has reached its last goal or spent its budget."""
-        if len(volumes) < max(self.problem.n_start, 1):
+        """Whether a run has spent its budget, or reached its last goal and cannot lose it again."""
+        if len(volumes) >= self.budget:
+            return True
+        if len(volumes) < max(self.problem.n_start, 1) or self.problem.is_noisy:
             return False
-        return len(volumes) >= self.budget or bool(volumes[-1] >= self.goals(volumes)[-1])
+        return bool(volumes[-1] >= self.goals(volumes)[-1])
 
 
 def tasks_of(family: str, seeds: range, *, held_out: bool = False) -> list[Task]:

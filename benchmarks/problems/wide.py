@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -100,10 +100,14 @@ def _model_size(name: str) -> Problem:
 
     X, y = load_digits(return_X_y=True)
 
-    def evaluate(params: Params) -> tuple[float, float] | None:
-        forest = ExtraTreesClassifier(random_state=0, **params).fit(X[::2], y[::2])
-        nodes = sum(tree.tree_.node_count for tree in forest.estimators_)
-        return (1 - forest.score(X[1::2], y[1::2]), float(nodes)) if nodes <= 3000 else None
+    def grow(params: Params, seeds: Iterable[int]) -> list[float] | None:
+        results = []
+        for seed in seeds:
+            forest = ExtraTreesClassifier(random_state=seed, **params).fit(X[::2], y[::2])
+            nodes = sum(tree.tree_.node_count for tree in forest.estimators_)
+            results.append([1 - forest.score(X[1::2], y[1::2]), nodes])
+        error, nodes = np.mean(results, axis=0).tolist()
+        return [error, nodes] if nodes <= 3000 else None
 
     space = {
         "n_estimators": IntDistribution(1, 40),
@@ -112,7 +116,14 @@ def _model_size(name: str) -> Problem:
         "max_features": FloatDistribution(0.03, 1, log=True),
         "criterion": CategoricalDistribution(["gini", "entropy"]),
     }
-    return Problem(name, space, evaluate, (0.3, 3000.0), lambda: 693.71)
+    return Problem(
+        name,
+        space,
+        lambda params: grow(params, range(3)),
+        (0.3, 3000.0),
+        lambda: 681.24,
+        run_once=lambda params, rng: grow(params, [int(rng.integers(3, 2**31))]),
+    )
 
 
 def _dtlz2_off_centre(name: str) -> Problem:

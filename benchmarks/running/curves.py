@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import moocore
@@ -12,7 +13,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Curve:
-    """The volume after each trial, which trials crashed, and a suggestion's mean time."""
+    """The volume after each trial, which trials crashed, and a suggestion's mean time.
+
+    Under a pruner, a trial here stands for as many epochs as a whole training has.
+    """
 
     volumes: np.ndarray
     crashed: np.ndarray
@@ -32,22 +36,45 @@ class Curve:
 
 
 class Log:
-    """Collects a run's results, in order of finishing."""
+    """Collects a run's results, in order of finishing.
+
+    The volume is that of what a user would take home: the trials whose returned values form the
+    front, at their true values. Under noise it can therefore fall.
+    """
 
     def __init__(self, reference: Sequence[float]) -> None:
-        self._reference, self._front = reference, np.empty((0, len(reference)))
+        self._reference, self._volume, self._spent = reference, 0.0, Fraction(0)
+        # For each trial on the front, what it returned and its true values.
+        self._front = np.empty((0, 2, len(reference)))
         self._volumes: list[float] = []
         self._crashed: list[bool] = []
         self.seconds: list[float] = []
 
-    def add(self, values: Sequence[float] | None, *, crashed: bool) -> None:
-        """Add a trial with its true values, or None if it gave no usable result."""
-        volume, front = self._volumes[-1] if self._volumes else 0.0, self._front
-        if values is not None and not np.any(np.all(front <= values, axis=1)):
-            self._front = np.vstack([front[~np.all(front >= values, axis=1)], values])
-            volume = moocore.hypervolume(self._front, ref=self._reference)
-        self._volumes.append(volume)
-        self._crashed.append(crashed)
+    def add(
+        self,
+        values: Sequence[float] | None,
+        *,
+        crashed: bool,
+        true_values: Callable[[], Sequence[float] | None] | None = None,
+        cost: Fraction = Fraction(1),
+    ) -> None:
+        """Add a trial with what it returned, or None if it gave no usable result.
+
+        Args:
+            true_values: Finds them, if they differ. That may be slow.
+            cost: The share of a whole trial that it ran for.
+        """
+        before, self._spent = self._volume, self._spent + cost
+        returned = self._front[:, 0]
+        if values is not None and not np.any(np.all(returned <= values, axis=1)):
+            true = (true_values() or self._reference) if true_values else values
+            kept = self._front[~np.all(returned >= values, axis=1)]
+            self._front = np.concatenate([kept, [[values, true]]])
+            self._volume = moocore.hypervolume(self._front[:, 1], ref=self._reference)
+        if len(self._volumes) + 1 <= self._spent:
+            has_ended_in_time = len(self._volumes) + 1 == self._spent
+            self._volumes.append(self._volume if has_ended_in_time else before)
+            self._crashed.append(crashed)
 
     @property
     def volumes(self) -> np.ndarray:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import heapq
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -12,13 +14,27 @@ import optuna
 from optuna.trial import TrialState
 
 from benchmarks.problems import Params, Problem
-from benchmarks.problems.base import Measure
+from benchmarks.problems.base import Measure, Training
 from benchmarks.running.curves import Curve, Log
 
 # How the sampler hears of a crash: as a failed trial, as poor values, or as those and a violation.
 OnCrash = Literal["fail", "penalty", "constraint"]
 # From the volume after each trial to whether the run ends.
 IsOver = Callable[[np.ndarray], bool]
+
+
+def run_trial(
+    problem: Problem, params: Params, rng: np.random.Generator, log: Log
+) -> list[float] | None:
+    """Return what a trial gives, with its luck and its noise, and add that to the log."""
+    values = problem.run_once(params, rng) if problem.run_once else problem.evaluate(params)
+    if (problem.bad_luck and rng.random() < problem.bad_luck) or values is None:
+        log.add(None, crashed=True)
+        return None
+    returned = [float(value + problem.noise * rng.standard_normal()) for value in values]
+    true_values = functools.partial(problem.evaluate, params) if problem.is_noisy else None
+    log.add(returned, crashed=False, true_values=true_values)
+    return returned
 
 
 def after(n_trials: int) -> IsOver:
@@ -40,9 +56,11 @@ class Session:
         self._sign = -1 if problem.is_maximised else 1
         direction: Literal["minimize", "maximize"] = "maximize" if self._sign < 0 else "minimize"
         self.study = optuna.create_study(
+            # Hyperband deals its brackets by the name.
+            study_name=f"{problem.name} {seed}",
             directions=[direction] * len(problem.reference),
             sampler=sampler,
-            pruner=optuna.pruners.MedianPruner() if problem.learning_curve else None,
+            pruner=problem.training.make_pruner() if problem.training else None,
         )
         self._starts = problem.starting_points(seed)
         for params in self._starts:
@@ -65,23 +83,17 @@ class Session:
         problem = self.problem
         if problem.measure is not None:
             return self._tell_measurement(trial, params, problem.measure)
+        if problem.training is not None:
+            return self._train(trial, params, problem.training)
         if problem.junk is not None and (junk := problem.junk(params, self.rng)) is not None:
             self.log.add(None, crashed=True)
             self.study.tell(trial, junk)
             return
-        try:
-            values = self._evaluate(trial, params)
-        except optuna.TrialPruned:
-            self.log.add(None, crashed=False)
-            self.study.tell(trial, state=TrialState.PRUNED)
-            return
-        if problem.bad_luck and self.rng.random() < problem.bad_luck:
-            values = None
-        self.log.add(values, crashed=values is None)
+        values = run_trial(problem, params, self.rng, self.log)
         if self.on_crash == "constraint":
             trial.set_constraint("crash", float(values is None))
         if values is not None:
-            self.study.tell(trial, self._with_noise(values))
+            self.study.tell(trial, [self._sign * value for value in values])
         elif self.on_crash == "fail":
             self.study.tell(trial, state=TrialState.FAIL)
         else:
@@ -100,18 +112,15 @@ class Session:
         is_usable = values is not None and max(constraints.values()) <= 0
         self.log.add(values if is_usable else None, crashed=not is_usable)
 
-    def _evaluate(self, trial: optuna.Trial, params: Params) -> Sequence[float] | None:
-        if self.problem.learning_curve is None:
-            return self.problem.evaluate(params)
-        for step, loss in enumerate(self.problem.learning_curve(params)):
+    def _train(self, trial: optuna.Trial, params: Params, training: Training) -> None:
+        for step, loss in enumerate(training.learning_curve(params, self.rng), 1):
             trial.report(loss, step)
-            if trial.should_prune():
-                raise optuna.TrialPruned
-        return [loss]
-
-    def _with_noise(self, values: Sequence[float]) -> list[float]:
-        noise = self.problem.noise
-        return [self._sign * float(v + noise * self.rng.standard_normal()) for v in values]
+            if step < training.n_reports and trial.should_prune():
+                self.log.add(None, crashed=False, cost=Fraction(step, training.n_reports))
+                self.study.tell(trial, state=TrialState.PRUNED)
+                return
+        self.log.add([loss], crashed=False, true_values=lambda: self.problem.evaluate(params))
+        self.study.tell(trial, loss)
 
     def run(self, is_over: IsOver, batch_size: int = 1) -> Curve:
         """The paper's loop: ask for a batch of points, then evaluate them all."""

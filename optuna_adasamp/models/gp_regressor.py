@@ -156,9 +156,10 @@ class GaussianProcess(Regressor):
         found = [_descend(start, *args) for start in starts]
         loss, theta = min(found, key=operator.itemgetter(0))
         # Short lengthscales can pass noise off as detail, and no slope leads away from that. So a
-        # start with much noise is tried too, if it comes close and the trials suffice to tell.
+        # start with that detail as noise is tried too, if it comes close and the trials can tell.
         if np.exp(theta[-1]) < _MUCH_NOISE / 10 and len(y) >= 3 * len(theta):
-            noisy = np.append(prior(n_groups)[0][:-1], math.log(_MUCH_NOISE))
+            noise = min(theta[-2], math.log(_MUCH_NOISE))
+            noisy = np.array([*prior(n_groups)[0][:-3], *theta[-3:-1], noise])
             if negative_log_posterior(noisy, *args)[0] < loss + len(noisy):
                 found.append(_descend(noisy, *args))
         self._theta = min(found, key=operator.itemgetter(0))[1]

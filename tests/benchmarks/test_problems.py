@@ -8,7 +8,7 @@ from optuna.trial import TrialState
 from scipy.optimize import minimize, minimize_scalar
 
 from benchmarks.problems import Problem, get_problem, rough
-from benchmarks.problems.base import box
+from benchmarks.problems.base import Training, box
 from benchmarks.problems.paper import PAPER
 from benchmarks.running.protocol import Session, after
 
@@ -73,15 +73,19 @@ def test_a_narrow_problem_starts_with_a_working_design(name):
 
 def test_a_pruned_trial_is_no_failure_and_gives_no_volume():
     # The later a design's first loss, the better its last, so the best designs are pruned.
-    def losses(params):
+    def losses(params, rng=None):
         return [params["x00"], -params["x00"]]
 
-    problem = Problem("toy", box([(0, 1)]), lambda p: losses(p)[-1:], (0.0,), learning_curve=losses)
+    training = Training(losses, 2, optuna.pruners.MedianPruner)
+    problem = Problem("toy", box([(0, 1)]), lambda p: losses(p)[-1:], (0.0,), training=training)
     session = Session(problem, optuna.samplers.RandomSampler(1), 0)
     curve = session.run(after(40))
     assert max(t.params["x00"] for t in session.study.trials) > -session.study.best_value
     assert curve.volumes[-1] == pytest.approx(-session.study.best_value)
     assert not curve.crashed.any()
+    # The budget is in epochs, and a pruned trial has half of them.
+    n_epochs = sum(len(trial.intermediate_values) for trial in session.study.trials)
+    assert len(session.study.trials) > 40 == n_epochs // 2
 
 
 @pytest.mark.parametrize("name", ["wall-2", "wall-5", "corner-4", "ball-3", "memory"])

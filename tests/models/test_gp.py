@@ -11,6 +11,7 @@ from optuna_adasamp.models import gp_regressor as gp
 from optuna_adasamp.models.covariates import Inputs
 from optuna_adasamp.models.output_model import OutputModel
 from optuna_adasamp.models.scaling import LINEAR, Scale, warps_for
+from tests.support import spread
 
 pytestmark = pytest.mark.usefixtures("one_blas_thread")
 
@@ -84,3 +85,18 @@ def test_every_scale_keeps_the_order_and_can_be_undone(numbers, exponent):
         scale = Scale(y, warp)
         assert np.all(np.diff(scale.forward(y)) > 0)
         assert scale.inverse(scale.forward(y)) == pytest.approx(y, abs=1e-9 * 10.0**exponent)
+
+
+def test_the_covariance_with_a_point_matches_scikit_learn():
+    y = (Y - Y.mean()) / Y.std()
+    model = GPRegressor().fit(X, Y).model_
+    expected = oracle(model._theta, y).predict(FRESH[:20], return_cov=True)[1][0]
+    assert model.covariance_with(FRESH[:1])(FRESH[:20]) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_is_not_passed_off_as_fine_detail(seed):
+    X = spread(40)
+    y = np.sum((X - [0.3, 0.7]) ** 2, axis=1) + np.random.default_rng(seed).normal(0, 0.03, 40)
+    noise = np.sqrt(GPRegressor().fit(X, y).model_.noise_variance) * y.std()
+    assert noise == pytest.approx(0.03, rel=0.4)

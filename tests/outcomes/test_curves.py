@@ -4,7 +4,13 @@ import numpy as np
 import optuna
 import pytest
 
+from optuna_adasamp.models.covariates import Inputs
+from optuna_adasamp.models.gp_regressor import GaussianProcess
+from optuna_adasamp.models.output_model import OutputModel
+from optuna_adasamp.models.scaling import LOG
 from optuna_adasamp.outcomes.curves import estimate_final_values
+from optuna_adasamp.outcomes.verdicts import Fate
+from tests.outcomes.support import records, training_sets
 from tests.support import around, bowl, history, spread, square
 
 
@@ -66,3 +72,67 @@ def test_rough_estimates_do_not_hide_an_optimum_that_the_complete_trials_point_t
     )
     study = history(objective, [*complete, *around(optimum, 0.05, n_pruned)])
     assert np.linalg.norm(square(study.ask()) - optimum) < 0.05
+
+
+def test_a_report_that_says_nothing_of_the_end_is_shrunk_towards_the_mean():
+    rng = np.random.default_rng(0)
+    finals = rng.normal(0, 1, 600)
+    curves = [{0: report} for report in rng.normal(0, 1, 600)]
+    # Taking such a report at its word would miss by 1.41.
+    assert root_mean_square(misses_and_errors(curves, finals, 100)[0]) < 1.1
+
+
+def test_losses_that_fall_by_a_factor_are_estimated_on_that_scale():
+    rng = np.random.default_rng(0)
+    reports = rng.lognormal(0, 1.5, 200)
+    finals = 0.1 * reports**1.5 * rng.lognormal(0, 0.05, 200)
+    misses, errors = misses_and_errors([{0: report} for report in reports], finals, 50)
+    assert np.abs(misses / finals[50:]).max() < 0.25
+    assert np.median(errors / finals[50:]) == pytest.approx(0.05, rel=0.3)
+
+
+def learning_curve(final, steps, n_steps):
+    return {step: final + 1 - step / n_steps for step in steps}
+
+
+@pytest.mark.parametrize("counts", ["samples", "seconds"])
+def test_a_trial_that_ends_at_a_step_of_its_own_has_an_estimate_and_is_no_crash(counts):
+    rng = np.random.default_rng(0)
+    finals, curves = rng.random(30), []
+    finals[20:] += 1
+    for row, final in enumerate(finals):
+        size, share = int(rng.integers(500, 1500)), 1 if row < 20 else 0.5
+        if counts == "samples":
+            # Ten epochs, each with a number of samples that is the trial's own.
+            steps, n_steps = size * np.arange(1, 10 * share + 1, dtype=int), 10 * size
+        else:
+            # The same time for all, with as many epochs as fit into it.
+            steps, n_steps = np.arange(size, 10_000 * share, size, dtype=int), 10_000
+        curves.append(learning_curve(final, steps.tolist(), n_steps))
+    fates = [Fate.SUCCEEDED] * 20 + [Fate.PRUNED] * 10
+    returned = np.where(np.arange(30) < 20, finals, np.nan)
+    data = training_sets(records(returned, fates, curves=curves)).for_search()
+    assert data.success.all()
+    assert data.values[20:, 0] == pytest.approx(finals[20:], abs=0.15)
+
+
+@pytest.mark.parametrize("first_is", ["violating", "in another context"])
+def test_a_best_value_out_of_reach_does_not_make_a_good_curve_look_poor(first_is):
+    finals = np.array([0.0, *np.linspace(0.5, 1, 10), 0.2, 0.9])
+    is_first, is_pruned = np.arange(13) == 0, np.arange(13) > 10
+    more = {"constraints": np.where(is_first, 1.0, -1.0)}
+    if first_is != "violating":
+        more = {"contexts": [is_first.astype(int)]}
+    fates = [Fate.PRUNED if each else Fate.SUCCEEDED for each in is_pruned]
+    curves = [{0: final} for final in finals]
+    given = records(np.where(is_pruned, np.nan, finals), fates, curves=curves, **more)
+    # The pruner stops good curves here, and would stop the next one too.
+    assert training_sets(given).for_search().success[-2:].tolist() == [False, True]
+
+
+def test_an_estimate_leaves_the_logarithmic_scale_on():
+    X = spread(40)
+    y = np.exp(12 * X[:, 0] + X[:, 1])
+    model = OutputModel(GaussianProcess, Inputs(np.arange(2)), may_warp=True)
+    model.fit(X, y, len(y), errors=np.where(np.arange(40) == 7, 0.1 * y, 0.0))
+    assert model.scale.warp == LOG

@@ -209,14 +209,15 @@ def test_a_real_narrow_well_is_refined():
     assert reaches(-3.45, objective, 60, study)
 
 
-def test_the_only_accurate_design_is_refined_at_a_hundred_times_the_cost():
+@pytest.mark.parametrize("seed", range(5))
+def test_the_only_accurate_design_is_refined_at_a_hundred_times_the_cost(seed):
     def objective(trial):
         miss = bowl(trial)
         if trial.suggest_categorical("solver", ["rough", "quick", "exact"]) == "exact":
             return 100 + 10 * trial.params["x"], 0.001 + 0.1 * miss
         return 1 + trial.params["x"], 0.5 + miss
 
-    assert values(run(objective, 50, TWO))[:, 1].min() < 0.0012
+    assert values(run(objective, 50, TWO, seed=seed))[:, 1].min() < 0.0012
 
 
 def test_it_is_said_once_and_the_stored_trials_are_unchanged(monkeypatch):

@@ -203,3 +203,14 @@ def test_a_search_that_has_covered_one_island_finds_the_other():
     elsewhere = [row for row in spread(20) if np.linalg.norm(row - other) > 0.25]
     study = history(objective, [*elsewhere, known, *shore], TWO)
     assert any(trial.values and trial.params["y"] > 0.5 for trial in go_on(study, objective, 8))
+
+
+def test_few_trials_go_to_the_tiny_end_of_an_objective_that_spans_decades():
+    def objective(trial):
+        x, y = square(trial)
+        # The error has all but reached its worst where the drift is still 0.01.
+        return 10 ** (6 * x - 6 + (y - 0.5) ** 2), float(1 - np.exp(12 * (x - 1)))
+
+    drifts = np.concatenate([values(run(objective, 40, TWO, seed=s))[20:, 0] for s in range(3)])
+    # That is a third of the logarithmic range. The first ten steps find where the front ends.
+    assert np.mean(drifts < 1e-4) < 0.1
