@@ -16,7 +16,7 @@ from optuna_adasamp.models.scaling import Scale, correlation
 
 _MIN_COMPARISONS = 5
 _MAX_COMPARISONS = 100
-# Above 0, so that a report that has exploded still gives an estimate that shows it.
+# Above 0, so that a poorer report always gives a poorer estimate.
 _LEAST_CORRELATION = 0.05
 _TINY = 1e-300
 
@@ -27,12 +27,13 @@ def estimate_final_values(
     finals: Array,
     *,
     instances: bool = False,
+    at_face_value: bool = False,
 ) -> tuple[Array, Array]:
     """Return each pruned trial's estimate and its error, or NaN. `finals` is NaN without a value.
 
     A report is as many deviations from the complete trials' reports at that step as the estimate
     is from their final values, or fewer if reports at that step say little about the end. So once
-    a few are complete, the reports' units do not matter.
+    a few are complete, the reports' units do not matter. `at_face_value`, it is always as many.
     If the steps are `instances`, as with `WilcoxonPruner`, the estimate is the best trial's value
     plus the mean difference from it.
     """
@@ -57,7 +58,9 @@ def estimate_final_values(
     def line(step: int) -> _Line | None:
         reports = np.array([curves[row].get(step, np.nan) for row in complete])
         x, y = reports[np.isfinite(reports)], known[np.isfinite(reports)]
-        return _likelier_line(x, y) if len(x) else None
+        if len(x) == 0:
+            return None
+        return _Line.through(x, y, shrinks=False) if at_face_value else _likelier_line(x, y)
 
     for row in np.flatnonzero(is_pruned).tolist():
         step, report = max(curves[row].items(), default=(None, np.nan))
@@ -77,10 +80,10 @@ class _Line:
     largest: float | None = None
 
     @classmethod
-    def through(cls, x: Array, y: Array) -> Self:
+    def through(cls, x: Array, y: Array, *, shrinks: bool = True) -> Self:
         slope = 1.0
         if len(x) >= _MIN_COMPARISONS and np.ptp(x) > 0:
-            slope = _highest_correlation(x, y) * y.std() / x.std()
+            slope = (_highest_correlation(x, y) if shrinks else 1.0) * y.std() / x.std()
         return cls(slope, y.mean() - slope * x.mean(), float(np.std(y - slope * x)))
 
     def at(self, report: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The one pass that judges the trials' values. Each rule amends the outcomes of those before it."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_distant
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import find_constant, find_flat_best
-from optuna_adasamp.outcomes.steps import on_shared_steps, share_unmatched
+from optuna_adasamp.outcomes.steps import on_shared_steps, share_unmatched, steps_agree
 from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 
@@ -102,13 +103,18 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     if outcomes.values.shape[1] > 1 or not is_stopped.any():
         return outcomes
     finals = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD)[:, 0]
-    curves = records.curves
-    instances = records.steps_are_instances or have_holes(curves, is_stopped, finals)
-    unmatched = 0.0 if instances else share_unmatched(curves, is_stopped, ~np.isnan(finals))
-    if unmatched:
-        curves = on_shared_steps(curves, ~np.isnan(finals))
-    estimates, errors = estimate_final_values(curves, is_stopped, finals, instances=instances)
-    both = np.where(is_stopped, estimates, finals)
+    curves, is_complete = records.curves, ~np.isnan(finals)
+    agree = steps_agree(curves, is_complete)
+    instances = records.steps_are_instances or (agree and have_holes(curves, is_stopped, finals))
+    unmatched = share_unmatched(curves, is_stopped, is_complete)
+    if not instances and (unmatched or not agree):
+        curves = on_shared_steps(curves, is_stopped, is_complete)
+    estimate = functools.partial(
+        estimate_final_values, curves, is_stopped, finals, instances=instances
+    )
+    estimates, errors = estimate()
+    # Shrinking would make a report that has exploded look nearly ordinary.
+    both = np.where(is_stopped, estimate(at_face_value=True)[0], finals)
     diverged = _disguised(records, both, records.startup(both))
     diverged &= records.fates == Fate.PRUNED
     estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)

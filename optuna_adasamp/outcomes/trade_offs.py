@@ -38,7 +38,7 @@ def is_price(features: Array, values: Array, suspects: Array, others: Array, col
 def is_poorer_choice(features: Array, y: Array, suspects: Array) -> np.bool_:
     """Whether the `suspects` are the ordinary results of some choices that no other trial made."""
     others = ~suspects & ~np.isnan(y)
-    if not suspects.any() or np.ptp(y[suspects]) == 0:
+    if not (suspects.any() and others.any()) or np.ptp(y[suspects]) == 0:
         return np.False_
     sizes = np.abs([np.median(y[suspects]), np.median(y[others])])
     is_on = features > 0

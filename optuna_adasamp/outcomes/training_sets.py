@@ -127,9 +127,11 @@ class TrainingSets:
         return self.outcomes.outputs.objectives[0].basis == Basis.ESTIMATED
 
     def _best_result(self, values: Array) -> Array:
-        """Return for each trial the best usable result in its context, or else the next best thing.
+        """Return for each trial the value that its curve must beat to count as a good one.
 
-        A violating trial, or one on a quicker machine, may be better than anything within reach.
+        That is the best usable result in its context: a violating trial, or one on a quicker
+        machine, may be better than anything within reach. But a pruner compares all contexts, so
+        a curve must also beat the median result.
         """
         results = np.where(self._is_estimate, np.nan, values)
         usable = np.where(self.records.meets_constraints, results, np.nan)
@@ -137,7 +139,10 @@ class TrainingSets:
         labels = next(iter(self.records.contexts), np.zeros(len(values), dtype=int))
         best = np.full(labels.max(initial=0) + 1, np.nan)
         np.fmin.at(best, labels, results)
-        return np.where(np.isnan(best), np.fmin.reduce(best), best)[labels]
+        if np.isnan(best).all():
+            return best[labels]
+        best = np.where(np.isnan(best), np.fmin.reduce(best), best)
+        return np.asarray(np.minimum(best, np.nanmedian(results))[labels])
 
     def _best_that_went_further(self) -> Array:
         """Return for each trial the best estimate among those with more reports, or NaN."""

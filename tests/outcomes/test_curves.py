@@ -130,6 +130,60 @@ def test_a_best_value_out_of_reach_does_not_make_a_good_curve_look_poor(first_is
     assert training_sets(given).for_search().success[-2:].tolist() == [False, True]
 
 
+def judged(finals, curves):
+    """The search's view of trials that are pruned where `finals` is NaN."""
+    fates = [Fate.PRUNED if np.isnan(final) else Fate.SUCCEEDED for final in finals]
+    return training_sets(records(finals, fates, curves=curves)).for_search()
+
+
+def test_batch_sizes_that_divide_each_other_are_not_taken_for_shared_steps():
+    finals, sizes = np.linspace(0.1, 1.5, 15), [50, 100, 200] * 5
+    curves = [
+        learning_curve(f, range(n, 10 * n + 1, n), 10 * n)
+        for f, n in zip(finals, sizes, strict=True)
+    ]
+    curves += [learning_curve(1.0, [n, 2 * n], 10 * n) for n in (50, 100, 200)]
+    assert judged([*finals, *[np.nan] * 3], curves).values[15:, 0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("first_intervals", [[], [20, 50, 250] * 3])
+def test_steps_stay_the_progress_once_all_trials_report_at_one_interval(first_intervals):
+    intervals = [*first_intervals, *[100] * 30]
+    finals = np.linspace(1.5, 0.1, len(intervals))
+    curves = [
+        learning_curve(f, range(n, 1001, n), 1000) for f, n in zip(finals, intervals, strict=True)
+    ]
+    curves += [learning_curve(1.0, steps, 1000) for steps in ([70], range(20, 301, 20), [200, 400])]
+    estimates = judged([*finals, *[np.nan] * 3], curves).values[-3:, 0]
+    assert estimates == pytest.approx(1, abs=0.04)
+
+
+def test_steps_beyond_the_only_complete_trial_show_that_reports_are_the_progress():
+    curves = [learning_curve(0.5, range(10, 101, 10), 100), learning_curve(1.0, [70, 140], 700)]
+    assert judged([0.5, np.nan], curves).values[1, 0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_exploded_report_is_avoided_however_little_reports_say(seed):
+    rng = np.random.default_rng(seed)
+    finals = 0.3 * rng.lognormal(0, 0.2, 20)
+    curves = [{0: 2 * rng.lognormal(0, 0.4), 1: final} for final in finals]
+    data = judged([*finals, np.nan, np.nan], [*curves, {0: 4.0}, {0: 100.0}])
+    assert data.success[-2:].tolist() == [True, False]
+
+
+def test_a_study_may_begin_with_infinite_reports():
+    assert not judged([np.nan] * 12, [{0: np.inf}] * 12).success.any()
+
+
+def test_a_slower_machine_that_the_pruner_always_stops_is_still_learnt():
+    finals = np.array([*np.linspace(0.1, 0.3, 10), 0.9, 0.6])
+    fates, is_slow = [Fate.SUCCEEDED] * 11 + [Fate.PRUNED], (finals > 0.5).astype(int)
+    curves = [{0: final} for final in finals]
+    given = records([*finals[:-1], np.nan], fates, curves=curves, contexts=[is_slow])
+    assert training_sets(given).for_search().success.all()
+
+
 def test_an_estimate_leaves_the_logarithmic_scale_on():
     X = spread(40)
     y = np.exp(12 * X[:, 0] + X[:, 1])
