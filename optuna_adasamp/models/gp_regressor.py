@@ -26,6 +26,7 @@ OFFSET = 1.0
 JITTER = 1e-10
 _BOUNDS = [(math.log(a), math.log(b)) for a, b in ((1e-6, 1e2), (1e-3, 1e4), (1e-8, 2.0))]
 _MAX_TUNING_POINTS = 200
+# A variance, as a share of the targets' own.
 _MUCH_NOISE = 0.1
 
 
@@ -91,7 +92,7 @@ def negative_log_posterior(
     return float(value), z / deviation - gradient
 
 
-def _descend(start: Array, *args: Array) -> tuple[float, Array]:
+def _minimise_loss(start: Array, *args: Array) -> tuple[float, Array]:
     """Return the least loss near `start`, and its theta."""
     result = optimize.minimize(
         negative_log_posterior,
@@ -153,7 +154,7 @@ class GaussianProcess(Regressor):
             starts.append(prior(n_groups)[0])
             self._n_at_restart = len(y)
         args = X, Q, y, self._groups, known
-        found = [_descend(start, *args) for start in starts]
+        found = [_minimise_loss(start, *args) for start in starts]
         loss, theta = min(found, key=operator.itemgetter(0))
         # Short lengthscales can pass noise off as detail, and no slope leads away from that. So a
         # start with that detail as noise is tried too, if it comes close and the trials can tell.
@@ -161,7 +162,7 @@ class GaussianProcess(Regressor):
             noise = min(theta[-2], math.log(_MUCH_NOISE))
             noisy = np.array([*prior(n_groups)[0][:-3], *theta[-3:-1], noise])
             if negative_log_posterior(noisy, *args)[0] < loss + len(noisy):
-                found.append(_descend(noisy, *args))
+                found.append(_minimise_loss(noisy, *args))
         self._theta = min(found, key=operator.itemgetter(0))[1]
 
     def predict(self, X: Array) -> tuple[Array, Array]:

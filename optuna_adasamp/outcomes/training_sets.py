@@ -51,7 +51,7 @@ class TrainingSets:
         values[self._is_estimate & (not estimates)] = np.nan
         # A poor curve explains the pruning, and the regressor learns that. Counting it as a crash
         # too would pen the search in beside the few trials that were let finish.
-        best = self._best_result(values[:, 0])
+        best = self._values_to_beat(values[:, 0])
         # A curve is also poor beside one that the pruner let go on, though that never completed.
         rival = np.where(np.isnan(best), -np.inf, np.fmin(best, self._best_that_went_further()))
         is_poor_curve = (fates == Fate.PRUNED) & (values[:, 0] > rival)
@@ -126,7 +126,7 @@ class TrainingSets:
     def _is_estimate(self) -> Array:
         return self.outcomes.outputs.objectives[0].basis == Basis.ESTIMATED
 
-    def _best_result(self, values: Array) -> Array:
+    def _values_to_beat(self, values: Array) -> Array:
         """Return for each trial the value that its curve must beat to count as a good one.
 
         That is the best usable result in its context: a violating trial, or one on a quicker

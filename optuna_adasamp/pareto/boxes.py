@@ -69,14 +69,13 @@ class Boxes:
         return result
 
     def _log_sum_over_boxes(self, integrals: Array) -> Array:
-        """Return the same in logarithms, which is slower."""
+        """Sum over the boxes in logarithms, which is slower but cannot underflow."""
         logs = np.zeros((self.lower.shape[1], integrals.shape[2]))
         for integral, lower, upper in zip(integrals, self.lower, self.upper, strict=True):
             padded = np.vstack([np.full(integral.shape[1], -np.inf), integral])
             top = padded[upper]
-            logs += top + np.log(
-                np.maximum(-np.expm1(np.minimum(padded[lower] - top, 0)), _UNDERFLOW)
-            )
+            share = -np.expm1(np.minimum(padded[lower] - top, 0))
+            logs += top + np.log(np.maximum(share, _UNDERFLOW))
         largest = logs.max(axis=0)
         return largest + np.log(np.exp(logs - largest).sum(axis=0))
 

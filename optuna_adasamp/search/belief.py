@@ -122,7 +122,8 @@ def believe(
         outcomes = np.vstack([outcomes, mean[counts]])
     is_tracking = is_new_context and values.shape[1] == 1
     turn = domain.context.turn(data.known)
-    wish, leader = wish if is_unmet else None, None
+    wish = wish if is_unmet else None
+    leader = None
     if values.shape[1] == 1 and len(rows := data.in_context(domain)):
         leader = domain.encode(data.points[[rows[values[rows, 0].argmin()]]])
     return Belief(data, surrogate, outcomes, reference, is_tracking, turn, wish=wish, leader=leader)

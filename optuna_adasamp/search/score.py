@@ -21,7 +21,7 @@ _STEEPNESS = 6.0
 # side and need not be crossed.
 GAUGE_CAUTION = math.log(9)
 # One noisy trial hardly ever changes which point is best, so that only wild guesses would have a
-# gain. A point is judged by what this many would show (after Frazier and Powell 2010).
+# gain. A point is judged by what this many would show.
 _N_AVERAGED = 16
 
 
