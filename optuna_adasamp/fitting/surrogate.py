@@ -158,14 +158,14 @@ class Surrogate:
         classifier = self.classifier.assuming_chance() if self.classifier else None
         return replace(self, classifier=classifier) if classifier else None
 
-    def with_pending(self, features: Array) -> Self:
+    def with_pending(self, features: Array, n_averaged: int = 1) -> Self:
         """Return a copy, fitted as if trials at `features` had ended as predicted, or failed."""
         classifier, is_risky = self.classifier, self.log_feasibility(features) < np.log(_SAFE)
         # The classifier hears of no predicted success, which would move the boundary without data.
         if classifier is not None and is_risky.any():
             classifier = classifier.with_failures_at(features[is_risky])
         outputs = {
-            name: replace(each, model=each.model.with_predictions_at(features))
+            name: replace(each, model=each.model.with_predictions_at(features, n_averaged))
             for name, each in self.outputs.items()
         }
         return replace(self, outputs=outputs, classifier=classifier)

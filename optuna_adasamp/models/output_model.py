@@ -56,11 +56,12 @@ class OutputModel:
         check_finite("the regressor predicted a value", mean, std)
         return mean, std
 
-    def with_predictions_at(self, X: Array) -> Self:
-        """Return a copy, fitted as if trials at `X` had returned their predicted values."""
+    def with_predictions_at(self, X: Array, n_averaged: int = 1) -> Self:
+        """Return a copy, fitted as if so many trials at each of `X` had ended as predicted."""
         other = copy.copy(self)
         other.regressor = copy.copy(self.regressor)
         both = np.vstack([self._X, self.inputs.at(X)]), np.append(self._targets, self.predict(X)[0])
-        known_noise = np.append(self._known_noise, np.zeros(len(X)))
+        averaged_out = self.regressor.noise_variance * (1 - 1 / n_averaged)
+        known_noise = np.append(self._known_noise, np.full(len(X), -averaged_out))
         other.regressor.fit(*both, tune=False, known_noise=known_noise)
         return other

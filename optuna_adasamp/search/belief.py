@@ -76,6 +76,15 @@ class Belief:
                     return True
         return False
 
+    @property
+    def n_averaged(self) -> int:
+        """How many trials at one point a proposed or a running trial stands for.
+
+        One noisy trial hardly ever changes which point is best, so that only wild guesses would
+        have a gain, and all workers would go to the same place.
+        """
+        return 16 if self.leader is not None and self.has_noise else 1
+
 
 def believe(
     data: Observations,

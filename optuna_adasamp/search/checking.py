@@ -45,11 +45,12 @@ def probe_point(data: Observations, candidates: Candidates) -> Array | None:
     return None
 
 
-def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Array | None:
+def repeat_point(belief: Belief, candidates: Candidates, proposed: Array | None) -> Array | None:
     """Return a trial's own point, to show whether its value is reproducible, or else None.
 
     Nothing else tells noise from roughness, and `recommend` must know. One repeat is enough. It
     tests a value that seems too good, or replaces a proposal that was nearly a repeat anyway.
+    With many parameters none may come so near, so it also goes first once nothing is `proposed`.
     """
     data, domain = belief.data, candidates.domain
     trials = data.too_good
@@ -57,8 +58,9 @@ def repeat_point(belief: Belief, candidates: Candidates, proposed: Array) -> Arr
         rows = data.front_candidates
         # The best comes first, since a pruner is the least likely to stop it.
         trials = data.points[rows[np.argsort(data.values[rows, 0], kind="stable")]]
-        offsets = np.abs(domain.encode(trials) - domain.features(proposed[None])).max(axis=1)
-        trials = trials[offsets < _NEARLY]
+        if proposed is not None:
+            offsets = np.abs(domain.encode(trials) - domain.features(proposed[None])).max(axis=1)
+            trials = trials[offsets < _NEARLY]
     # A repeat counts even if it is still running, or the user's rule has ignored it.
     if len(trials) == 0 or len(np.unique(domain.encode(data.known), axis=0)) < len(data.known):
         return None

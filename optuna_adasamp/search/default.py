@@ -73,10 +73,12 @@ class DefaultStrategy(Strategy):
             return point
         belief = self._believe(data, candidates.domain, trainer, reference)
         point = self._move(belief, candidates, trainer)
-        repeat = repeat_point(belief, candidates, point)
-        return point if repeat is None else repeat
+        if (repeat := repeat_point(belief, candidates, point)) is not None:
+            return repeat
+        return safe_gap(belief, candidates, self._aversion) if point is None else point
 
-    def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer) -> Array:
+    def _move(self, belief: Belief, candidates: Candidates, trainer: Trainer) -> Array | None:
+        """Return the most promising point, or None if the front is solved."""
         data, log_odds = belief.data, self._least_log_odds(belief, self.odds)
         # A descent's small model of a few trials would follow their noise.
         if belief.turn % 2 and not belief.has_noise:
@@ -105,7 +107,7 @@ class DefaultStrategy(Strategy):
             point, gain = extend_front(hopeful, candidates, log_odds, self.climbing_rounds)
             if not self._is_solved(hopeful, candidates, point, gain):
                 return point
-        return safe_gap(belief, candidates, self._aversion)
+        return None
 
     def _is_solved(self, belief: Belief, candidates: Candidates, point: Array, gain: float) -> bool:
         """Whether the best step along the front is no longer worth a trial."""
@@ -149,7 +151,8 @@ class DefaultStrategy(Strategy):
         belief = replace(belief, expects_bad_luck=surrogate.chance_failure_rate > 0)
         if len(data.pending) == 0:
             return belief
-        return replace(belief, surrogate=surrogate.with_pending(pending_features(data, domain)))
+        pending = pending_features(data, domain)
+        return replace(belief, surrogate=surrogate.with_pending(pending, belief.n_averaged))
 
 
 def _is_stuck(belief: Belief, candidates: Candidates, point: Array) -> bool:

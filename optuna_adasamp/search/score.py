@@ -20,9 +20,6 @@ _STEEPNESS = 6.0
 # A gauge's least odds are nine times the classifier's, since its edge can be seen from the safe
 # side and need not be crossed.
 GAUGE_CAUTION = math.log(9)
-# One noisy trial hardly ever changes which point is best, so that only wild guesses would have a
-# gain. A point is judged by what this many would show.
-_N_AVERAGED = 16
 
 
 @dataclass(frozen=True)
@@ -59,17 +56,20 @@ def _resolvable(belief: Belief) -> Callable[[Array, Array], Array]:
     """Return what gives the part of a deviation that trials can resolve, despite noise."""
     noise, model = belief.surrogate.noise_variances + 1e-300, belief.surrogate.objectives[0].model
     covariance = None
-    if belief.leader is not None and belief.has_noise:
+    if belief.leader is not None and belief.n_averaged > 1:
         covariance = model.regressor.covariance_with(model.inputs.at(belief.leader))
 
     def at(features: Array, std: Array) -> Array:
+        # Huang et al. (2006)
+        alone = std * (1 - np.sqrt(noise / (std**2 + noise)))
         if covariance is None:
-            # Huang et al. (2006)
-            return np.asarray(std * (1 - np.sqrt(noise / (std**2 + noise))))
+            return np.asarray(alone)
         # How far trials here move the predicted difference from the leader, as in the knowledge
         # gradient. Those right beside the leader move both alike, and so decide nothing.
         shared = covariance(model.inputs.at(features))[:, None]
-        return np.asarray(np.abs(std**2 - shared) / np.sqrt(std**2 + noise / _N_AVERAGED))
+        moved = np.abs(std**2 - shared) / np.sqrt(std**2 + noise / belief.n_averaged)
+        # Once no point can overtake the leader, trials beside it are still better than wild ones.
+        return np.asarray(np.maximum(moved, alone))
 
     return at
 

@@ -4,11 +4,23 @@ import numpy as np
 import optuna
 import pytest
 
-from benchmarks.problems.noisy import NOISY
+from benchmarks.problems.noisy import NOISY, Noisy
 from benchmarks.running.protocol import Session, after
 from optuna_adasamp import AdaptiveParetoSampler
 from optuna_adasamp.search.default import DefaultStrategy
-from tests.support import TWO, around, bowl, finish, history, new_study, points, run, spread, square
+from tests.support import (
+    TWO,
+    around,
+    bowl,
+    finish,
+    go_on,
+    history,
+    new_study,
+    points,
+    run,
+    spread,
+    square,
+)
 
 
 def noisy_bowl(deviation=0.03):
@@ -29,6 +41,35 @@ def test_late_trials_stay_near_the_optimum(seed):
     session.run(after(100))
     gaps = [problem.evaluate(trial.params)[0] for trial in session.study.trials[-30:]]
     assert np.median(gaps) < 0.4 * problem.reference[0]
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_noise_is_found_among_many_parameters_though_no_step_nearly_repeats_a_trial(seed):
+    shape = Noisy(lambda x: float(x @ x), 8, lambda value, rng: value + rng.normal(0, 0.08))
+    problem = shape.problem("bowl", seed)
+    session = Session(problem, AdaptiveParetoSampler(seed=seed), seed)
+    session.run(after(100))
+    gaps = [problem.evaluate(trial.params)[0] for trial in session.study.trials[-30:]]
+    assert np.median(gaps) < 0.2 * problem.reference[0]
+
+
+@pytest.mark.parametrize(("objective", "n_repeats"), [(noisy_bowl(), 1), (bowl, 0)])
+def test_a_solved_study_repeats_one_trial_only_if_values_scatter(objective, n_repeats, monkeypatch):
+    monkeypatch.setattr(DefaultStrategy, "_move", lambda *args: None)
+    study = history(objective, spread(60))
+    go_on(study, objective, 5)
+    assert len(np.unique(points(study.trials), axis=0)) == 65 - n_repeats
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_trials_stay_near_an_optimum_that_earlier_ones_have_placed_well(seed):
+    rng = np.random.default_rng(seed)
+
+    def objective(trial):
+        return bowl(trial) + rng.normal(0, 0.05)
+
+    later = points(go_on(history(objective, spread(77)), objective, 10))
+    assert np.median(np.linalg.norm(later - [0.3, 0.7], axis=1)) < 0.2
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4])
@@ -94,3 +135,13 @@ def test_two_noisy_objectives_keep_to_their_front():
     late = points(run(objective, 80, TWO).trials[50:])
     assert np.median(np.abs(late[:, 1] - 0.4)) < 0.1
     assert np.ptp(late[:, 0]) > 0.5
+
+
+def test_a_running_trial_that_stands_for_several_teaches_as_much_as_they_do(beliefs):
+    square(history(noisy_bowl(), spread(40)).ask())
+    model, point = beliefs[-1].surrogate.objectives[0].model, np.array([[0.3, 0.7]])
+    averaged = model.with_predictions_at(point, 16).predict(point)[1]
+    assert averaged == pytest.approx(
+        model.with_predictions_at(point.repeat(16, 0)).predict(point)[1]
+    )
+    assert averaged < 0.9 * model.with_predictions_at(point).predict(point)[1]
