@@ -47,7 +47,8 @@ def tables() -> Iterator[Table]:
     kinds = "`best_trial`", "`recommend`", "Late trials"
     caption = f"""Each study has {_N_TRIALS} trials, and there are {_N_SEEDS} seeds. A cell is the
         true distance from the optimum's value, as a share of that of a median point. *Late trials*
-        is the median of the last {_N_LATE}. The defaults were tuned on these functions, with other
+        is the median of the last {_N_LATE}. TPE repeats no trial, so `recommend` takes its values
+        as exact and returns `best_trial`. The defaults were tuned on these functions, with other
         seeds and so with other optima."""
     header = ["Function", *(f"{kind}, {sampler}" for kind in kinds for sampler in _SAMPLERS)]
     yield Table("The true gap under noise", caption, header, rows)
