@@ -10,10 +10,12 @@ remarks go to standard error, so standard output holds only what you paste.
 from __future__ import annotations
 
 import argparse
+import bisect
 import contextlib
 import csv
 import difflib
 import io
+import itertools
 import locale
 import math
 import numbers
@@ -62,7 +64,7 @@ ENCODINGS = [
     *("cp932", "cp936", "cp949", "cp950", "cp850", "mac-roman", "utf-16-le", "utf-16-be"),
 ]
 
-Grid = list[list[str]]
+Grid = dict[int, dict[int, str]]  # Cells by row and column, both counted from 1.
 Row = tuple[Any, dict[str, str]]  # The row's number, and its cell for each of COLUMNS.
 
 
@@ -107,11 +109,19 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def protect(cell: str) -> str:
+    """The cell, behind an apostrophe if a spreadsheet would take it for a formula."""
+    is_negative = cell.startswith("-") and readings(cell)
+    return f"'{cell.strip()}" if fold(cell).startswith(tuple("=+-@")) and not is_negative else cell
+
+
 def find(text: str, names: Iterable[str]) -> str | None:
     """The name that the text stands for. Capitals count only between names such as T and t."""
-    alike = [name for name in names if fold(name) == fold(text)]
+    # A CSV file keeps the apostrophe from protect, and so may a spreadsheet.
+    spell: Any = protect if text.strip().startswith("'") else str
+    alike = [name for name in names if fold(spell(name)) == fold(text)]
     if len(alike) > 1:
-        alike = [name for name in alike if name == text.strip()]
+        alike = [name for name in alike if spell(name) == text.strip()]
     return alike[0] if alike else None
 
 
@@ -163,7 +173,8 @@ def read_csv(data: bytes) -> pd.DataFrame:
     for separator in separators:
         lines = io.StringIO(text, newline=None)
         with contextlib.suppress(csv.Error):
-            grids[separator] = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+            rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+            grids[separator] = {row: dict(enumerate(cells, 1)) for row, cells in enumerate(rows, 1)}
     if not grids:
         raise TableError("The table cannot be read; look for a stray quote.")
     separator, top = next(iter(find_headings(grids).items()))
@@ -181,20 +192,71 @@ def plausibility(text: str) -> tuple[int, int]:
 
 def check_alignment(grid: Grid, top: int, separator: str) -> None:
     """Stop if a stray separator has shifted a row's cells, or a stray quote has swallowed rows."""
-    width = len(grid[top])
-    usual_width = statistics.mode(len(cells) for cells in grid[top:] if cells)
-    for row, cells in enumerate(grid[top + 1 :], start=top + 2):
+    names = [find(heading, COLUMNS) for heading in grid[top].values()]
+    rows = {row: list(cells.values()) for row, cells in grid.items() if row > top and cells}
+    width = len(names)
+    usual_width = max(width, statistics.mode([width, *map(len, rows.values())]))
+    splits = {row: split_numbers(cells, names) for row, cells in rows.items() if separator == ","}
+    strays = stray_values(
+        {row: grid[row] for row in rows}, grid[top], set(filter(splits.get, rows))
+    )
+    for row, cells in rows.items():
         for line in (line for cell in cells for line in cell.split("\n")[1:]):
             parts = line.split(separator)
             if len(parts) >= len(COLUMNS) and any(map(readings, parts)):
                 raise TableError(f'Row {row} has a stray quote ("), which hides rows below it.')
-        # A decimal comma can push a number into an empty last column.
-        is_shifted = len(cells) > max(width, usual_width) and readings(cells[width - 1])
-        if any(map(to_text, cells[width:])) or (separator == "," and is_shifted):
+        split = " or ".join(splits.get(row, []))
+        advice = f"If {split} is one number, put quotes around it, or use a decimal point."
+        is_long = split and len(cells) > usual_width
+        if any(map(to_text, cells[width:])) or (is_long and readings(cells[width - 1])):
             raise TableError(
-                f"Row {row} has more cells than there are headings. "
-                f"Put quotes around a cell that holds {separator!r}, or add a heading."
+                f"Row {row} has more cells than there are headings. Put quotes around a cell "
+                f"that holds {separator!r}, or add a heading. {advice if split else ''}".strip()
             )
+        if is_long or row in strays:
+            note(f"Row {row} may be misread, because a comma separates cells. {advice}")
+
+
+def split_numbers(cells: list[str], names: list[str | None]) -> list[str]:
+    """Neighbours such as 0 and 9 that, as the one number 0,9, would make a valid row."""
+    found = []
+    for i, (left, right) in enumerate(itertools.pairwise(cells)):
+        number = f"{left},{right}"
+        is_number = left and right and "." not in left and readings(number)
+        if is_number and any(names[i:]) and all(map(fits, names[i:], [number, *cells[i + 2 :]])):
+            found.append(number)
+    return found
+
+
+def fits(name: str | None, cell: str) -> bool:
+    """Whether the cell would be nothing unusual in that column."""
+    values = readings(cell).values()
+    if name is None or not cell.strip():
+        return True
+    if name in RESULTS:
+        return bool(values) or fold(cell) in ("failed", "pending")
+    if name in CHOICES:
+        texts = [str(choice) for choice in CHOICES[name]]
+        return bool(find(cell, texts)) or any(readings(text).get(".") in values for text in texts)
+    usual: Any = SETTINGS[name]
+    is_float = isinstance(usual, FloatDistribution)
+    return any(usual.low <= v <= usual.high and (is_float or v.is_integer()) for v in values)
+
+
+def stray_values(rows: Grid, headings: dict[int, str], suspects: set[int]) -> set[int]:
+    """The suspect rows in which a value seems pushed from its column into an ignored one."""
+    found = set()
+    for i, (heading, neighbour) in enumerate(itertools.pairwise(headings.values()), 1):
+        if (name := find(heading, COLUMNS)) and not find(neighbour, COLUMNS):
+            own = [cells[i] for cells in rows.values() if readings(cells.get(i, ""))]
+            beside = {row: cells.get(i + 1, "").strip() for row, cells in rows.items()}
+            pushed = {row for row, cell in beside.items() if cell and fits(name, cell)}
+            # Beside whole numbers, a number in most rows is a column such as "replicate".
+            is_usual = 2 * sum(len(rows[row]) <= len(headings) for row in pushed) > len(own)
+            is_text = re.search("^$|note|comment|remark", fold(neighbour))
+            if pushed <= suspects and (is_text or not is_usual or "." in "".join(own)):
+                found |= pushed
+    return found
 
 
 def read_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
@@ -203,48 +265,61 @@ def read_workbook(data: bytes, sheet: str | None) -> pd.DataFrame:
 
         # Its warnings are about styles and validation, which do not matter for reading.
         with warnings.catch_warnings(action="ignore"):
-            values = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(data))
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+            grids = {
+                each.title: read_sheet(each)
+                for each in book.worksheets
+                if (find(sheet, [each.title]) if sheet else each.sheet_state == "visible")
+            }
     except ImportError:
         raise TableError("To read xlsx files, run: pip install openpyxl") from None
     except Exception as error:  # A damaged file can raise almost anything.
         raise TableError(f"The workbook cannot be read ({error}). Save it as .xlsx.") from None
-    grids = {
-        each.title: read_sheet(each, formulas[each.title])
-        for each in values.worksheets
-        if (find(sheet, [each.title]) if sheet else each.sheet_state == "visible")
-    }
     if not grids:
-        raise TableError(f"There is no sheet {sheet!r}. The workbook has {values.sheetnames}.")
+        raise TableError(f"There is no sheet {sheet!r}. The workbook has {book.sheetnames}.")
     tops = find_headings(grids)
     if len(tops) > 1:
         raise TableError(f"The sheets {list(tops)} all have the headings. Choose one with --sheet.")
     [(title, top)] = tops.items()
-    if len(values.worksheets) > 1:
+    if len(book.worksheets) > 1:
         note(f"Reading the sheet {title!r}.")
-    while not grids[title][top][-1]:
-        grids[title][top].pop()
     # Spreadsheets split pasted text at tabs.
     return to_table(grids[title], top, separator="\t")
 
 
-def read_sheet(values: Any, formulas: Any) -> Grid:
-    grid = [[read_cell(cell, formulas) for cell in cells] for cells in values.iter_rows()]
-    # A cell that is merged over several rows holds for each of them.
-    for merged in values.merged_cells.ranges:
-        for cells in grid[merged.min_row : merged.max_row]:
-            cells[merged.min_col - 1] = grid[merged.min_row - 1][merged.min_col - 1]
+def read_sheet(sheet: Any) -> Grid:
+    """The filled cells. openpyxl's public readers also make every empty one between them."""
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    book = sheet.parent
+    texts = {}
+    # Formulas come first, so that one that was never calculated does not pass for a blank.
+    for data_only in (False, True):
+        with sheet._get_source() as source:
+            strings, dates = sheet._shared_strings, book._date_formats
+            parser = WorkSheetParser(source, strings, data_only, book.epoch, dates)
+            for cell in (cell for _, cells in parser.parse() for cell in cells):
+                if cell["value"] is not None or cell["data_type"] != "n":
+                    texts[cell["row"], cell["column"]] = read_cell(ReadOnlyCell(sheet, **cell))
+    grid: Grid = {}
+    for (row, column), text in sorted(texts.items()):
+        if text:
+            grid.setdefault(row, {})[column] = text
+    # A cell that is merged over several rows holds for each of them, and hides what it covers.
+    rows = list(grid)
+    for merged in parser.merged_cells.mergeCell if parser.merged_cells else []:
+        left, top, right, bottom = merged.bounds
+        for row in rows[bisect.bisect_left(rows, top) : bisect.bisect_right(rows, bottom)]:
+            grid[row] = {i: text for i, text in grid[row].items() if not left <= i <= right}
+            if text := texts.get((top, left), ""):
+                grid[row][left] = text
     return grid
 
 
-def read_cell(cell: Any, formulas: Any) -> str:
-    if cell.value is None:
-        # A formula that was never calculated must not pass for a blank, which means "failed".
-        source = formulas.cell(cell.row, cell.column)
-        is_uncalculated = source.data_type == "f" and cell.data_type == "n"
-        return getattr(source.value, "text", str(source.value)) if is_uncalculated else ""
+def read_cell(cell: Any) -> str:
     if cell.data_type != "n":
-        return str(cell.value)
+        return "" if cell.value is None else str(getattr(cell.value, "text", cell.value))
     if "%" not in cell.number_format:
         return StoredNumber(cell.value)
     # 26% is stored as 0.26, unless the format only prints the sign, as 0"%" does.
@@ -253,9 +328,10 @@ def read_cell(cell: Any, formulas: Any) -> str:
 
 
 def to_table(grid: Grid, top: int, **attrs: str) -> pd.DataFrame:
-    width = len(grid[top])
-    rows = [(cells + [""] * width)[:width] for cells in grid[top + 1 :]]
-    table = pd.DataFrame(rows, range(top + 2, len(grid) + 1), grid[top], dtype=object)
+    columns = range(1, max(grid[top]) + 1)
+    rows = {row: [grid[row].get(i, "") for i in columns] for row in grid if row >= top}
+    headings = rows.pop(top)
+    table = pd.DataFrame(list(rows.values()), list(rows), headings, dtype=object)
     table.attrs.update(attrs)
     return table
 
@@ -267,8 +343,8 @@ def find_headings(grids: dict[str, Grid]) -> dict[str, int]:
     """Where the headings are, in each grid that has them all. If none has, say what is missing."""
     tops: dict[str, int] = {}
     for key, grid in grids.items():
-        for top, cells in enumerate(grid):
-            if {find(cell, COLUMNS) for cell in cells} >= set(COLUMNS):
+        for top, cells in grid.items():
+            if {find(cell, COLUMNS) for cell in cells.values()} >= set(COLUMNS):
                 tops[key] = top
                 break
     if tops:
@@ -277,8 +353,8 @@ def find_headings(grids: dict[str, Grid]) -> dict[str, int]:
     def resemblance(cells: list[str]) -> float:
         return sum(max(likeness(name, cell) for cell in cells) for name in COLUMNS)
 
-    first_rows = [cells for grid in grids.values() for cells in grid[:30] if any(cells)]
-    raise missing_headings(max(first_rows, key=resemblance, default=[]))
+    first_rows = [[*grid[row].values()] for grid in grids.values() for row in list(grid)[:30]]
+    raise missing_headings(max(filter(any, first_rows), key=resemblance, default=[]))
 
 
 def missing_headings(headings: list[str]) -> TableError:
@@ -587,9 +663,9 @@ def print_batch(
         note("\nThe next batch is appended to your table.")
     else:
         text.write(BOM if original.startswith(BOM) else "")
-        writer.writerow(table.columns)
+        writer.writerow(map(protect, table.columns))
         note("\nThe next batch, to paste below your table, starting in column A:")
-    writer.writerows(rows)
+    writer.writerows(map(protect, row) for row in rows)
     print_encoded(text.getvalue(), encoding)
 
 

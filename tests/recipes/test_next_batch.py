@@ -7,6 +7,7 @@ import os
 import re
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 
 import openpyxl
@@ -67,6 +68,24 @@ def workbook(rows):
     for row in rows:
         book.active.append(row)
     return book
+
+
+def rewrite(path, old, new):
+    """Change a workbook's XML, to store what openpyxl would not write."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    parts[sheet], count = re.subn(old, new, parts[sheet])
+    assert count == 1
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return path
+
+
+def merge(*ranges):
+    cells = "".join(f'<mergeCell ref="{each}"/>' for each in ranges)
+    return "</sheetData>", f"</sheetData><mergeCells>{cells}</mergeCells>"
 
 
 def run(script, path, *options):
@@ -169,6 +188,7 @@ def test_files_as_spreadsheets_save_them(read, text, options):
         ("80,2,water", "80,2,wter", "Row 4: solvent is 'wter'"),
         ("41.5,2.1,", "41,5,2,1,", "Row 4 has more cells"),
         ("41.5,2.1,", "41,5,2.1,", "Row 4 has more cells"),
+        ("41.5,2.1,", "41.5,2,1,", "Row 4 has more cells.*If 2,1 is one number"),
         ("2.1,\n", '2.1,"\n', "Row 4 has a stray quote"),
         ("80,2,water,41.5,2.1,", '"80,2,water,pending,pending,"', "Row 4 was pasted into one cell"),
         ("impurity", "purity", "heading 'impurity' is missing. The nearest is 'purity'"),
@@ -184,6 +204,76 @@ def test_files_as_spreadsheets_save_them(read, text, options):
 def test_a_cell_that_cannot_be_read_is_named(read, old, new, message):
     with pytest.raises(ValueError, match=message):
         read(SAMPLE.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("row", "number"),
+    [
+        ("60,2,water,24.9,0,9", "0,9"),
+        ("60,2,water,24.9,-0,9", "-0,9"),
+        ("60,2,water,24.9,9,5E-1", "9,5E-1"),
+        ("60,2,water,24,9,0.9", "24,9"),
+        ("60,2,water,1,024.9,0.9", "1,024.9"),
+        ("60,2,water,24,9,1", "24,9 or 9,1"),
+        ("60,2,water,24,9,pending", "24,9"),
+        ("60,2,water,24,9,,", "24,9"),
+    ],
+)
+def test_a_comma_that_may_split_a_number_is_remarked_on(read, capsys, row, number):
+    read(SAMPLE.replace("60,2,water,24.9,0.9,", row))
+    [remark] = re.findall(".*misread.*", capsys.readouterr().err)
+    assert remark.startswith("Row 3 ") and f"If {number} is one number, put quotes" in remark
+
+
+@pytest.mark.parametrize(
+    ("text", "rows"),
+    [
+        ("x,y,vial\n1,0.5\n2,0,9\n3,1,5\n", "34"),
+        ("x,y,notes\n1,5,\n2,0,9\n3,7,cloudy\n", "3"),
+        ("x,y,Notes\n1,0,5\n2,0,9\n3,1,5\n", "234"),
+        ("x,y,vial\n1,0,5,\n2,0,9,\n3,1,5,\n", "234"),
+        ("x,y,vial\n1,5,\n2,0,9\n3,7,\n", "3"),
+        ("x,y,notes,by\n1,0.5,,Al\n2,0,9,cloudy\n", "3"),
+        ("x,y,vial,notes,by\n1,0.5,7,,\n2,0,9,8,,\n", "3"),
+        ("x,y,\n1,0.5,\n2,0,9\n", "3"),
+        ("y,x,notes\n0.5,1.5,\n0.7,2,5\n", "3"),
+        ("x,notes,y\n1.5,,0.5\n2,5,\n", "3"),
+        ("mass,x,y,notes\n1.5,3,0.5,\n1,5,3.5,0.7\n", "3"),
+    ],
+)
+def test_a_split_number_is_found_in_any_layout(save, capsys, text, rows):
+    points(save(text))
+    assert re.findall(r"Row (\d) may be misread", capsys.readouterr().err) == list(rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x,y,notes\n1,5,\n2,7,cloudy\n", [(1, 5), (2, 7)]),
+        ("x,y,notes\n1,5\n2,7,2 drops\n3,9,2025-05-01\n", [(1, 5), (2, 7), (3, 9)]),
+        ("x,y,notes\n1,0.5,\n2,0.7,12\n", [(1, 0.5), (2, 0.7)]),
+        ("x,y,notes\n1,0.5,11\n2,7,12\n3,0.2,\n", [(1, 0.5), (2, 7), (3, 0.2)]),
+        ("x,y,vial\n1,5,11\n2,7,12\n3,9,\n", [(1, 5), (2, 7), (3, 9)]),
+        ("x,y,run\n1,5,1\n2,pending,\n3,pending,\n", [(1, 5), (2, None), (3, None)]),
+        ("x,y,pH\n1.5,5,\n2.5,7,6.5\n", [(1.5, 5), (2.5, 7)]),
+        ("x,y,notes,vial\n1,5,,\n2,7,,12\n", [(1, 5), (2, 7)]),
+        ("run,x,y\n1,1,5\n2,2,7\n", [(1, 5), (2, 7)]),
+        ("x,y\n1,5,\n2,7,\n", [(1, 5), (2, 7)]),
+        ("x,y,notes\n1,5,,\n2,7,,\n", [(1, 5), (2, 7)]),
+        ("x,y\n1,5\n2,0.7,, \n,,,\n", [(1, 5), (2, 0.7)]),
+        ('x,y,notes\n1,0.5,\n2,"0,9"\n', [(1, 0.5), (2, 0.9)]),
+        ("x;y;notes\n1;0,5;\n2;0;9\n", [(1, 0.5), (2, 0)]),
+    ],
+)
+def test_neighbouring_numbers_raise_no_false_alarm(save, capsys, text, expected):
+    assert points(save(text)) == expected
+    assert "Row" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("row", ["60,2,water,24.9,0.9,12", "60,2,water,25,1,", "60,2,water,25,1"])
+def test_whole_numbers_in_the_sample_raise_no_false_alarm(read, capsys, row):
+    assert len(read(SAMPLE.replace("60,2,water,24.9,0.9,", row)).trials) == 18
+    assert "Row 3" not in capsys.readouterr().err
 
 
 def test_a_row_without_a_setting_is_reported(read, capsys):
@@ -258,6 +348,46 @@ def test_a_workbook_with_a_title_and_merged_cells(save):
     trials = trials_of(edited(XY), save(book))
     found = [(t.user_attrs["row"], t.params["x"], t.value) for t in trials]
     assert found == [(4, 1.234, 5), (5, 1.234, 6.5)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("</sheetData>", '<row r="1048576"><c r="A1048576" s="0"/></row></sheetData>'),
+        ("</sheetData>", '<row r="50"><c r="XFD50" s="0"/></row></sheetData>'),
+        ("</sheetData>", '<row r="200000"><c r="C200000"><v>1</v></c></row></sheetData>'),
+        ("<sheetData>", '<cols><col min="1" max="16384" style="0"/></cols><sheetData>'),
+        ('<dimension ref="A1:B3"', '<dimension ref="A1"'),
+        ('<dimension ref="A1:B3"', '<dimension ref="A1:XFD1048576"'),
+        merge("A9:B100000"),
+        merge("A3:A100000"),
+    ],
+    ids=[
+        *("last row", "last column", "far note", "formatted columns"),
+        *("small dimension", "large dimension", "empty merge", "filled merge"),
+    ],
+)
+def test_only_the_filled_cells_of_a_workbook_take_memory(save, old, new):
+    path = rewrite(save([["x", "y"], [1, 2], [3, 4]]), old, new)
+    assert points(path) == [(1, 2), (3, 4)]
+    tracemalloc.start()
+    try:
+        edited(XY)["read_table"](path)
+        assert tracemalloc.get_traced_memory()[1] < 2_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_row_far_down_keeps_its_number(save):
+    book = workbook([["x", "y"], [1, 2]])
+    book.active["A1048576"], book.active["B1048576"] = 3, 4
+    trials = trials_of(edited(XY), save(book))
+    assert [(t.user_attrs["row"], t.value) for t in trials] == [(2, 2), (1048576, 4)]
+
+
+def test_a_merged_cell_hides_the_values_that_it_covers(save):
+    path = rewrite(save([["x", "y"], [1, 2], [3, 4], [5, 6]]), *merge("A2:A3", "A4:B4"))
+    assert points(path) == [(1, 2), (1, 4), (5, None)]
 
 
 def test_percent_cells_mean_what_they_show(save):
@@ -359,6 +489,38 @@ def test_appending_keeps_the_encoding_and_starts_a_new_line(save, encoding):
     with path.open("a", encoding="ascii") as file, contextlib.redirect_stdout(file):
         script["main"]([str(path), "--size", "1"])
     assert path.read_text(encoding=encoding) == "y;x\n1;é\npending;ü\n"
+
+
+SIGNS = """{
+    '=x': FloatDistribution(-2, -1, step=0.5),
+    '@c': CategoricalDistribution(['=A1', '+Co', '+CO', '-', '@home', '(-)-menthol', -1]),
+}"""
+
+
+@pytest.mark.parametrize("destination", ["csv", "xlsx", "xlsx that hides apostrophes", "append"])
+def test_text_that_looks_like_a_formula_stays_text_and_reads_back(save, destination):
+    script = edited(SIGNS)
+    path = save("=x;@c;y;+/- SD;-log p;-20\n")
+    text, _ = run(script, path, "--size", "21")
+    headings, *rows = csv.reader(io.StringIO(text), delimiter=";")
+    assert headings == ["'=x", "'@c", "y", "'+/- SD", "'-log p", "-20"]
+    assert {row[0] for row in rows} == {"-2", "-1,5", "-1"}
+    assert {row[1] for row in rows} == {"'=A1", "'+Co", "'+CO", "'-", "'@home", "(-)-menthol", "-1"}
+    expected = script["propose"](script["to_study"](script["read_table"](path)), 21)
+
+    if destination == "append":
+        with path.open("a") as file, contextlib.redirect_stdout(file):
+            script["main"]([str(path), "--size", "21"])
+        assert path.read_text().splitlines()[1:] == text.splitlines()[1:]
+    elif destination == "csv":
+        path = save(path.read_text() + text)
+    else:
+        book = workbook([headings, *rows])
+        for cell in (cell for cells in book.active for cell in cells if "hides" in destination):
+            cell.value, cell.data_type = cell.value.removeprefix("'"), "s"
+        path = save(book)
+    assert [trial.params for trial in trials_of(script, path)] == expected
+    assert re.match("'=x.'@c", run(script, path, "--size", "1")[0])
 
 
 def test_a_workbook_is_not_appended_to(save):
