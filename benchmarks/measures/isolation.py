@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import multiprocessing
 import sys
 import time
@@ -9,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import optuna
+import psutil
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 from benchmarks import problems
@@ -56,6 +58,32 @@ def overhead(objective: Objective, method: str) -> list[str]:
     return [f"{1000 * (seconds - plain):,.0f}" for seconds in (first, np.median(later))]
 
 
+def cpu_seconds() -> float:
+    """The processor time of this process and of all its descendants, dead ones too."""
+    this = psutil.Process()
+    return sum(sum(each.cpu_times()[:4]) for each in (this, *this.children(recursive=True)))
+
+
+def pytorch_row(preload: list[str] | None) -> list[str]:
+    """The cost of one step of training a tiny model, which itself takes about a millisecond."""
+    import torch
+
+    def objective(trial: optuna.Trial) -> float:
+        model = torch.nn.Linear(4, 1)
+        optimiser = torch.optim.SGD(model.parameters(), trial.suggest_float("rate", 0.01, 0.1))
+        (loss := model(torch.ones(8, 4)).pow(2).mean()).backward()
+        optimiser.step()
+        return float(loss.item())
+
+    study, marks = optuna.create_study(sampler=optuna.samplers.RandomSampler(0)), [cpu_seconds()]
+    wrapped = isolated(objective, timeout=600, memory=4e9, preload=preload)
+    study.optimize(wrapped, N_TRIALS, callbacks=[lambda *_: marks.append(cpu_seconds())])
+    timed = [trial.system_attrs["adasamp:usage"]["duration"] for trial in study.trials]
+    seconds = np.diff(marks)
+    figures = seconds[:2].sum(), np.median(seconds[2:]), np.median(timed[2:])
+    return [f"`preload={preload}`", *(f"{each:.2f}" for each in figures)]
+
+
 def tables() -> Iterator[Table]:
     methods = ["fork", "spawn"] if sys.platform == "linux" else ["spawn"]
     header = ["Objective"]
@@ -66,3 +94,8 @@ def tables() -> Iterator[Table]:
         for name, objective in objectives().items()
     ]
     yield Table("Isolation", "The time that `isolated` adds to a trial.", header, rows)
+    if sys.platform == "linux" and importlib.util.find_spec("torch"):
+        multiprocessing.set_start_method("fork", force=True)
+        caption = "Processor time of all processes, for an objective that takes a millisecond."
+        header = ["Argument", "First two trials, s", "Each later one, s", "Within `timeout`, s"]
+        yield Table("PyTorch", caption, header, [*map(pytorch_row, (None, ["torch"]))])

@@ -9,7 +9,10 @@ import subprocess
 
 KEY = "failure_cause"
 
-INTERRUPTED = "interrupted"  # Ctrl-C, which says nothing about the trial's parameters.
+INTERRUPTED = "interrupted"  # Ctrl-C
+ISOLATION = "isolation error"  # `isolated` could not start the trial, or could not watch it.
+# These say nothing about the trial's parameters.
+BLAMELESS = (INTERRUPTED, ISOLATION)
 PRUNED = "TrialPruned"  # A pruner stopped the trial, so it did not fail.
 TIMEOUT = "timeout"
 OUT_OF_MEMORY = "out of memory"

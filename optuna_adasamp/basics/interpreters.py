@@ -1,6 +1,8 @@
 """Starts further Python interpreters, and tells a user's code from what is installed."""
 
 import functools
+import multiprocessing.spawn
+import os
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +12,38 @@ from typing import Any
 
 _OURS = Path(__file__).resolve().parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+# A package's scripts can be imported while one of them runs, as `bottle.py` can under `pytest`.
+_SCRIPTS = Path(sysconfig.get_path("scripts")).resolve()
+
+
+def find_python() -> str:
+    """Return the interpreter that `multiprocessing` would start.
+
+    Raises:
+        RuntimeError: In a frozen or embedded Python, where that is the whole application.
+    """
+    path = os.fsdecode(multiprocessing.spawn.get_executable() or "")
+    names = " ".join(map(os.path.basename, (path, os.path.realpath(path)))).lower()
+    is_application = getattr(sys, "frozen", False) and path == sys.executable
+    if is_application or not (("python" in names or "pypy" in names) and os.path.exists(path)):
+        raise RuntimeError(
+            f"A child process needs a Python interpreter, and {path!r} is none. In a frozen or "
+            "embedded Python, name one with multiprocessing.set_executable."
+        )
+    return path
+
+
+def search_path() -> list[str]:
+    """Return the entries of `sys.path` that an import looks at."""
+    return [each for each in sys.path if isinstance(each, str)]
+
+
+def folder_entries(folder: Path) -> list[Path]:
+    """Return what a folder holds. As for an import, one that cannot be read holds nothing."""
+    try:
+        return list(folder.iterdir())
+    except (OSError, ValueError):
+        return []
 
 
 def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
@@ -22,7 +56,7 @@ def start_python(module: str, **options: Any) -> subprocess.Popen[bytes]:
     code += f"__import__('importlib').import_module({module!r}).main()"
     flags = subprocess._args_from_interpreter_flags()  # type: ignore[attr-defined]
     # Unbuffered, so that what was printed just before a crash is not lost.
-    command = [sys.executable, "-u", *flags, "-c", code, *map(str, sys.path)]
+    command = [find_python(), "-u", *flags, "-c", code, *search_path()]
     # In a group of its own, it gets neither Ctrl-C nor a kill that is meant for this process's.
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
@@ -46,8 +80,13 @@ def is_installed(filename: str) -> bool:
     folders = set(Path(filename).parts)
     if filename.startswith("<frozen ") or folders & {"site-packages", "dist-packages"}:
         return True
-    path = Path(filename).resolve()
+    try:
+        path = Path(os.path.realpath(filename))
+    except OSError:  # The working directory is gone.
+        return False
+    if path.parent == _SCRIPTS or any(map(path.is_relative_to, (_STANDARD_LIBRARY, _OURS))):
+        return True
     # `pip install --target` leaves no other sign than the metadata beside the package.
-    root = next((each for each in path.parents if not (each / "__init__.py").exists()), path.parent)
+    root = next((e for e in path.parents if not os.path.exists(e / "__init__.py")), path.parent)
     metadata = f"{path.stem}-*.dist-info" if root == path.parent else "*.dist-info"
-    return any(map(path.is_relative_to, (_STANDARD_LIBRARY, _OURS))) or any(root.glob(metadata))
+    return any(each.match(metadata) for each in folder_entries(root))

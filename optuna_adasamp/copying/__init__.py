@@ -1,6 +1,6 @@
 """Copies an objective, and the user's code and state behind it, for another process.
 
-    pickling.py   single values that cloudpickle refuses or changes
+    pickling.py   single values that cloudpickle refuses or changes; `definitions.py` is its base
     modules.py    the user's modules, classes and functions; `imports.py` rebuilds them
     variables.py  which of a module's variables are copied, and which an import has to make
     effects.py    what code does to libraries and files, as `sources.py` reads it from the text

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.copying import effects
+from optuna_adasamp.copying.definitions import LAZY_IMPORT
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.modules import ModuleCopier
 from optuna_adasamp.copying.pickling import attribute
@@ -66,7 +67,7 @@ class Watch:
             variables |= {
                 f"{module}.{n}".removeprefix("__main__."): v
                 for n, v in vars(sys.modules[module]).copy().items()
-                if n[:2] != "__"
+                if n[:2] != "__" and type(v) is not LAZY_IMPORT
             }
         for each in (each for each in definitions if isinstance(each, types.FunctionType)):
             for name, cell in zip(each.__code__.co_freevars, each.__closure__ or (), strict=True):

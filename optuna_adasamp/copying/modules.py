@@ -9,6 +9,7 @@ import ctypes
 import enum
 import functools
 import io
+import os
 import sys
 import threading
 import traceback
@@ -20,9 +21,15 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from optuna_adasamp.basics.interpreters import is_installed, runs_users_code
+from optuna_adasamp.basics.interpreters import (
+    folder_entries,
+    is_installed,
+    runs_users_code,
+    search_path,
+)
 from optuna_adasamp.basics.stacks import current_frames
 from optuna_adasamp.copying import effects, imports, pickling
+from optuna_adasamp.copying.definitions import DefinitionPickler
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.copying.pickling import Call
 from optuna_adasamp.copying.sources import words_in
@@ -50,7 +57,7 @@ class ModuleCopier:
         self.own: dict[str, Any] = {m.__name__: m for m in loaded if m.__name__ in self._scripts}
         self.own |= {m.__name__: m for m in loaded if not only_scripts and _is_own(m, ".py")}
         self._compiled = {m.__name__.split(".")[0] for m in loaded if _is_own(m, ".so", ".pyd")}
-        self._cloudpickler = cloudpickle.Pickler(io.BytesIO())
+        self._cloudpickler = DefinitionPickler(io.BytesIO())
         self._by_name: dict[int, Any] = {}
         self._handles: dict[str, Call] = {}
         self._refers_to: dict[str, set[str]] = collections.defaultdict(set)
@@ -112,13 +119,11 @@ class ModuleCopier:
         """The modules that the code so far belongs to, or may import."""
         words = self._words
         words.update(self.named_by)
-        folders = [Path(each) for each in sys.path if not is_installed(str(Path(each, "_")))]
+        folders = [Path(each) for each in search_path() if not is_installed(str(Path(each, "_")))]
         for folder in folders:  # One that only the objective imports may import one that is here.
-            entries = {
-                e.stem: e for e in folder.glob("*") if e.stem in words or e.stem == "__init__"
-            }
-            folders += [each for each in entries.values() if each.is_dir()]
-            for file in (str(each) for each in entries.values() if each.suffix == ".py"):
+            entries = [e for e in folder_entries(folder) if e.stem in words or e.stem == "__init__"]
+            folders += filter(os.path.isdir, entries)
+            for file in (str(each) for each in entries if each.suffix == ".py"):
                 words |= self._host.words(file)
         mentioned = [name for name in self.own if {*name.split(".")} <= words]
         if "__subclasses__" in words:

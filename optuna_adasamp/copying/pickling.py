@@ -11,23 +11,22 @@ import random
 import reprlib
 import sys
 import types
-import typing
 import weakref
 from collections.abc import Callable
 from typing import IO, Any
 
-import cloudpickle
 import numpy as np
 import tblib
 
 from optuna_adasamp.basics.interpreters import is_installed
+from optuna_adasamp.copying.definitions import DefinitionPickler, is_a_librarys
 
 CACHED_FUNCTION: Any = type(functools.cache(print))
 # A method of one of these, such as `choice`, is to use the other process's generator.
 _GLOBAL_GENERATORS = {id(each.random.__self__): each for each in (random, np.random)}
 
 
-class Pickler(cloudpickle.Pickler):
+class Pickler(DefinitionPickler):
     """Asks `reduce_first` about each object, which returns None to leave it to this class."""
 
     def __init__(self, file: IO[bytes], reduce_first: Callable[[Any], Any], **options: Any) -> None:
@@ -42,14 +41,12 @@ class Pickler(cloudpickle.Pickler):
             return marshal.loads, (marshal.dumps(value),)
         if issubclass(kind, types.ModuleType) and value is sys.modules.get(value.__name__, kind):
             return importlib.import_module, (value.__name__,)  # Also one with a class of its own.
-        if kind is CACHED_FUNCTION and not _is_a_librarys(value):
+        if kind is CACHED_FUNCTION and not is_a_librarys(value):
             return reduce_cached(value, lambda result: False)
         if kind is functools.cached_property:
             return kind, (value.func,), {"attrname": value.attrname}
-        if kind is typing.TypeVar:  # Its own module may not be filled yet.
-            names = "bound", "covariant", "contravariant"
-            options = {name: getattr(value, f"__{name}__") for name in names}
-            return functools.partial(kind, **options), (value.__name__, *value.__constraints__)
+        if kind.__module__ == "sys" and vars(sys).get(kind.__name__) is value:  # `version_info`
+            return getattr, (sys, kind.__name__)
         if kind is weakref.WeakKeyDictionary:  # `singledispatch` keeps one.
             return kind, (dict(value),)
         if kind is np.ndarray and not value.flags.forc:  # Loading a slice would take two copies.
@@ -158,12 +155,6 @@ def attribute(value: Any, name: str) -> Any:
         return object.__getattribute__(value, name)
     except AttributeError:
         return None
-
-
-def _is_a_librarys(function: Any) -> bool:
-    home = sys.modules.get(function.__module__)
-    is_there = getattr(home, getattr(function, "__name__", ""), None) is function
-    return is_there and is_installed(getattr(home, "__file__", None) or "")
 
 
 def _cached(function: Any, parameters: dict[str, Any], known: list[Any]) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from optuna_adasamp.copying.definitions import TYPE_PARAMETERS
 from optuna_adasamp.copying.pickling import CACHED_FUNCTION, Call, attribute
 from optuna_adasamp.copying.sources import Source
 
@@ -81,7 +82,7 @@ def _is_made_by_import(value: Any, module: str, own: Container[str]) -> bool:
         return value.__module__ == module and (
             type(value) not in _PLAIN_METACLASSES or any(e.__module__ in own for e in hooked)
         )
-    if type(value) in (types.FunctionType, CACHED_FUNCTION, typing.TypeVar):
+    if type(value) in (types.FunctionType, CACHED_FUNCTION, *TYPE_PARAMETERS):
         return False
     # An object that names the module as its own expects to be found there, as a function does.
     return attribute(value, "__module__") == module != type(value).__module__

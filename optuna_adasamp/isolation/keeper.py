@@ -1,8 +1,6 @@
 """The process that starts one worker at a time, measures its memory, and cleans up after it."""
 
 import contextlib
-import gc
-import importlib
 import math
 import os
 import pickle
@@ -10,7 +8,6 @@ import signal
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +16,7 @@ import psutil
 
 from optuna_adasamp.basics import liveness
 from optuna_adasamp.basics.interpreters import start_python
-from optuna_adasamp.isolation import processes, worker
+from optuna_adasamp.isolation import preloading, processes, worker
 from optuna_adasamp.isolation.calls import HUNG_UP, Address
 from optuna_adasamp.isolation.memory import MemoryMeter
 
@@ -35,7 +32,7 @@ class Job:
     address: Address
     memory: float
     fork: bool
-    preload: list[str]
+    preload: list[str]  # modules to import before the fork
     parent: int
     mark: str
 
@@ -61,19 +58,21 @@ def main() -> None:
             if job is None:
                 return
             parent = psutil.Process(job.parent)
+            why_not_forked = preloading.before_fork(job.preload) if job.fork else ""
             line = job.address.connect()
             # The answer comes when the parent wants the worker to end.
-            line.send(("watching", None))
+            line.send(("watching", why_not_forked))
         except (*HUNG_UP, psutil.Error):
             return
         family = processes.Family(psutil.Process(), None if adopts else job.mark)
         meter = MemoryMeter(job.memory)
-        descriptor, crash_report = tempfile.mkstemp(prefix="optuna-adasamp-")
-        child = _fork(job) if job.fork else _spawn(job, crash_report)
+        descriptor, crash_report = _new_crash_report()
+        child = _fork() if job.fork and not why_not_forked else _spawn(job, crash_report)
         if child is None:
             jobs.close()
             line.close()
             processes.die_with_parent()
+            preloading.after_fork()
             # The worker leaves as any program does, so files are flushed and exit handlers run.
             return worker.work(job.address, crash_report)
         try:
@@ -106,20 +105,13 @@ class _Fork:
         return self._code
 
 
-def _fork(job: Job) -> _Fork | None:
+def _fork() -> _Fork | None:
     """Return the worker, or None in the worker itself."""
-    with warnings.catch_warnings(action="ignore"):
-        for module in job.preload:
-            if module not in sys.modules:
-                with contextlib.suppress(Exception):
-                    importlib.import_module(module)
-    # The worker's collector would otherwise touch, and so copy, every page that it inherits.
-    gc.freeze()
     pid = os.fork()
     return _Fork(pid) if pid else None
 
 
-def _spawn(job: Job, crash_report: str) -> Any:
+def _spawn(job: Job, crash_report: str | None) -> Any:
     child = start_python(worker.__name__)
     assert child.stdin is not None
     with contextlib.suppress(OSError), child.stdin:
@@ -157,8 +149,18 @@ def _ask_to_end(child: Any, family: processes.Family) -> None:
     _wait_until(lambda: not family.members(), seconds=_GRACE)
 
 
-def _take_traceback(descriptor: int, crash_report: str) -> str:
+def _new_crash_report() -> tuple[int, str | None]:
+    """Return a file's descriptor and its name. If none can be made, the trial runs without."""
+    try:
+        return tempfile.mkstemp(prefix="optuna-adasamp-")
+    except OSError:
+        return -1, None
+
+
+def _take_traceback(descriptor: int, crash_report: str | None) -> str:
     """What `faulthandler` wrote, without its long list of extension modules."""
+    if crash_report is None:
+        return ""
     with open(descriptor, errors="replace") as file:
         text = file.read()
     with contextlib.suppress(OSError):

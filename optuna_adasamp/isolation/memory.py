@@ -32,7 +32,7 @@ class MemoryMeter:
         is_due = resident > self.peak and now >= self._next_slow_look
         self._next_look = now + IDLE_FACTOR * (time.process_time() - started)
         if is_urgent or is_due or processes != self._processes:
-            held = sum(map(_held, processes))
+            held = sum(map(held_by, processes))
             # Pages that came or went meanwhile must not make later readings too high.
             self._overcount = max(own, _resident(processes)[1]) - held
             self._next_slow_look = now + IDLE_FACTOR * (time.process_time() - started)
@@ -53,7 +53,7 @@ def _resident(processes: Collection[psutil.Process]) -> tuple[int, int]:
     return resident, resident - shared
 
 
-def _held(process: psutil.Process) -> int:
+def held_by(process: psutil.Process) -> int:
     """A process's share of memory. Mapped files are left out where the system tells them apart."""
     with contextlib.suppress(OSError):
         summary = Path("/proc", str(process.pid), "smaps_rollup").read_text()

@@ -6,7 +6,7 @@ import logging
 import math
 import multiprocessing
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
 from optuna import TrialPruned
@@ -14,6 +14,8 @@ from optuna.trial import BaseTrial, Trial
 
 from optuna_adasamp import runtime
 from optuna_adasamp.basics import causes, checks
+from optuna_adasamp.basics.interpreters import find_python
+from optuna_adasamp.isolation import preloading
 from optuna_adasamp.study import usage
 
 _logger = logging.getLogger("optuna.adasamp")
@@ -27,6 +29,7 @@ def isolated(
     *,
     timeout: float | None = None,
     memory: float | None = None,
+    preload: Collection[str] | None = None,
 ) -> Callable[[Trial], _Values | float]:
     """Return an objective that runs each trial of `objective` in a child process.
 
@@ -41,6 +44,9 @@ def isolated(
         timeout: The seconds that a trial may take, or None for no limit.
         memory: The bytes that a trial may hold, together with the programs that it starts, or
             None for no limit.
+        preload: Installed modules that are slow to import, such as `["torch"]`. On Linux they are
+            imported once, in the process that trials are forked from, so their import must not use
+            a GPU. It never counts towards `timeout`.
 
     Example:
         study.optimize(isolated(objective, timeout=600, memory=8e9), n_trials=100)
@@ -56,13 +62,17 @@ def isolated(
                 f"memory is in bytes, and Python alone needs more than {memory!r}. "
                 "For 4 GB, write memory=4e9."
             )
-    return IsolatedObjective(objective, float(timeout or math.inf), float(memory or math.inf))
+    find_python()
+    limits = float(timeout or math.inf), float(memory or math.inf)
+    return IsolatedObjective(objective, *limits, preloading.checked(preload))
 
 
 class IsolatedObjective:
     """What `isolated` returns. Its idle keepers end when it is dropped."""
 
-    def __init__(self, objective: Callable[[Trial], Any], timeout: float, memory: float) -> None:
+    def __init__(
+        self, objective: Callable[[Trial], Any], timeout: float, memory: float, preload: list[str]
+    ) -> None:
         # Imported late, here and below, so that only those who isolate wait for it.
         from optuna_adasamp.copying.host import Host
         from optuna_adasamp.isolation.packing import check_objective
@@ -71,14 +81,12 @@ class IsolatedObjective:
         self._host = Host()
         check_objective(objective)
         functools.update_wrapper(self, objective, updated=())
-        self._objective = objective
-        self._timeout = timeout
-        self._memory = memory
+        self._objective, self._options = objective, (timeout, memory, preload)
         self._keepers = KeeperPool()
         weakref.finalize(self, self._keepers.close)
 
     def __call__(self, trial: BaseTrial) -> Any:
-        from optuna_adasamp.isolation.supervision import Supervision, TrialDied
+        from optuna_adasamp.isolation.supervision import NoRoomError, Supervision, TrialDied
 
         if not isinstance(trial, BaseTrial):
             raise TypeError(f"An isolated objective takes an Optuna trial; got {trial!r}.")
@@ -89,7 +97,7 @@ class IsolatedObjective:
                 'optimize under `if __name__ == "__main__":`.'
             )
         runtime.declare_supervisor()
-        supervision = Supervision(self._objective, trial, self._host, self._timeout, self._memory)
+        supervision = Supervision(self._objective, trial, self._host, *self._options)
         try:
             values = supervision.run(self._keepers)
         except TrialDied as death:
@@ -102,7 +110,13 @@ class IsolatedObjective:
             trial.set_user_attr(causes.KEY, causes.INTERRUPTED)
             raise
         except Exception as error:
-            if not supervision.objective_gave_cause:
+            if isinstance(error, NoRoomError) and isinstance(trial, Trial):
+                # Even with `catch=`, since no trial can run. Outside `optimize` this raises.
+                with contextlib.suppress(RuntimeError):
+                    trial.study.stop()
+            if not supervision.objective_has_raised:
+                trial.set_user_attr(causes.KEY, causes.ISOLATION)
+            elif not supervision.objective_gave_cause:
                 is_pruned = isinstance(error, TrialPruned)
                 cause = causes.PRUNED if is_pruned else causes.of_error(error)
                 trial.set_user_attr(causes.KEY, cause)
@@ -120,11 +134,12 @@ class IsolatedObjective:
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
 
-        return _restore, (cloudpickle.dumps(self._objective), self._timeout, self._memory)
+        timeout, memory, preload = self._options
+        return _restore, (cloudpickle.dumps(self._objective), timeout, memory, *preload)
 
 
-def _restore(objective: bytes, timeout: float, memory: float) -> IsolatedObjective:
+def _restore(objective: bytes, timeout: float, memory: float, *preload: str) -> IsolatedObjective:
     """Pickles name this function, so it keeps its place and its arguments."""
     import cloudpickle
 
-    return IsolatedObjective(cloudpickle.loads(objective), timeout, memory)
+    return IsolatedObjective(cloudpickle.loads(objective), timeout, memory, [*preload])

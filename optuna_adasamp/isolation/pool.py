@@ -7,17 +7,13 @@ import pickle
 import secrets
 import subprocess
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from optuna_adasamp.basics.interpreters import start_python
 from optuna_adasamp.isolation import processes
 from optuna_adasamp.isolation.calls import Address
 from optuna_adasamp.isolation.keeper import Job
-
-# A keeper imports these for its workers, since they are safe to fork until they are used. Others
-# may start threads or open devices on import, so each worker imports them for itself.
-_SAFE_TO_FORK = {"IPython", "numpy", "optuna", "optuna_adasamp", "pandas", "scipy", "sklearn"}
 
 
 class Keeper:
@@ -27,7 +23,7 @@ class Keeper:
         self._inheritance = _inheritance()
         self._owner = os.getpid()
         self._mark = f"OPTUNA_ADASAMP_{secrets.token_hex(8).upper()}"
-        self._preload: list[str] = []
+        self._preload: dict[str, None] = {}
         self.is_busy = False
         self.is_watching = False
         environment = {**os.environ, self._mark: "1"}
@@ -44,11 +40,11 @@ class Keeper:
         # macOS has a fork, but its system libraries do not survive one.
         fork = sys.platform == "linux" and multiprocessing.get_start_method(True) != "spawn"
         self.is_busy = True
-        self._send(Job(address, memory, fork, self._preload, self._owner, self._mark))
+        self._send(Job(address, memory, fork, [*self._preload], self._owner, self._mark))
 
-    def preload(self, modules: Iterable[str]) -> None:
-        """Spare later workers the import of those `modules` that are safe to fork."""
-        self._preload = [name for name in modules if name.partition(".")[0] in _SAFE_TO_FORK]
+    def preload(self, modules: Iterable[str], packages: Collection[str]) -> None:
+        """Spare later workers the import of those `modules` that belong to the `packages`."""
+        self._preload |= {name: None for name in modules if name.partition(".")[0] in packages}
 
     def close(self) -> None:
         """End the keeper and all that descends from it."""

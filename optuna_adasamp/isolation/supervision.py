@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+import psutil
 from optuna.trial import BaseTrial
 
 from optuna_adasamp import private
@@ -17,8 +18,10 @@ from optuna_adasamp.copying import pickling
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.isolation.calls import Call, Switchboard
 from optuna_adasamp.isolation.keeper import Exit
+from optuna_adasamp.isolation.memory import held_by
 from optuna_adasamp.isolation.packing import Packer
 from optuna_adasamp.isolation.pool import Keeper, KeeperPool
+from optuna_adasamp.isolation.preloading import SAFE_TO_FORK
 from optuna_adasamp.study.usage import Usage
 
 # In seconds: between two looks at the clock; for a worker's imports, which a short timeout must not
@@ -27,10 +30,18 @@ _INTERVAL = 0.05
 _TO_START = 600.0
 _TO_EXIT = 5.0
 _TO_CLEAN_UP = 30.0
+# The most bytes beyond its limit that a worker gets, to find out what its imports need.
+_TO_MEASURE = 2e9
+# How Python ends after an exception that nothing has caught.
+_UNCAUGHT = 1
 
 
 class TrialDied(Exception):
     """A trial ended with neither a value nor an exception. The arguments are cause and detail."""
+
+
+class NoRoomError(RuntimeError):
+    """The memory limit is used up before the objective is called."""
 
 
 class Supervision:
@@ -43,26 +54,41 @@ class Supervision:
         host: Host,
         timeout: float,
         memory: float,
+        preload: list[str],
     ) -> None:
         self._objective = objective
         self._trial = trial
         self._host = host
         self._timeout = timeout
-        self._memory = memory
+        self._memory = self._ceiling = memory
+        self._preload, self._packages = preload, {name.partition(".")[0] for name in preload}
         self._started = False
         self._why_not_copied = host.why_not_copied
-        self.objective_gave_cause = False
+        self.objective_gave_cause = self.objective_has_raised = False
         self.usage: Usage | None = None  # once the objective has run
 
     def run(self, keepers: KeeperPool) -> Any:
         """Return the objective's values, or raise its exception or `TrialDied`."""
-        try:
-            return keepers.lend(self._attempt)
-        except (TypeError, RuntimeError) as error:
-            if self._started or not any(self._packer.copier.variables.values()):
-                raise
+        self._has_retried = False
+        while True:
+            try:
+                return keepers.lend(self._attempt)
+            except (TrialDied, TypeError, RuntimeError) as error:
+                if self._started or not self._prepare_retry(error):
+                    raise
+
+    def _prepare_retry(self, error: Exception) -> bool:
+        """Return whether another attempt is worth it, for a trial that has not begun."""
+        has_copies = any(self._packer.copier.variables.values())
+        if self._is_lost and not self._has_retried:
+            self._has_retried = True
+        elif has_copies and not isinstance(error, TrialDied):
             self._why_not_copied = str(error)
-        return keepers.lend(self._attempt)
+        elif isinstance(error, NoRoomError) and self._ceiling == self._memory:
+            self._ceiling += min(_TO_MEASURE, psutil.virtual_memory().available / 2) + 1
+        else:
+            return False
+        return True
 
     def _attempt(self, keeper: Keeper) -> Any:
         self._deadline = time.monotonic() + max(self._timeout, _TO_START)
@@ -71,10 +97,12 @@ class Supervision:
         # What settled the trial first: the worker's last message, or the clock.
         self._outcome: tuple[str, Any] | None = None
         self._began, self._ended = time.monotonic(), 0.0
+        self._is_lost = False  # whether the keeper has died, or something has killed the worker
         with contextlib.closing(Switchboard()) as switchboard:
             self._packer = Packer(switchboard.address, self._host, bool(self._why_not_copied))
             self._load = self._packer.pack(self._objective, self._trial, self._host)
-            keeper.start_worker(switchboard.address, self._memory)
+            keeper.preload(self._preload, self._packages)
+            keeper.start_worker(switchboard.address, self._ceiling)
             worker_exit = self._serve(switchboard, keeper)
         if self._started:
             self.usage = Usage(
@@ -95,7 +123,8 @@ class Supervision:
             call = switchboard.next_call(_INTERVAL)
             if call is None:
                 if keeper.exit_code is not None:
-                    return Exit(None if keeper.is_watching else keeper.exit_code)
+                    self._is_lost = True
+                    return Exit(keeper.exit_code)
             elif call.topic == "ended":
                 keeper.is_busy = keeper.is_watching = False
                 return call.content
@@ -115,19 +144,36 @@ class Supervision:
         if call.topic == "watching":
             self._watch = call
             keeper.is_watching = True
+            if call.content:
+                self._host.warn(f"Each trial starts Python anew, since {call.content}.")
         elif call.topic == "load":
-            call.answer(self._load)
+            call.answer((self._preload, self._load))
         elif call.topic == "method":
             call.answer(self._call_method(call.content))
-        else:
-            if self._outcome is None and call.topic == "started":
-                keeper.preload(call.content)
-                self._host.begin_trial(self._packer.copier.differences, self._why_not_copied)
-                self._started, self._began = True, time.monotonic()
-                self._deadline = self._began + self._timeout
-            elif self._outcome is None:
+        elif call.topic == "imported":
+            # PyTorch imports half of itself only when a model is first trained.
+            keeper.preload(call.content, self._packages)
+            call.answer()
+        elif call.topic != "started":
+            if self._outcome is None:
                 self._settle(call.topic, call.content, seconds_to_exit=_TO_EXIT)
             call.answer()
+        elif self._outcome is None:
+            self._begin(call, keeper)
+
+    def _begin(self, call: Call, keeper: Keeper) -> None:
+        """Let the worker call the objective, unless it has no memory left for that."""
+        pid, modules = call.content
+        held = 0
+        with contextlib.suppress(psutil.Error):
+            held = held_by(psutil.Process(pid)) if self._memory < math.inf else 0
+        if held > self._memory or self._ceiling > self._memory:
+            return self._settle("no room", held, seconds_to_exit=0)
+        keeper.preload(modules, SAFE_TO_FORK | self._packages)
+        self._host.begin_trial(self._packer.copier.differences, self._why_not_copied)
+        self._started, self._began = True, time.monotonic()
+        self._deadline = self._began + self._timeout
+        call.answer()
 
     def _settle(self, kind: str, content: Any, *, seconds_to_exit: float) -> None:
         self._outcome, self._ended = (kind, content), time.monotonic()
@@ -162,30 +208,49 @@ class Supervision:
             raise TrialDied(causes.INVALID_VALUE, f"it returned {content}, which is no number.")
         if kind == "raised":
             raised = pickling.load_error(content, self._packer.loads)
+            self.objective_has_raised = self._started
             if self._started or isinstance(raised, KeyboardInterrupt):
                 raise raised
             raise RuntimeError(
                 f"A child process could not load the objective: {raised}"
             ) from raised
         cause, detail = self._death(kind == "timeout", worker_exit)
-        # What happens before the objective is called would happen to every trial, a kill aside.
-        if self._started or cause == causes.KILLED:
+        if self._started:
             raise TrialDied(cause, detail)
-        raise RuntimeError(
-            f"A child process died before it could call the objective ({cause}): "
-            f"{detail} Python, the objective's libraries and its data count towards `memory`."
-            if cause == causes.OUT_OF_MEMORY
-            else f"A child process could not load the objective ({cause})."
-        )
+        if kind == "no room" or cause == causes.OUT_OF_MEMORY:
+            needed = _megabytes(max(content or 0, worker_exit.peak_memory))
+            raise NoRoomError(
+                "A child process ran out of memory before it could call the objective. Python, the "
+                f"objective's imports and its data alone need {'over ' * (kind != 'no room')}"
+                f"{needed}, and the limit is {_megabytes(self._memory)}. Give isolated more memory."
+            )
+        # What happens before the objective is called would happen to every trial, a kill aside.
+        if cause == causes.KILLED:
+            self._is_lost = True
+            raise TrialDied(causes.ISOLATION, "its process was killed before the objective began.")
+        raise RuntimeError(f"A child process could not load the objective ({cause}).")
 
     def _death(self, timed_out: bool, worker_exit: Exit) -> tuple[str, str]:
         if timed_out:
             return causes.TIMEOUT, f"it ran for more than {self._timeout:g} seconds."
         if worker_exit.peak_memory > self._memory:
-            held, limit = math.ceil(worker_exit.peak_memory / 1e6), self._memory / 1e6
-            return causes.OUT_OF_MEMORY, f"it held {held:,} MB, and the limit is {limit:,.0f} MB."
+            held, limit = _megabytes(worker_exit.peak_memory), _megabytes(self._memory)
+            if self._started and not self._trial.params:
+                self._host.warn(
+                    f"A trial passed its limit of {limit} before it asked for any parameter. If "
+                    "the objective's imports or its data need that much, every trial will."
+                )
+            return causes.OUT_OF_MEMORY, f"it held {held}, and the limit is {limit}."
+        if self._is_lost and worker_exit.code == _UNCAUGHT:
+            return causes.ISOLATION, "the process that watched it has failed."
+        # The objective may have killed its keeper, or filled the memory so that the system did.
+        code = None if self._is_lost and self._started else worker_exit.code
         detail = f"its process ended without a result.\n{worker_exit.traceback}"
-        return causes.of_exit(worker_exit.code), detail.strip()
+        return causes.of_exit(code), detail.strip()
+
+
+def _megabytes(amount: float) -> str:
+    return f"{math.ceil(amount / 1e6):,} MB"
 
 
 def _first(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

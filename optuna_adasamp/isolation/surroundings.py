@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from optuna_adasamp.copying import imports
+from optuna_adasamp.copying import definitions, imports
 from optuna_adasamp.copying.host import Host
 from optuna_adasamp.isolation import output
 
@@ -47,7 +47,10 @@ class Surroundings:
         # Each trial draws other numbers, and a script that seeds a generator is repeatable.
         states, count = (random.getstate(), np.random.get_state(False)), next(_trials_begun)  # noqa: NPY002
         self._seeds = [zlib.crc32(pickle.dumps((each, count))) for each in states]
-        self._filters = [(*f[:2], _names(f[2]), *f[3:]) for f in warnings.filters]
+        # From Python 3.14 on, `catch_warnings` may keep its filters in the thread's context.
+        filters = getattr(warnings, "_get_filters", lambda: warnings.filters)()
+        self._filters = [(*f[:2], _names(f[2]), *f[3:]) for f in filters]
+        self._pending_imports = definitions.pending_imports()
         self._has_display = hasattr(builtins, "display") and output.DISPLAY in sys.modules
         # The worker inherits the real streams. A notebook or `redirect_stdout` has replaced them.
         self._streams = {}
@@ -68,6 +71,7 @@ class Surroundings:
     def apply_before_imports(self) -> None:
         multiprocessing.spawn.prepare(self._preparation)
         imports.module(self._main)
+        definitions.promise_imports(self._pending_imports)
         linecache.cache.update(self._sources)
         sys.setrecursionlimit(self._recursion_limit)
         for name, stream in self._streams.items():

@@ -2,6 +2,7 @@
 
 import contextlib
 import faulthandler
+import importlib
 import io
 import multiprocessing
 import os
@@ -23,20 +24,22 @@ def main() -> None:
     work(*pickle.load(sys.stdin.buffer))
 
 
-def work(address: Address, crash_report: str) -> None:
+def work(address: Address, crash_report: str | None) -> None:
     _prepare_process(crash_report)
     # The parent hangs up when it is interrupted or killed, and then nobody waits for an outcome.
     with contextlib.suppress(*HUNG_UP, KeyboardInterrupt):
         address.call(*_run(address))
+        address.call("imported", list(sys.modules))
 
 
-def _prepare_process(crash_report: str) -> None:
+def _prepare_process(crash_report: str | None) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    faulthandler.enable(os.open(crash_report, os.O_WRONLY))
-    # The keeper has the file open. Without a name, it is not left behind if the keeper is killed.
-    with contextlib.suppress(OSError):
-        os.unlink(crash_report)
+    if crash_report is not None:
+        with contextlib.suppress(OSError):
+            faulthandler.enable(os.open(crash_report, os.O_WRONLY))
+            # The keeper has it open. Without a name, it is not left behind if the keeper is killed.
+            os.unlink(crash_report)
     # If the machine runs out of memory, Linux is to kill the trial and not the study.
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
@@ -48,7 +51,7 @@ def _run(address: Address) -> tuple[str, Any]:
     call_objective = None
     try:
         call_objective = _load(address)
-        address.call("started", list(sys.modules))
+        address.call("started", (os.getpid(), list(sys.modules)))
         values = call_objective()
     except BaseException as error:
         if call_objective and isinstance(error, SystemExit):
@@ -64,8 +67,12 @@ def _run(address: Address) -> tuple[str, Any]:
 
 
 def _load(address: Address) -> Callable[[], Any]:
-    trial, file, surroundings, importer, watch = pickle.loads(address.call("load"))
+    preload, pickled = address.call("load")
+    trial, file, surroundings, importer, watch = pickle.loads(pickled)
     surroundings.apply_before_imports()
+    # A fork has them already, unless their import has failed.
+    for name in preload:
+        importlib.import_module(name)
     # As in `multiprocessing`, this tells an imported module that it must not start its study.
     vars(multiprocessing.current_process())["_inheriting"] = True
     sys.meta_path.insert(0, importer)

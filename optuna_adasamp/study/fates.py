@@ -31,7 +31,7 @@ class FateReader:
         if trial.state == TrialState.FAIL:
             cause = "" if given is None else str(given)
             self._crashes[trial.number] = self._crashes[_key(trial.params)] = cause
-            fate = Fate.IGNORED if cause == causes.INTERRUPTED else Fate.FAILED
+            fate = Fate.IGNORED if cause in causes.BLAMELESS else Fate.FAILED
         elif has_cause and given not in (causes.PRUNED, self._inherited(trial)):
             # An objective may report a crash with a penalty, or by pruning itself.
             fate, cause = Fate.FAILED, str(given)

@@ -15,7 +15,6 @@ import sys
 import types
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import IO, Any
 
 import cloudpickle
@@ -77,16 +76,14 @@ class _Sidecar:
         self.client: Searcher | None = None
         self._owner = owner
         self._process: Any = None
-        self._is_ready = False
-        # In a frozen or embedded Python, `sys.executable` would start the whole application.
-        self._can_start = Path(sys.executable or "").name.lower().startswith(("python", "pypy"))
+        self._can_start, self._is_ready = True, False
         atexit.register(self._stop)
 
     def start(self) -> None:
         if self._process is None and self._can_start:
             # Until it has answered, so that one which cannot start is tried only once.
             self._can_start = self._is_ready = False
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, RuntimeError):
                 self._process = start_python(__name__, stdout=subprocess.PIPE)
 
     def suggest(self, client: Searcher, job: Any, rule: Callable[[Array], Array] | None) -> Any:

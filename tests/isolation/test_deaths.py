@@ -117,9 +117,9 @@ def test_shared_and_unused_memory_is_not_held_against_a_trial(run):
 def test_data_beyond_the_limit_is_an_error_and_no_failure_to_learn(run):
     class Data:
         def __reduce__(self):
-            return exec, (f"held = b'x' * {500 * MB}; __import__('time').sleep(60)", {})
+            return exec, (f"held = b'x' * {500 * MB}; __import__('time').sleep(0.5)", {})
 
-    with pytest.raises(RuntimeError, match=r"before it could call.*limit is 400 MB"):
+    with pytest.raises(RuntimeError, match=r"before it could call.*need [56]\d\d MB.*is 400 MB"):
         run(functools.partial(print, Data()), memory=400 * MB)
 
 
