@@ -252,7 +252,9 @@ class AdaptiveParetoSampler(BaseSampler):
         if search_space:
             with _guarded():
                 numbers = self.__planner.plan(study, trial, search_space)
-                return {n: to_value(d, numbers[n]) for n, d in search_space.items() if n in numbers}
+                # A rule is asked again at each parameter, since the trial may take another branch.
+                offered = {} if self.__settings.allowed else search_space
+                return {n: to_value(d, numbers[n]) for n, d in offered.items() if n in numbers}
         return {}
 
     def sample_independent(
@@ -262,42 +264,43 @@ class AdaptiveParetoSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """Return a value for a new parameter, or one whose range does not hold the planned one."""
+        value = self.__draw(study, trial, param_name, param_distribution)
+        if self.__settings.allowed:
+            with _guarded():
+                return self.__planner.within_rule(
+                    study, trial, param_name, param_distribution, value
+                )
+        return value
+
+    def __draw(
+        self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Any:
+        """Return the planned value if the range holds it, and otherwise a new one."""
         others: list[FrozenTrial] = []
         startup = None
         with _guarded():
             history = self.__planner.read(study)
-            known = history.space.current().get(param_name)
-            is_known = known is not None and same_numbers(known, param_distribution)
-            if is_known and not param_distribution.single():
-                return self.__replan(study, trial, param_name, param_distribution)
+            known = history.space.current().get(name)
+            is_known = known is not None and same_numbers(known, distribution)
+            if is_known and not distribution.single():
+                return self.__replan(study, trial, name, distribution)
             others = [entry.trial for entry in history.finished] + history.running
             n_finished = len(history.finished)
-            startup = self.__planner.startup_number(study, trial, param_name, param_distribution)
+            startup = self.__planner.startup_number(study, trial, name, distribution)
             # The short start-up of related studies has had no time to meet every branch.
             n_quiet = N_STARTUP if self.__settings.related.studies else 1
             is_late = n_finished >= max(self.__settings.n_startup_trials, n_quiet)
             if self.__warn_independent_sampling and is_late:
                 logger.warning(
-                    f"Parameter {param_name!r} is new in trial {trial.number}, so it is sampled "
+                    f"Parameter {name!r} is new in trial {trial.number}, so it is sampled "
                     "independently this once. warn_independent_sampling=False hides this message."
                 )
-        seed, allowed = self.__planner.seed, self.__settings.allowed
         if startup is not None:
-            value = to_value(param_distribution, startup)
-        elif self.__independent_sampler is not None:
-            value = self.__independent_sampler.sample_independent(
-                study, trial, param_name, param_distribution
-            )
-        else:
-            with numerical_section():
-                value = first_sight.draw(seed, trial, param_name, param_distribution, others)
-        if allowed is None:
-            return value
+            return to_value(distribution, startup)
+        if sampler := self.__independent_sampler:
+            return sampler.sample_independent(study, trial, name, distribution)
         with numerical_section():
-            return first_sight.draw_allowed(
-                allowed, value, trial, param_name, param_distribution, seed
-            )
+            return first_sight.draw(self.__planner.seed, trial, name, distribution, others)
 
     def __replan(
         self, study: Study, trial: FrozenTrial, name: str, distribution: BaseDistribution
@@ -317,6 +320,9 @@ class AdaptiveParetoSampler(BaseSampler):
             if not trial.params:
                 with _guarded():
                     self.__planner.check_outage(study, trial)
+        if self.__settings.allowed and state == TrialState.COMPLETE:
+            with _guarded():
+                self.__planner.review_rule(study, trial)
         if self.__constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             constraints.store(study, trial, self.__constraints_func)
         if self.__independent_sampler is not None:

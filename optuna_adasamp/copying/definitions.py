@@ -130,7 +130,8 @@ def _reduce_type_parameter(parameter: Any) -> Any:
         return _completed_later(
             f"type _[{text}] = 0", "_.__type_params__[0]", options["bound"], default
         )
-    make = functools.partial(type(parameter), **options)
+    kind: Any = type(parameter)
+    make = functools.partial(kind, **options)
     return make, (parameter.__name__, *constraints), getattr(parameter, "__dict__", None)
 
 

@@ -11,7 +11,7 @@ from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.suspicions import how_to_overrule
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import cause_words, returned
+from optuna_adasamp.reports.wording import cause_words, one_line, returned
 from optuna_adasamp.study.history import Entry
 
 _MAX_NAMED = 5
@@ -51,6 +51,8 @@ def passed_over(
             return "your feasibility function ignores it."
         if row < 0 or not view.fits_today[row]:
             return "its parameters do not fit today's search space."
+        if why := view.refused.get(entry.trial.number):
+            return f"your allowed rule {one_line(why)}."
         if entry.suspicion == Suspicion.PENALTY and row not in candidates:
             return f"that looks like a penalty. {how_to_overrule(view)}".strip()
         if not view.data.admissible[row]:

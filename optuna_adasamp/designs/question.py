@@ -38,5 +38,5 @@ class Question:
         checks.count("max_designs", self.max_designs, minimum=1)
 
     def view(self, study: Study, *, today: bool = True) -> StudyView:
-        rules = self.feasibility, self.allowed
-        return StudyView(study, *rules, today=today, fixed=self.fixed, require=self.require)
+        options: dict[str, Any] = {"today": today, "fixed": self.fixed, "require": self.require}
+        return StudyView(study, self.feasibility, self.allowed, needs_rule=True, **options)

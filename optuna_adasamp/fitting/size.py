@@ -1,14 +1,15 @@
 """The largest studies that get models."""
 
+from collections.abc import Collection
+
 from optuna_adasamp.outcomes.observations import Observations
-from optuna_adasamp.outcomes.outputs import CONSTRAINT, GAUGE, REQUIREMENT
+from optuna_adasamp.outcomes.outputs import CONSTRAINT, GAUGE, OBJECTIVE, REQUIREMENT, Role
 from optuna_adasamp.space.domain import Domain
 
 MAX_OBJECTIVES = 20
 MAX_CONSTRAINTS = 50
 MAX_PARAMETERS = 300
 MAX_FEATURES = 2000
-_LIMITS = CONSTRAINT, REQUIREMENT
 
 
 class TooLargeError(ValueError):
@@ -16,10 +17,17 @@ class TooLargeError(ValueError):
 
 
 def check_size(data: Observations, domain: Domain) -> None:
+    check_size_by_names([each.name for each in data.outputs], domain)
+
+
+def check_size_by_names(outputs: Collection[str], domain: Domain) -> None:
+    def n_of(role: Role) -> int:
+        return sum(name.startswith(role.name_of("")) for name in outputs)
+
     for what, count, limit in (
-        ("objectives", data.values.shape[1], MAX_OBJECTIVES),
-        ("constraints", sum(each.role in _LIMITS for each in data.outputs), MAX_CONSTRAINTS),
-        ("gauges", sum(each.role == GAUGE for each in data.outputs), MAX_CONSTRAINTS),
+        ("objectives", n_of(OBJECTIVE), MAX_OBJECTIVES),
+        ("constraints", n_of(CONSTRAINT) + n_of(REQUIREMENT), MAX_CONSTRAINTS),
+        ("gauges", n_of(GAUGE), MAX_CONSTRAINTS),
         ("parameters", len(domain.axes), MAX_PARAMETERS),
         ("numeric parameters and categorical choices", len(domain.groups), MAX_FEATURES),
     ):

@@ -110,6 +110,10 @@ def _context(view: StudyView) -> Iterator[str]:
 
 
 def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
+    if refused := sorted(view.refused.keys() & view.numbers_in_context):
+        first = f"trial {refused[0]}, which {returned(view.entries[refused[0]].trial)}"
+        which = f"{len(refused)} trials, such as {first}" if len(refused) > 1 else first
+        yield f"Your rule does not allow {which}. That does not count as a result."
     if len(view.data.front):
         yield (_best_value if len(view.signs) == 1 else _front)(view, progress)
         if n_others := len(view.trials) - progress.n_trials:
@@ -121,6 +125,7 @@ def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
         yield from _baselines(view)
     elif view.in_context.any():
         none = "None of them" if view.context_words else "No trial"
+        none = "No other trial" if refused else none
         limits = "requirements" if view.requirements else "constraints"
         yield f"{none} has both succeeded and met its {limits} with a finite value yet."
     elif len(view.numbers_of(Fate.RUNNING)) == len(view.entries):

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
 from optuna_adasamp.basics import checks
@@ -27,11 +28,11 @@ from optuna_adasamp.reports.wording import cause_words, one_line
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.study import gauges, plans, requirements
-from optuna_adasamp.study.allowed import Allowed
+from optuna_adasamp.study.allowed import Allowed, Rule, RuleError
 from optuna_adasamp.study.distributions import checked_number, to_value
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.given import TEST_KEY, has_sampled
-from optuna_adasamp.study.history import read_history
+from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.study.snapshot import Snapshot
 
@@ -46,12 +47,14 @@ class StudyView:
     If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
     covers all trials, or with `today` only what the next trial could be asked for. `fixed`
     and `kept_free` set the context; see `Fixed.of`. Without `require`, the sampler's limits apply,
-    or else those that the trials ran with.
+    or else those that the trials ran with. A broken `allowed` raises if the view `needs_rule`, and
+    is otherwise left out with a warning.
 
     Attributes:
         data: The results to show, with a row for each of `trials`. Its front is the context's.
         in_context: For each row, whether its trial ran in the context.
         is_usable: For each row, whether it succeeded and met the constraints, in any context.
+        refused: For each completed trial that `allowed` does not allow, why not, by its number.
         entries: Each trial that has started, with its fate and its suspicion, by its number.
         is_as_today: Whether the view is the same as one with `today`.
     """
@@ -66,6 +69,7 @@ class StudyView:
         fixed: Mapping[str, Any] | None = None,
         kept_free: Collection[str] = (),
         require: Require | None = None,
+        needs_rule: bool = False,
     ) -> None:
         checks.study(study)
         checks.function("feasibility", feasibility)
@@ -87,13 +91,14 @@ class StudyView:
             self.space, pinned = (searched, pins_today) if today else (varying, {})
             self.is_as_today = [*searched.items()] == [*self.space.items()] and pinned == pins_today
             given = history.given.context().union(pins, fixed if isinstance(fixed, Mapping) else ())
+            rule, self.refused = _reviewed(allowed or settings.allowed, history, needs_rule)
             self._take_snapshot = functools.partial(
                 Snapshot,
                 history,
                 self.space,
                 running,
                 expects_constraints=settings.expects_constraints,
-                allowed=allowed or settings.allowed,
+                allows=rule.vouches_for if rule else None,
                 gauges=settings.gauges or gauges.stored(private.all_trials(study)),
                 requirements=self.requirements,
                 given=given,
@@ -112,7 +117,8 @@ class StudyView:
         self.numbers_in_context = snapshot.numbers_in(snapshot.domain(self.fixed.numbers).context)
         self.in_context = np.array([t.number in self.numbers_in_context for t in self.trials], bool)
         self.is_usable = data.admissible
-        self.data = replace(data, admissible=data.admissible & self.in_context)
+        is_allowed = np.array([trial.number not in self.refused for trial in self.trials], bool)
+        self.data = replace(data, admissible=data.admissible & self.in_context & is_allowed)
         # A study that was loaded without its sampler still shows whose search it had.
         self.has_our_search = ours is not None or any(plans.read(trial) for trial in self.trials)
         entries = history.finished + history.without_parameters + running
@@ -132,8 +138,7 @@ class StudyView:
 
     def _check_attributes(self) -> None:
         """Raise if trials have completed, and none has a number for a required attribute."""
-        trials = [e.trial for e in self.entries.values() if e.fate == Fate.SUCCEEDED]
-        trials = [trial for trial in trials if trial.state == TrialState.COMPLETE]
+        trials = [entry.trial for entry in self.entries.values() if entry.is_whole]
         unknown = [r for r in self.requirements if all(math.isnan(r.reading(t)) for t in trials)]
         for name, why in requirements.unread(unknown, trials[-1], self.study) if trials else ():
             raise ValueError(f"require has {name!r}, for which no trial has a number. {why}")
@@ -303,3 +308,18 @@ class StudyView:
             column = missing[np.isnan(self.data.points[:, missing]).sum(axis=0).argmin()]
             raise ValueError(f"Parameter {list(self.space)[column]!r} is missing.")
         return points
+
+
+def _reviewed(
+    allowed: Allowed | None, history: History, is_needed: bool
+) -> tuple[Rule | None, dict[int, str]]:
+    """Return the rule if it can be applied, and its reasons against completed trials."""
+    try:
+        if allowed is not None:
+            names = {*history.space.widest(), *history.space.logged()}
+            return (rule := Rule(allowed)), rule.review(history.completed, names)
+    except RuleError as error:
+        if is_needed:
+            raise
+        warnings.warn(f"The rule is not applied here: {error}", UserWarning, stacklevel=4)
+    return None, {}

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from optuna.trial import TrialState
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.outputs import REQUIREMENT, Basis, Output
@@ -22,9 +21,7 @@ def requirement_outputs(
     entries: Sequence[Entry], requirements: Sequence[Requirement]
 ) -> Iterator[Output]:
     """Yield each trial's excess over each limit. At most 0 meets it."""
-    is_whole = np.array(
-        [e.fate == Fate.SUCCEEDED and e.trial.state == TrialState.COMPLETE for e in entries], bool
-    )
+    is_whole = np.array([entry.is_whole for entry in entries], dtype=bool)
     for each in requirements:
         # Nothing was measured by a trial that still runs, or that declared a penalty.
         readings = np.array([each.reading(e.trial) if e.reported else math.nan for e in entries])

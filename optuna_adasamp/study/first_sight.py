@@ -1,6 +1,5 @@
 """Values for a parameter that no trial has had yet, as in the first trial of each worker."""
 
-import contextlib
 import math
 import zlib
 from collections import Counter
@@ -10,30 +9,9 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp.study.allowed import Allowed, RuleError, ask
-from optuna_adasamp.study.distributions import to_axis, to_number, to_value, to_values
+from optuna_adasamp.study.distributions import to_axis, to_number, to_value
 
 _MAX_LEVELS = 1024
-_MAX_DRAWS = 10_000
-
-
-def draw_allowed(
-    allowed: Allowed,
-    first: Any,
-    trial: FrozenTrial,
-    name: str,
-    distribution: BaseDistribution,
-    seed: int,
-) -> Any:
-    """Return `first`, or another value if the rule already refuses it with the trial's others."""
-    units = np.random.default_rng([seed, trial.number, len(trial.params)]).random(_MAX_DRAWS)
-    others = to_values(distribution, to_axis(distribution).from_unit(units))
-    # The rule was written for whole parameter sets, so an error here only means "too early".
-    with contextlib.suppress(RuleError):
-        for value in (first, *others):
-            if ask(allowed, {**trial.params, name: value}):
-                return value
-    return first
 
 
 def draw(

@@ -55,6 +55,10 @@ class Entry:
         return dict([*self.excesses.items(), *self.constraints.items()])
 
     @property
+    def is_whole(self) -> bool:
+        return self.fate == Fate.SUCCEEDED and self.trial.state == TrialState.COMPLETE
+
+    @property
     def is_enqueued(self) -> bool:
         return bool(private.enqueued_params(self.trial))
 
@@ -145,6 +149,11 @@ class History:
     def _read_again(self, entry: Entry) -> Entry:
         reported = entry.reported and readers.read(self._copies.removed(entry.trial))
         return replace(entry, reported=reported)
+
+    @property
+    def completed(self) -> list[FrozenTrial]:
+        """The trials that ran to their end and succeeded, and so had all their parameters."""
+        return [entry.trial for entry in self.finished if entry.is_whole]
 
     def running_entries(self, study: Study, own_number: int | None = None) -> list[Entry]:
         """Return the other trials that are stored as running, as their workers stand now."""

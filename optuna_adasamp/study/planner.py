@@ -1,6 +1,7 @@
 """Plans the parameters of a trial, and keeps out of the way of other workers."""
 
 import dataclasses
+import functools
 import logging
 import secrets
 import time
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
+from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array, nearest_distance
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting.size import TooLargeError, check_size
@@ -24,8 +26,9 @@ from optuna_adasamp.pareto.front import minimised
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import gauges, plans, requirements
-from optuna_adasamp.study.allowed import RuleError, ask
+from optuna_adasamp.study import gauges, guard, plans, requirements
+from optuna_adasamp.study.allowed import Rule, as_written
+from optuna_adasamp.study.distributions import to_axis, to_value, to_values
 from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.given import given_values
 from optuna_adasamp.study.history import History, read_history
@@ -38,7 +41,7 @@ from optuna_adasamp.study.space import Space
 # Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
 logger = logging.getLogger("optuna.adasamp")
 
-_MAX_ATTEMPTS = 12
+_MAX_ATTEMPTS, _N_DRAWS = 12, 10_000
 _N_TO_SEE_BRANCHES, _N_TO_SEE_A_GAUGE = 10, 5
 # Twice the usual start-up, so that the search has had its turn to fill a gap in the values.
 _N_TO_SETTLE = 20
@@ -52,8 +55,7 @@ class Planner:
         self._history: History | None = None
         self._has_reported, self._last_outage = False, -1
         self._gauge_checker: gauges.GaugeChecker | None = None
-        self._rule_error: RuleError | None = None
-        self._last_planned: int | None = None
+        self._rule = Rule(settings.allowed) if settings.allowed else None
         self._unread: set[str] = set()
         self._n_checked = self.seed = 0
         self._forget_fits()
@@ -68,7 +70,7 @@ class Planner:
         if history is not self._history:
             self._history, self._has_reported, self._last_outage = history, False, -1
             self._forget_fits()
-            self._last_planned, self._gauge_checker = None, None
+            self._gauge_checker = None
             self._unread, self._n_checked = set(), 0
             self.reseed()
         return history
@@ -79,25 +81,53 @@ class Planner:
 
     def check_rules(self, study: Study, trial: FrozenTrial) -> None:
         """Raise what is wrong with the user's `feasibility` and `allowed`, before a trial runs."""
-        history, allowed = self.read(study), self._settings.allowed
-        error, self._rule_error = self._rule_error, None
-        if error is not None:
-            raise error
-        planned, self._last_planned = self._last_planned, trial.number
-        if allowed is None or not history.finished:
+        history, pins = self.read(study), private.unwrap(study.sampler)[1]
+        if self._rule is None or not history.finished:
             return
-        last = history.finished[-1].trial
-        # An older trial may lack a parameter that has been added since.
-        is_whole = last.number == planned and last.state == TrialState.COMPLETE
-        if ask(allowed, last.params, () if is_whole else (Exception,)):
+        guard.before_trial(self._rule, study, trial, next(reversed(history.completed), None))
+        last, may_grow = history.finished[-1].trial, history.space.may_grow()
+        if private.enqueued_params(trial) or self._rule.admits(as_written(last.params | pins)):
             return
         # What is allowed may lie in a branch, or a part of a range, that no trial has shown yet.
-        if len(history.finished) < (_N_TO_SEE_BRANCHES if history.space.may_grow() else 2):
+        if len(history.finished) < (_N_TO_SEE_BRANCHES if may_grow else 2):
             return
-        space = _space_and_pins(study, trial, history, {}, {})[0]
+        space, pinned = _space_and_pins(study, trial, history, {}, {})
         snapshot = self._snapshot(study, history, space, trial)
-        if snapshot.space:
-            Candidates(snapshot.domain(), snapshot.occupied, np.random.default_rng(0)).uniform(256)
+        domain, rng = snapshot.domain(pinned), np.random.default_rng(0)
+        if space and (not may_grow or snapshot.numbers_in(domain.context)):
+            try:
+                Candidates(domain, snapshot.occupied, rng).uniform(256)
+            except NothingAllowedError as error:
+                where = f" The sampler pins {pins}." * bool(pins)
+                raise self._rule.error or NothingAllowedError(f"{error}{where}") from None
+
+    def review_rule(self, study: Study, trial: FrozenTrial) -> None:
+        if self._rule:
+            guard.after_trial(self._rule, study, trial)
+
+    def within_rule(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        name: str,
+        distribution: BaseDistribution,
+        value: Any,
+    ) -> Any:
+        """Return the value, or another if `allowed` refuses it with the trial's other ones."""
+        if self._rule is None:
+            return value
+        ranges = self.read(study).space.current() | {name: distribution}
+        plan = plans.read(private.stored_trial(study, trial))
+        planned = {n: to_value(ranges[n], number) for n, number in plan.items() if n in ranges}
+
+        def draw() -> list[Any]:
+            units = np.random.default_rng([self.seed, trial.number, len(trial.params)]).random(
+                _N_DRAWS
+            )
+            return to_values(distribution, to_axis(distribution).from_unit(units))
+
+        given = given_values(study, trial)
+        return guard.within_rule(self._rule, trial, planned, given, name, value, draw)
 
     def check_gauges(self, study: Study) -> list[str]:
         """Return what is newly found wrong with the readings."""
@@ -112,10 +142,7 @@ class Planner:
         """Return a message for each required attribute that a complete trial is first to lack."""
         finished, messages = self.read(study).finished, []
         asked = requirements.resolve(self._settings.require, study)
-        for entry in finished[self._n_checked :]:
-            trial = entry.trial
-            if entry.fate != Fate.SUCCEEDED or trial.state != TrialState.COMPLETE:
-                continue
+        for trial in (entry.trial for entry in finished[self._n_checked :] if entry.is_whole):
             # An older trial may come from before the objective set the attribute.
             own = [each for each in asked if each.name in (requirements.read(trial) or ())]
             for name, words in requirements.unread(own, trial, study):
@@ -151,7 +178,7 @@ class Planner:
         # A logged parameter comes here in every trial, and a new context would renew the choice.
         if trial.number >= MAX_STARTUP_TRIALS:
             return None
-        startup = self._settings.related.startup_params(given_values(study, trial))
+        startup = self._settings.related.startup_params(given_values(study, trial), self._rule)
         if trial.number >= len(startup):
             return None
         return nearest_numbers(startup[trial.number], {name: distribution}).get(name)
@@ -168,13 +195,8 @@ class Planner:
             domain = snapshot.domain(pinned)
             try:
                 point = self._choose(snapshot, domain, history, given_values(study, trial), rng)
-            except (RuleError, NothingAllowedError) as error:
-                # This trial has begun and must get its parameters. A later one raises the error.
-                if isinstance(error, RuleError):
-                    self._rule_error = error
-                    warn(f"Trial {trial.number} may break the rule: {error}")
-                elif not pinned:
-                    logger.warning(f"Trial {trial.number} may break the rule: {error}")
+            except NothingAllowedError:
+                # This trial has begun and must get its parameters. `within_rule` has the last word.
                 domain = Domain(domain.axes, domain.pinned, domain.mask)
                 point = Candidates(domain, snapshot.occupied, rng).most_even()
             numbers = {**snapshot.numbers(point), **pinned}
@@ -194,17 +216,23 @@ class Planner:
             snapshot = self._snapshot(study, history, space, trial)
             if not _is_taken(domain, point, known, snapshot.occupied):
                 break
+        if self._rule and self._rule.error:
+            warn(f"Trial {trial.number} avoids the points at which {self._rule.error}")
         return numbers
 
     def _snapshot(
         self, study: Study, history: History, space: Space, trial: FrozenTrial
     ) -> Snapshot:
+        allows = None
+        if self._rule:
+            # Until a trial completes, any part of the space may have further parameters.
+            allows = functools.partial(self._rule.admits, is_partial=not history.completed)
         return Snapshot(
             history,
             space,
             history.running_entries(study, trial.number),
             expects_constraints=self._settings.expects_constraints,
-            allowed=self._settings.allowed,
+            allows=allows,
             gauges=self._settings.gauges,
             requirements=steering(requirements.resolve(self._settings.require, study), history),
             given=given_values(study, trial),
@@ -265,11 +293,11 @@ class Planner:
                     return candidates.most_even()
                 return searcher.suggest(data, candidates, settings.strategy, reference)
             searcher.warm_up()
-            for params in settings.related.startup_params(given):
+            for params in settings.related.startup_params(given, self._rule):
                 partial = snapshot.point(nearest_numbers(params, snapshot.space))
                 if (point := candidates.completed(partial)) is not None:
                     return point
-        except (RuleError, NothingAllowedError):
+        except NothingAllowedError:
             raise
         except TooLargeError as error:
             warn(f"The models are not used: {error}. Suggestions are space-filling.")

@@ -27,11 +27,8 @@ def gauge_outputs(entries: Sequence[Entry], gauges: Gauges) -> Iterator[Output]:
     """Yield each gauge. One that has no `limit` only reports its readings."""
 
     def output(name: str, readings: Array, limit: Limit | None) -> Output:
-        is_whole = [
-            e.fate == Fate.SUCCEEDED and e.trial.state == TrialState.COMPLETE for e in entries
-        ]
         measured = replace(Output.measured(GAUGE, name, readings), limit=limit)
-        return measured.marked(~np.array(is_whole, dtype=bool), Basis.AT_LEAST)
+        return measured.marked(~np.array([e.is_whole for e in entries], bool), Basis.AT_LEAST)
 
     for name, limit in gauges.items():
         readings = np.array([to_reading(entry.trial.user_attrs.get(name)) for entry in entries])

@@ -3,7 +3,7 @@
 import functools
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting import transfer
+from optuna_adasamp.fitting.size import TooLargeError, check_size_by_names
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS, RelatedFit, learn
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, MeanFunctions
 from optuna_adasamp.outcomes.outputs import OBJECTIVE, Basis
@@ -22,6 +23,7 @@ from optuna_adasamp.outcomes.verdicts import EXCUSES
 from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.space.translation import Link, Translation, nearest
 from optuna_adasamp.study import requirements
+from optuna_adasamp.study.allowed import Rule, as_written
 from optuna_adasamp.study.distributions import to_amount, to_axis, to_number, to_value
 from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.fates import Feasibility
@@ -30,6 +32,10 @@ from optuna_adasamp.study.history import read_history
 from optuna_adasamp.study.requirements import Limits
 from optuna_adasamp.study.snapshot import Snapshot
 from optuna_adasamp.study.space import Space
+
+# So many studies are evaluated together, and so many judge the first trials. The cost of both
+# grows with the square of this number.
+_MAX_TOGETHER = 16
 
 
 @dataclass(frozen=True)
@@ -93,17 +99,20 @@ class RelatedStudy:
 
     def learn(self, n_studies: int) -> RelatedFit:
         try:
+            check_size_by_names(self.outputs, self.domain)
             X, groups = self.domain.encode(self.points), self.domain.groups
             results = self.outputs, self.success, self.usable
             return learn(X, groups, *results, self.n_objectives, n_studies)
         except Exception as error:
             # The new study can do without this one, and keep its own models.
-            message = f"The related study {self.name!r} is not used: its fit failed with {error!r}."
+            why = error if isinstance(error, TooLargeError) else f"its fit failed with {error!r}"
+            message = f"The related study {self.name!r} is not used: {why}."
             warnings.warn(message, FallbackWarning, stacklevel=1)
             return RelatedFit({}, np.empty(0, dtype=int))
 
-    def has_space(self, space: Space) -> bool:
-        return list(space.items()) == list(self.space.items())
+    @functools.cached_property
+    def space_key(self) -> str:
+        return repr(self.space)
 
     def params(self, row: int) -> dict[str, Any]:
         parts = zip(self.space.items(), self.domain.axes, self.points[row], strict=True)
@@ -113,9 +122,12 @@ class RelatedStudy:
             if not math.isnan(unit)
         }
 
-    def startup_rows(self, fit: RelatedFit, given: Mapping[str, Any]) -> Array:
-        """Return the rows to repeat: of trials that had the `given` values, if it has enough."""
-        rows = fit.best_first
+    def startup_rows(self, fit: RelatedFit, given: Mapping[str, Any], rule: Rule | None) -> Array:
+        """Return allowed rows to repeat: of trials with the `given` values, if it has enough."""
+        if len(rows := fit.best_first) == 0:
+            return rows
+        if rule:
+            rows = rows[[rule.admits(as_written({**self.params(r), **given})) for r in rows]]
         for name, number in nearest_numbers(given, self.space).items():
             axes, numbers = self.domain.axes, [number if n == name else np.nan for n in self.space]
             pin = np.array([*map(Axis.to_unit, axes, np.array(numbers))])
@@ -125,7 +137,7 @@ class RelatedStudy:
 
     def translation(self, space: Space, fit: RelatedFit) -> Translation | None:
         """Return the way from the features of `space` to this study's. None means no change."""
-        if self.has_space(space):
+        if list(space.items()) == list(self.space.items()):
             return None
         links = [
             Link(list(space).index(name), j, _table(space[name], theirs))
@@ -170,18 +182,17 @@ class Related:
     def prior_means(self, space: Space) -> dict[str, Covariates]:
         """Return what the studies predict in this space, by an output's name or `SUCCESS`."""
         if self.studies and list(space.items()) != self._last[0]:
-            self._last = list(space.items()), self._new_prior_means(space)
+            self._last = list(space.items()), self._new_prior_means(space, range(len(self.studies)))
         return self._last[1]
 
-    def _new_prior_means(self, space: Space) -> dict[str, Covariates]:
-        # Each holds studies with equal spaces, by their places in the list.
-        kinds: list[list[int]] = []
-        for i, study in enumerate(self.studies):
-            if not space.keys().isdisjoint(study.space):
-                alike = (kind for kind in kinds if self.studies[kind[0]].has_space(study.space))
-                if (kind := next(alike, None)) is None:
-                    kinds.append(kind := [])
-                kind.append(i)
+    def _new_prior_means(self, space: Space, among: Iterable[int]) -> dict[str, Covariates]:
+        # Each kind holds studies with equal spaces, by their places in the list.
+        alike: dict[str, list[int]] = {}
+        for i in among:
+            if self._fits[i].means and not space.keys().isdisjoint(self.studies[i].space):
+                alike.setdefault(self.studies[i].space_key, []).append(i)
+        size = _MAX_TOGETHER
+        kinds = [each[i : i + size] for each in alike.values() for i in range(0, len(each), size)]
         ways = [self.studies[i].translation(space, self._fits[i]) for i, *_ in kinds]
 
         def covariates(name: str) -> Covariates:
@@ -193,22 +204,27 @@ class Related:
                     places += known
             return Covariates(tuple(functions), tuple(places))
 
-        names = {name for study in self.studies for name in study.outputs}
-        return {name: covariates(name) for name in (*names, SUCCESS)}
+        names = {name for kind in kinds for i in kind for name in self.studies[i].outputs}
+        objectives = map(OBJECTIVE.name_of, range(self.studies[0].n_objectives))
+        return {name: covariates(name) for name in {*objectives, *names, SUCCESS}}
 
-    def startup_params(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    def startup_params(self, given: Mapping[str, Any], rule: Rule | None) -> list[dict[str, Any]]:
         """Return the parameters to try first: each study's best trial, its second, and so on."""
         if given != self._last_startup[0]:
-            self._last_startup = dict(given), self._new_startup_params(given)
+            self._last_startup = dict(given), self._new_startup_params(given, rule)
         return self._last_startup[1]
 
-    def _new_startup_params(self, given: Mapping[str, Any]) -> list[dict[str, Any]]:
-        ranked = []
+    def _new_startup_params(
+        self, given: Mapping[str, Any], rule: Rule | None
+    ) -> list[dict[str, Any]]:
+        ranked, count = [], len(self.studies)
+        judges = range(0, count, math.ceil(count / _MAX_TOGETHER) or 1)
         for study, fit in zip(self.studies, self._fits, strict=True):
-            rows = study.startup_rows(fit, given)
+            if len(rows := study.startup_rows(fit, given, rule)) == 0:
+                continue
             features = study.domain.encode(study.points[rows])
             # Where studies disagree, the trial that they all think best comes first.
-            means = self.prior_means(study.space)
+            means = self._new_prior_means(study.space, judges)
             objectives = [means[OBJECTIVE.name_of(i)] for i in range(study.n_objectives)]
             totals = np.hstack([each(features) for each in objectives]).sum(axis=1)
             ranked += [(turn, totals[turn], study.params(row)) for turn, row in enumerate(rows)]

@@ -52,7 +52,7 @@ class Snapshot:
         running: list[Entry],
         *,
         expects_constraints: bool = False,
-        allowed: Allowed | None = None,
+        allows: Allowed | None = None,
         gauges: Gauges | None = None,
         requirements: Sequence[Requirement] = (),
         guesses_edits: bool = True,
@@ -60,13 +60,7 @@ class Snapshot:
     ) -> None:
         self.space, self._is_given = space, np.array([name in given for name in space], dtype=bool)
         self._axes = [to_axis(distribution) for distribution in space.values()]
-        constants = {n: v for n, v in history.space.constants().items() if n not in space}
-        self._rule = None
-        if allowed is not None:
-            # A new branch may have unknown parameters, and before a trial completes, any part may.
-            is_whole = any(entry.trial.state == TrialState.COMPLETE for entry in history.finished)
-            forgiven = KeyError if is_whole else Exception
-            self._rule = on_points(allowed, space, constants, (forgiven,))
+        self._rule = on_points(allows, space, history.space.constants()) if allows else None
         self._dependent = history.space.dependent()
         entries = history.finished + running
         n_finished = len(history.finished)

@@ -40,6 +40,7 @@ BLUE, YELLOW = "#0072B2", "#F0E442"
 SUCCEEDED = Marker("Succeeded", "circle", BLUE, 7)
 VIOLATED = Marker("Violates a constraint", "square", "#E69F00", 7)
 MISSED = replace(VIOLATED, name="Misses a limit")
+REFUSED = Marker("Not allowed", "square-x", "#E69F00", 8)
 PRUNED = Marker("Pruned", "triangle-up", "#CC79A7")
 FAILED = Marker("Failed", "x", "#D55E00")
 SUSPECTS = {
@@ -83,10 +84,11 @@ def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     def rows_of(members: list[int]) -> Array:
         return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
 
-    violators = view.violators()
+    violators, refused = view.violators(), [*view.refused.keys() - view.violators()]
     groups = {
-        SUCCEEDED: np.setdiff1d(rows_of(view.numbers_of(Fate.SUCCEEDED)), rows_of(violators)),
+        SUCCEEDED: rows_of([*{*view.numbers_of(Fate.SUCCEEDED)} - {*violators, *refused}]),
         violated_marker(view): rows_of(violators),
+        REFUSED: rows_of(refused),
         PRUNED: rows_of(view.numbers_of(Fate.PRUNED)),
         # A suspicion is drawn around the marker for what is known.
         **{m: np.flatnonzero(view.snapshot.outcomes.has(each)) for each, m in SUSPECTS.items()},

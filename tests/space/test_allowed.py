@@ -156,11 +156,12 @@ def test_tuples_stay_tuples_to_the_rule_after_storage(tmp_path):
     assert {tuple(trial.params["layers"]) for trial in study.trials} == {(1, 2), (3,)}
 
 
-def test_a_rule_that_raises_at_some_points_lets_the_trial_under_way_finish():
-    study = new_study(allowed=lambda params: 1 / (params["x"] > 0.02) > 0)
-    with pytest.warns(FallbackWarning, match="may break"), pytest.raises(ValueError, match="Zero"):
+def test_a_rule_that_raises_at_some_points_lets_the_trial_under_way_finish_within_it():
+    study = history(bowl, [[0.97, 0.5]], allowed=lambda p: 1 / (p["x"] > 0.5) * p["x"] > 0.95)
+    with pytest.warns(FallbackWarning, match="avoids"), pytest.raises(ValueError, match="Zero"):
         study.optimize(bowl, 5, catch=(Exception,))
     assert [trial.state.name for trial in study.trials] == ["COMPLETE", "COMPLETE", "WAITING"]
+    assert study.trials[1].params["x"] > 0.95
 
 
 def test_the_rule_survives_pickling():

@@ -1,0 +1,82 @@
+"""Keeps trials within `allowed` where the search cannot, and stops a study whose rule is broken."""
+
+import itertools
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from optuna.study import Study
+from optuna.trial import FrozenTrial
+
+from optuna_adasamp import private
+from optuna_adasamp.basics import causes
+from optuna_adasamp.study.allowed import Params, Rule, RuleError, as_written
+from optuna_adasamp.study.given import given_values, has_sampled
+
+KEY = "adasamp:rule"
+VERSION = 1
+
+_logger = logging.getLogger("optuna.adasamp")
+
+
+def before_trial(rule: Rule, study: Study, trial: FrozenTrial, latest: FrozenTrial | None) -> None:
+    """Raise an error that this process has met, or that the `latest` completed trial did.
+
+    On a trial without our note an error proves nothing, since it may be older than a parameter.
+    """
+    error, rule.error = rule.error, None
+    if error:
+        raise error
+    match latest and latest.system_attrs.get(KEY):
+        case {"version": 1} if latest:
+            try:
+                rule.ask(as_written(latest.params | given_values(study, trial)))
+            except RuleError as again:
+                advice = " If the objective has that by now, enqueue a trial with a value for it."
+                raise RuleError(f"{again}{advice * bool(again.missing)}") from again.__cause__
+
+
+def after_trial(rule: Rule, study: Study, trial: FrozenTrial) -> None:
+    """Ask about a trial that has completed. An error is noted there, for any later sampler."""
+    # A trial that reports a failure may have returned before it asked for everything.
+    if not trial.params or trial.user_attrs.get(causes.KEY):
+        return
+    try:
+        is_chosen = has_sampled(trial) and not private.enqueued_params(trial)
+        if not rule.ask(as_written(trial.params)) and is_chosen:
+            _logger.warning(f"Trial {trial.number} has broken the rule. The reports leave it out.")
+    except RuleError as error:
+        rule.error = error
+        _logger.warning(f"Trial {trial.number} may have broken the rule: {error}")
+        private.set_system_attr(study, trial, KEY, {"version": VERSION, "error": str(error)[:500]})
+
+
+def within_rule(
+    rule: Rule,
+    trial: FrozenTrial,
+    planned: Params,
+    given: Params,
+    name: str,
+    value: Any,
+    draw: Callable[[], list[Any]],
+) -> Any:
+    """Return the value that a trial is about to get, or one from `draw` if the rule refuses it.
+
+    A plan rests on branches that are only learnt, so it may have too many parameters or too few.
+    What the trial has so far may be too few as well. So only a refusal of both counts.
+    """
+    so_far = given | trial.params
+    contexts = [as_written(each) for each in ([planned | so_far] * bool(planned)) + [so_far]]
+
+    def admits(context: Params, value: Any) -> bool:
+        return rule.admits(context | as_written({name: value}))
+
+    # A new parameter should also suit the planned ones that are still to come.
+    if any(admits(each, value) for each in contexts[: 2 if name in planned else 1]):
+        return value
+    for context, other in itertools.product(contexts, [value, *draw()]):
+        if admits(context, other):
+            return other
+    why = f"allowed refused every value of {name!r} beside {so_far}."
+    _logger.warning(f"Trial {trial.number} may break the rule: {why}")
+    return value
