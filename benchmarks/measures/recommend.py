@@ -6,9 +6,11 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import moocore
 import numpy as np
+import optuna
 from optuna.distributions import FloatDistribution, IntDistribution
 
 from benchmarks.measures.table import Row, Table
@@ -87,6 +89,30 @@ def row(name: str, runs: list[list[float]]) -> Row:
     return [name, f"{best:.0%}", safe, f"{volume:.0%}", f"{seconds:.1f}"]
 
 
+def random_study(n_trials: int, n_constraints: int) -> optuna.Study:
+    """Random trials of six parameters and two objectives, of which a fifth crash."""
+    rng, study = np.random.default_rng(SEEDS[0]), optuna.create_study(directions=["minimize"] * 2)
+    space: dict[str, Any] = {f"x{i}": FloatDistribution(0, 1) for i in range(6)}
+    points, normals = rng.random((n_trials, 6)), rng.normal(size=(n_constraints, 6))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    for x in points:
+        excesses = normals @ (x - 0.5) + 0.1 * np.sin(3 * np.resize(x, n_constraints)) - 0.6
+        ending: dict[str, Any] = {
+            "values": (x[:2] + np.sum((x[2:] - 0.4) ** 2)).tolist(),
+            "system_attrs": {"constraints": excesses.tolist()},
+        }
+        ending = {"state": optuna.trial.TrialState.FAIL} if np.hypot(*x[:2]) < 0.5 else ending
+        params = dict(zip(space, x.tolist(), strict=True))
+        study.add_trial(optuna.trial.create_trial(params=params, distributions=space, **ending))
+    return study
+
+
+def time_row(n_trials: int, n_constraints: int) -> Row:
+    study, started = random_study(n_trials, n_constraints), time.process_time()
+    recommend(study, tolerance=_TOLERANCE)
+    return [f"{n_trials:,}", str(n_constraints), f"{time.process_time() - started:.1f}"]
+
+
 def tables() -> Iterator[Table]:
     runs = {name: [measure(get_problem(name), seed) for seed in SEEDS] for name in PROBLEMS}
     rows = [row(name, each) for name, each in runs.items()]
@@ -95,3 +121,8 @@ def tables() -> Iterator[Table]:
         run 300 times with such errors, and is safe if 95 % of those runs succeed."""
     header = ["Problem", "Safe `best_trials`", "Safe designs", "Of the best hypervolume", "Seconds"]
     yield Table("Recommended designs", caption, header, rows)
+    caption = "Processor time of the same call on random trials with six parameters."
+    sizes = (100, 0), (1000, 0), (10_000, 0), (100, 50), (300, 50)
+    yield Table(
+        "Time", caption, ["Trials", "Constraints", "Seconds"], [time_row(*n) for n in sizes]
+    )

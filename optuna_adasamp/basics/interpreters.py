@@ -17,20 +17,20 @@ _SCRIPTS = Path(sysconfig.get_path("scripts")).resolve()
 
 
 def find_python() -> str:
-    """Return the interpreter that `multiprocessing` would start.
+    """Return this interpreter, or else the one that `multiprocessing` has been told to start.
 
     Raises:
-        RuntimeError: In a frozen or embedded Python, where that is the whole application.
+        RuntimeError: In a frozen or embedded Python, where `sys.executable` is the application.
     """
-    path = os.fsdecode(multiprocessing.spawn.get_executable() or "")
-    names = " ".join(map(os.path.basename, (path, os.path.realpath(path)))).lower()
-    is_application = getattr(sys, "frozen", False) and path == sys.executable
-    if is_application or not (("python" in names or "pypy" in names) and os.path.exists(path)):
-        raise RuntimeError(
-            f"A child process needs a Python interpreter, and {path!r} is none. In a frozen or "
-            "embedded Python, name one with multiprocessing.set_executable."
-        )
-    return path
+    for path in (sys.executable or "", os.fsdecode(multiprocessing.spawn.get_executable() or "")):
+        names = " ".join(map(os.path.basename, (path, os.path.realpath(path)))).lower()
+        is_application = getattr(sys, "frozen", False) and path == sys.executable
+        if ("python" in names or "pypy" in names) and os.path.isfile(path) and not is_application:
+            return path
+    raise RuntimeError(
+        f"A child process needs a Python interpreter, and {sys.executable!r} is none. In a frozen "
+        "or embedded Python, name one with multiprocessing.set_executable."
+    )
 
 
 def search_path() -> list[str]:

@@ -17,17 +17,19 @@ _ROOMS = np.geomspace(1.7, 12, 12)
 def back_offs(forecaster: Forecaster, point: Array, copies: Array) -> Array:
     """Return points ever further from the limits. `copies` are those of `point`, a little off."""
     domain = forecaster.domain
-
-    def rooms(points: Array) -> Array:
-        features, own = domain.features(points), domain.features(point[None])[0]
-        return np.column_stack([each.room(features, own) for each in forecaster.constraints])
-
     axes = np.eye(len(point))[domain.free & np.isinf(domain.n_levels)]
     if len(axes) == 0:
         return copies[:0]
-    slopes = (rooms(point + _PROBE * axes) - rooms(point - _PROBE * axes)).T / (2 * _PROBE)
-    room, noise = rooms(point[None])[0], [each.noise_variance for each in forecaster.constraints]
-    spread, here = np.sqrt(rooms(copies).var(axis=0) + noise), axes @ point
+    features = domain.features(
+        np.vstack([point, point + _PROBE * axes, point - _PROBE * axes, copies])
+    )
+    rooms = np.column_stack([each.room(features, features[0]) for each in forecaster.constraints])
+    (room,), ahead, behind, of_copies = np.split(rooms, 1 + len(axes) * np.arange(3))
+    slopes, noise = (
+        (ahead - behind).T / (2 * _PROBE),
+        [c.noise_variance for c in forecaster.constraints],
+    )
+    spread, here = np.sqrt(of_copies.var(axis=0) + noise), axes @ point
     # The ends of the ranges are limits too.
     rates = np.vstack([slopes, np.eye(len(axes)), -np.eye(len(axes))])
     needs = [np.concatenate([count * spread - room, -here, here - 1]) for count in _ROOMS]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.progress_bar import progress_bars
 from optuna_adasamp.designs.design import Design, with_variations
 from optuna_adasamp.designs.margin import MarginSearch, Plan
 from optuna_adasamp.designs.question import Question
@@ -56,6 +57,7 @@ class Finder:
         cut_offs = view.numbers_of(Suspicion.CUT_OFF)
         self.suspects = [words for words, numbers in avoided_trials(view) if numbers != cut_offs]
 
+    @progress_bars()
     def find(
         self,
         count: int,

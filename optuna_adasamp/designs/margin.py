@@ -1,8 +1,4 @@
-"""The search for the best points that still succeed when their parameters are a little off.
-
-copy   a point with one random error within the tolerance. A point's probability is a cautious mean
-       of its copies' probabilities.
-"""
+"""The search for the best points that still succeed when their parameters are a little off."""
 
 import math
 from collections.abc import Mapping
@@ -11,8 +7,10 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array, in_blocks, nearest_distance
+from optuna_adasamp.basics.arrays import Array, nearest_distance
+from optuna_adasamp.basics.progress_bar import steps
 from optuna_adasamp.designs.back_off import back_offs
+from optuna_adasamp.designs.copies import Copies
 from optuna_adasamp.designs.repeats import Repeats
 from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.designs.shortlist import Preference, shortlist
@@ -23,19 +21,18 @@ from optuna_adasamp.search.candidates import Candidates
 # Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
 _N_ROUNDS, _N_PER_ROUND = 14, 256
 _LOG_RADII = (-2.7, -0.8)
+_N_TRIED_AT_ONCE = 128
 # How many of the best trials are stepped back from the limits of their constraints.
 _N_BACKED_OFF = 40
 # Every promising point is judged on a few copies, and those that would be chosen on many.
-_FEW_COPIES = 24
+_FEW_COPIES, _N_CORNERS = 12, 24
 _MANY_COPIES = (256, 4096)
+# In tolerances: the corners at which a leader is looked at before it gets many copies.
+_STRETCH = 1.25
 # Within those bounds, a point at the least probability gets enough copies for this many to fail.
 _FAILED_COPIES_TO_SEE = 20
 # A reported probability lies this many standard errors below the copies' mean.
 _N_ERRORS = 3.0
-# A copy counts as failed if its probability is under this share of the median copy's.
-_DOUBTFUL = 0.9
-# Under this share, it is sure to fail.
-_FAILING = 0.15
 # While no point qualifies, this many of the safest lead the search.
 _N_SAFEST = 16
 # How much better than a trial an untried point must be, as a share of the range of the best quarter
@@ -43,8 +40,6 @@ _N_SAFEST = 16
 _HANDICAP = 0.01
 # A design is left off the list if it adds less than this share of the hypervolume.
 _MIN_GAIN = 1e-3
-# Features that differ by less than this have only been rounded.
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -79,8 +74,9 @@ class MarginSearch:
         self.repeats, self._tolerance, self._plan = repeats, tolerance, plan
         self._data, self._domain = data, domain = forecaster.data, forecaster.domain
         self._min_probability, self._preference = min_probability, preference
-        verdicts = plan.verdicts if plan else None
+        verdicts, self._tested = plan.verdicts if plan else None, list(runs)
         self.standing = Standing(repeats, runs, verdicts, are_repeats=tolerance.is_zero)
+        self._copies = Copies(repeats, tolerance)
         self._rng = rng = np.random.default_rng(0)
         excluded = np.vstack([data.out_of_range, data.ignored, data.points])
         self._candidates = Candidates(domain, excluded, rng)
@@ -93,7 +89,7 @@ class MarginSearch:
 
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
         self.probability, self._values = np.empty(0), data.values[:0]
-        self._is_verified = np.empty(0, dtype=bool)
+        self._is_trusted, self._is_verified = np.empty((2, 0), dtype=bool)
 
     def run(self, count: int, *, estimates: bool) -> Array:
         """Return the indices of up to `count` points that qualify, spread along their front.
@@ -109,8 +105,8 @@ class MarginSearch:
         self._add_back_offs()
         # A margin is mostly a short step back from the observed front.
         observed = candidates.filled(data.points[data.front if len(data.front) else data.valued])
-        for _ in range(_N_ROUNDS):
-            leaders = self._verified(self._best(2 * count))
+        for _ in steps(range(_N_ROUNDS), "Searching for a margin"):
+            leaders = self._trusted(self._best(2 * count, is_rough=True))
             leaders = self.points[leaders if len(leaders) else self._safest()]
             centres = [rng.choice(observed, _N_PER_ROUND // 4)]
             centres += [rng.choice(leaders, _N_PER_ROUND * 3 // 4)] if len(leaders) else []
@@ -131,7 +127,7 @@ class MarginSearch:
         """Return the indices of the best distinct points in the one objective, and their values."""
         safe = np.flatnonzero(self.probability >= self._min_probability)
         safe = safe[(self.rows[safe] >= 0) | np.isin(safe, self._best(1))]
-        mean = self.forecaster.surrogate.predict(self._domain.features(self.points[safe]))[0]
+        mean = self.forecaster.surrogate.predict_mean(self._domain.features(self.points[safe]))
         own_units = self.forecaster.objectives.in_own_units(mean)
         values = self.repeats.anchored(own_units, self.rows[safe])[:, 0]
         order = np.argsort(values, kind="stable")
@@ -150,7 +146,7 @@ class MarginSearch:
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
-    def _best(self, count: int, min_gain: float = _MIN_GAIN) -> Array:
+    def _best(self, count: int, min_gain: float = _MIN_GAIN, *, is_rough: bool = False) -> Array:
         safe = np.flatnonzero(self.probability >= self._min_probability)
         tested = safe[np.isin(self.rows[safe], self.standing.confirmed)]
         # With one design to give, a test that was only begun must not displace a whole one.
@@ -162,21 +158,40 @@ class MarginSearch:
         # The others may only fill the front between the confirmed designs.
         leads = self._values[safe, None] - self._values[kept]
         is_rival = np.any(np.all(leads <= 0, axis=2) | np.all(leads >= 0, axis=2), axis=1)
-        return self._best_of(np.append(kept, safe[~is_rival]), count, min_gain, len(kept))
+        return self._best_of(np.append(kept, safe[~is_rival]), count, min_gain, len(kept), is_rough)
 
-    def _best_of(self, indices: Array, count: int, min_gain: float, n_kept: int = 0) -> Array:
+    def _best_of(
+        self, indices: Array, count: int, min_gain: float, n_kept: int = 0, is_rough: bool = False
+    ) -> Array:
         values, reference = self._values[indices], self._preference.reference
         ends = self._preference.ends(values.shape[1], count)
-        return indices[shortlist(values, count, reference, self._typical, min_gain, ends, n_kept)]
+        return indices[
+            shortlist(
+                values, count, reference, self._typical, min_gain, ends, n_kept, is_rough=is_rough
+            )
+        ]
+
+    def _trusted(self, indices: Array) -> Array:
+        """Return those that may lead the search. Only the doubtful ones are verified for that.
+
+        Copies beyond the tolerance's corners show an edge that a few ordinary ones would miss.
+        """
+        new = indices[~self._is_trusted[indices]]
+        beyond = _STRETCH * np.sign(self._many[:_N_CORNERS]) * self._tolerance.widths
+        error = _N_ERRORS * self._copies.judge(self.points[new], self.rows[new], beyond)[:, 1]
+        bound = self.probability[new] - error / np.sqrt(len(self._many))
+        self._verified(new[bound < self._min_probability])
+        self._is_trusted[new] = True
+        return indices[self.probability[indices] >= self._min_probability]
 
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
         new = indices[~self._is_verified[indices]]
-        mean, std = self._judge(self.points[new], self.rows[new], self._many).T
+        mean, std = self._copies.judge(self.points[new], self.rows[new], self._many).T
         # The search favours points whose copies were lucky, so the estimate is a lower bound.
         bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
         self.probability[new] = self.standing.probabilities(bound, self.rows[new])
-        self._is_verified[new] = True
+        self._is_verified[new] = self._is_trusted[new] = True
         return indices[self.probability[indices] >= self._min_probability]
 
     def _add_back_offs(self) -> None:
@@ -187,9 +202,12 @@ class MarginSearch:
         values = np.nan_to_num(self._data.values[rows], nan=np.inf)
         ranks = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
         best = rows[np.argsort(ranks, kind="stable")[:_N_BACKED_OFF]]
-        for point in self._candidates.filled(self._data.points[best]):
-            copies = self._tolerance.copies(point[None], self._few)
-            self._add_untried(back_offs(self.forecaster, point, copies))
+        points = self._candidates.filled(self._data.points[best])
+        found = (
+            back_offs(self.forecaster, p, self._tolerance.copies(p[None], self._few))
+            for p in points
+        )
+        self._add_untried(np.vstack([*found]))
 
     def _add_tried(self) -> None:
         rows = self.repeats.rows
@@ -197,12 +215,16 @@ class MarginSearch:
         if len(rows):
             # Ties go to the first trial, so sort by predicted value minus probability of success.
             features = self._domain.features(points)
-            mean = self.forecaster.surrogate.predict(features)[0]
+            mean = self.forecaster.surrogate.predict_mean(features)
             merit = mean.sum(axis=1) - self.forecaster.feasibility(features)
             # Repeats get one figure, so that the earliest of them always stands for all.
             _, first, labels = np.unique(self._data.places[rows], True, True)
             order = np.argsort(merit[first][labels], kind="stable")
-            self._add(points[order], rows[order])
+            # Once the first of them are verified, most others are beaten and need no copies.
+            size = len(rows) if self._tolerance.is_zero else _N_TRIED_AT_ONCE
+            for part in steps(np.split(order, range(size, len(order), size)), "Judging the trials"):
+                self._trusted(self._best(_N_SAFEST, is_rough=True))
+                self._add(points[part], rows[part])
 
     def _add_untried(self, points: Array) -> None:
         if len(points) == 0:
@@ -227,7 +249,7 @@ class MarginSearch:
         best = data.values[np.intersect1d(data.in_context(self._domain), repeats.rows)]
         if best.shape[1] > 1 or len(best) == 0:
             return np.asarray(to_completed <= to_pruned)
-        mean = objectives.in_own_units(self.forecaster.surrogate.predict(features)[0])
+        mean = objectives.in_own_units(self.forecaster.surrogate.predict_mean(features))
         return np.asarray((to_completed <= to_pruned) & (mean[:, 0] >= best.min()))
 
     def _add(self, points: Array, rows: Array) -> None:
@@ -239,8 +261,8 @@ class MarginSearch:
         # Among many estimates the best is too good, so each is taken two deviations worse.
         values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
         values = self.repeats.anchored(values, rows)
-        safe = self._values[self._is_verified & (self.probability >= self._min_probability)]
-        is_kept = ~np.all(safe <= values[:, None], axis=2).any(axis=1)
+        safe = self._values[self._is_trusted & (self.probability >= self._min_probability)]
+        is_kept = ~np.all(safe <= values[:, None], axis=2).any(axis=1) | np.isin(rows, self._tested)
         if self._plan:
             expected = self.repeats.anchored(objectives.in_own_units(mean), rows)
             has_verdict = np.isin(rows, list(self._plan.verdicts))
@@ -249,14 +271,15 @@ class MarginSearch:
         if len(kept := np.flatnonzero(is_kept)) == 0:
             return
 
-        exact = self._judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
+        exact = self._copies.judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
         is_promising = self.standing.probabilities(exact, rows[kept]) >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
         if self._plan and len(kept):
-            kept = kept[self._may_pass(points[kept], rows[kept], self._plan)]
-        probability = self._judge(points[kept], rows[kept], self._few)[:, 0]
+            may_pass = self._copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
+            kept = kept[may_pass | np.isin(rows[kept], list(self._plan.verdicts))]
+        probability = self._copies.judge(points[kept], rows[kept], self._few)[:, 0]
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
@@ -264,51 +287,5 @@ class MarginSearch:
             self.probability, self.standing.probabilities(probability, rows[kept])
         )
         self._values = np.vstack([self._values, values[kept]])
+        self._is_trusted = np.append(self._is_trusted, np.zeros(len(kept), dtype=bool))
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
-
-    def _judge(self, points: Array, rows: Array, offsets: Array) -> Array:
-        """Return the mean and the deviation of the probabilities of each point's copies."""
-
-        def block(points: Array, rows: Array) -> Array:
-            each = self._chances(points, rows, offsets)
-            # Where the edge is misjudged, all copies near it fail together. Counting the doubtful
-            # ones as failures makes the result hold for most designs, and not only on average.
-            each = each * (each >= _DOUBTFUL * np.median(each, axis=1, keepdims=True))
-            return np.column_stack([each.mean(axis=1), each.std(axis=1)])
-
-        if len(points) == 0:
-            return np.empty((0, 2))
-        return in_blocks(block, points, rows, row_cost=len(offsets))
-
-    def _may_pass(self, points: Array, rows: Array, plan: Plan) -> Array:
-        """Return whether each point is worth its test. One that is sure to fail it is not."""
-
-        def block(points: Array, rows: Array) -> Array:
-            each = self._chances(points, rows, plan.offsets)
-            return np.all(each > _FAILING * np.median(each, axis=1, keepdims=True), axis=1)
-
-        is_hopeful = in_blocks(block, points, rows, row_cost=len(plan.offsets))
-        return np.asarray(is_hopeful | np.isin(rows, list(plan.verdicts)))
-
-    def _chances(self, points: Array, rows: Array, offsets: Array) -> Array:
-        """Return the probability that each copy holds, of shape (n_points, n_offsets)."""
-        forecaster, domain, repeats = self.forecaster, self._domain, self.repeats
-        copies = self._tolerance.copies(points, offsets)
-        features = domain.features(copies)
-        feasibility = forecaster.feasibility(features)
-        success = forecaster.success_probability(features, feasibility)
-        satisfied = forecaster.constraint_probability(features)
-        if forecaster.surrogate.classifier or forecaster.surrogate.limiting_gauges:
-            # With p for success and q for the constraints, use p * min(p, q) and not p * q. The
-            # search picks points whose p only just passes, and there p tends to be too high.
-            satisfied = np.minimum(satisfied, feasibility)
-        # A copy that equals a trial takes that trial's known outcome. On the edge of a crash
-        # region the models would give even the trial itself only even odds.
-        originals = np.repeat(domain.features(points), len(offsets), axis=0)
-        trials = np.repeat(rows, len(offsets))
-        is_repeat = (trials >= 0) & (np.abs(features - originals).max(axis=1) < _ROUNDING)
-        counted = np.minimum(success, repeats.success_share[trials])
-        is_doubtful = repeats.has_failed[trials] | repeats.endings_vary
-        success[is_repeat] = np.where(is_doubtful, counted, 1.0)[is_repeat]
-        satisfied[is_repeat & repeats.holds[trials]] = 1.0
-        return np.reshape(success * satisfied * domain.allows(copies), (len(points), -1))

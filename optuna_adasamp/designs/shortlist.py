@@ -14,7 +14,7 @@ from optuna_adasamp.pareto.front import (
     volumes_by_direction,
 )
 
-_N_SWAP_ROUNDS = 2
+_N_SWAP_ROUNDS, _ROUGH_STRIDE = 2, 4
 # A kept row stands for an end of the front if it lies this share of the way there.
 _NEARLY = 0.9
 
@@ -41,12 +41,14 @@ def shortlist(
     min_gain: float = 0.0,
     ends: Sequence[int] = (),
     n_kept: int = 0,
+    *,
+    is_rough: bool = False,
 ) -> Array:
     """Return the indices of up to `count` non-dominated rows that keep the most hypervolume.
 
     Unless some row is better than `reference`, it lies just beyond the front and `typical` values.
     Each row must add more than `min_gain`, as a share of the volume, or be the best in one of the
-    objectives in `ends`. The first `n_kept` rows are chosen in any case.
+    objectives in `ends`. The first `n_kept` rows are chosen in any case. A rough choice is quicker.
     """
     front = front_rows(values)
     if len(front) <= 1:
@@ -59,7 +61,7 @@ def shortlist(
     # The rays would miss a row that adds only a sliver.
     if min_gain == 0 and len(front) <= count:
         return front[margins.all(axis=1) | (front < n_kept)]
-    volumes = volumes_by_direction(margins)
+    volumes = volumes_by_direction(margins, _ROUGH_STRIDE if is_rough else 1)
 
     def gains(others: list[int]) -> Array:
         return np.maximum(volumes - volumes[others].max(axis=0, initial=0.0), 0).sum(axis=1)
@@ -79,7 +81,7 @@ def shortlist(
     while len(chosen) < count and (gain := gains(chosen)).max() > least_gain:
         chosen.append(int(gain.argmax()))
     # Greedy choices halve the gaps, which leaves them uneven.
-    for place in list(range(len(kept), len(chosen))) * _N_SWAP_ROUNDS:
+    for place in list(range(len(kept), len(chosen))) * (0 if is_rough else _N_SWAP_ROUNDS):
         if (gain := gains(chosen[:place] + chosen[place + 1 :])).max() > 0:
             chosen[place] = int(gain.argmax())
     return front[chosen]

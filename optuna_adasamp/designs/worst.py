@@ -14,7 +14,7 @@ def worsening(forecaster: Forecaster, tolerance: Tolerance, point: Array) -> Arr
 
     def values(offsets: Array) -> Array:
         features = forecaster.domain.features(tolerance.copies(point[None], offsets))
-        return forecaster.objectives.in_own_units(forecaster.surrogate.predict(features)[0])
+        return forecaster.objectives.in_own_units(forecaster.surrogate.predict_mean(features))
 
     widths = tolerance.widths
     # Random copies hardly ever come near a corner, where the worst value tends to be.

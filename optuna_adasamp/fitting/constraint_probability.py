@@ -24,6 +24,9 @@ _N_NEIGHBOURS = 12
 # A search for designs finds the places where the trend's error flatters them.
 _WIDENING = 1.5
 _NEGLIGIBLE = 1e-4
+# No copy of a design is expected to lie more than so many of its probes' spans beyond them. If even
+# that leaves only a slight risk, all get the probability of the worst probe.
+_N_SPANS, _SLIGHT = 2.0, 2e-3
 # If more of a trial's neighbours than this share its value of a feature, they are stuck there.
 _STUCK = 0.25
 
@@ -44,7 +47,7 @@ class ConstraintModel:
         scatter = model.regressor.noise_variance
         self.noise_variance = scatter if Noise(errors, gaps).explains(scatter) else 0.0
         # Noise is drawn anew in each run, so then only the jumps carry over.
-        rest = (targets - model.predict(features)[0]) * (self.noise_variance == 0)
+        rest = (targets - model.predict_mean(features)) * (self.noise_variance == 0)
         self._residuals = trend.jumps + rest
 
         neighbours = np.argsort(self._kriging.distances(features), axis=1)[:, :_N_NEIGHBOURS]
@@ -63,22 +66,50 @@ class ConstraintModel:
     def room(self, features: Array, beside: Array) -> Array:
         """Return each point's room if it shares the residual of the trial nearest to `beside`."""
         nearest = self._kriging.distances(beside[None]).argmin()
-        return self._limit - self._model.predict(features)[0] - self._residuals[nearest]
+        return self._limit - self._model.predict_mean(features) - self._residuals[nearest]
 
-    def probability(self, features: Array) -> Array:
-        """Return the probability that a trial at each point meets the constraint."""
-        return in_blocks(self._probability, features, row_cost=len(self._residuals))
+    def probability(self, features: Array, probes: Array | None = None) -> Array:
+        """Return the probability that a trial at each point meets the constraint.
 
-    def _probability(self, features: Array) -> Array:
+        If the points are copies of some designs, side by side, `probes` may have the rows of a few
+        of each design's. A design whose probes are all far from the limit needs no more.
+        """
+
+        def exact(points: Array) -> Array:
+            return in_blocks(self._probability, points, row_cost=len(self._residuals))
+
+        if probes is None:
+            return exact(features)
+        found = in_blocks(self._least_room, features[probes.ravel()], row_cost=len(self._residuals))
+        room, spread = found.T.reshape(2, *probes.shape)
+        lowest = room.min(axis=1) - _N_SPANS * np.ptp(room, axis=1)
+        is_near = heavy_tailed_cdf(lowest / spread.max(axis=1)) < 1 - _SLIGHT
+        each = np.array([heavy_tailed_cdf(room / spread).min(axis=1), is_near])
+        probability, is_near = np.repeat(each, len(features) // len(probes), axis=1)
+        if len(rows := np.flatnonzero(is_near)):
+            probability[rows] = exact(features[rows])
+        return probability
+
+    def _least_room(self, features: Array) -> Array:
+        _, mean, spread = self._moments(features)
+        return np.column_stack([self._limit - mean - self._residuals.max(), spread])
+
+    def _moments(self, features: Array) -> tuple[Array, Array, Array]:
+        """Return the distances to the trials, the trend's mean, and the spread around it."""
         distances = self._kriging.distances(features)
-        distance, nearest = distances.min(axis=1), distances.argmin(axis=1)
-        mean, std = self._model.predict(features)
+        nearest = distances.argmin(axis=1)
+        distance = distances[np.arange(len(nearest)), nearest]
         error = _WIDENING * self._error_slopes[nearest] * distance
         untested = (features - self._features[nearest]) * self._is_stuck[nearest]
         error = np.maximum(error, np.sqrt(self._walk_rate * np.linalg.norm(untested, axis=1)))
         error = np.maximum(error, self._reach.radii_beyond(distance))
-        noise = self.noise_variance + std**2 if self.noise_variance > 0 else 0.0
-        spread = np.sqrt(error**2 + noise).clip(1e-12)
+        if self.noise_variance == 0:
+            return distances, self._model.predict_mean(features), error.clip(1e-12)
+        mean, std = self._model.predict(features)
+        return distances, mean, np.sqrt(error**2 + self.noise_variance + std**2)
+
+    def _probability(self, features: Array) -> Array:
+        distances, mean, spread = self._moments(features)
 
         def chances(rows: Array | slice, residuals: Array) -> Array:
             rooms = self._limit - mean[rows, None] - residuals

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.progress_bar import steps
 from optuna_adasamp.fitting.calibration import CalibratedOutputs
 from optuna_adasamp.fitting.constraint_probability import ConstraintModel
 from optuna_adasamp.fitting.gauge import FittedGauge
@@ -66,7 +67,13 @@ class Forecaster:
         fitted, features = distinct.values(), self._features
         trends = [Trend(each.model, each.rows, features[each.rows], each.values) for each in fitted]
         take_out_jumps(trends, features)
-        return [*map(ConstraintModel, trends, (each.limit for each in fitted))]
+        return [
+            *map(
+                ConstraintModel,
+                steps(trends, "Testing the models"),
+                (each.limit for each in fitted),
+            )
+        ]
 
     @functools.cached_property
     def _successes(self) -> Reach:
@@ -93,7 +100,7 @@ class Forecaster:
 
     def success_probability(self, features: Array, feasibility: Array | None = None) -> Array:
         """Return the probability of success. Far from every success it is at best a toss-up."""
-        mean = self.surrogate.predict(features)[0]
+        mean = self.surrogate.predict_mean(features)
         feasibility = self.feasibility(features) if feasibility is None else feasibility
         if self.data.has_worked.any():
             position = self._successes.locate(features)
@@ -112,14 +119,14 @@ class Forecaster:
         excess = self.objectives.excess(mean) if mean.size else 0.0
         return np.maximum(position.overreach, np.maximum(1.0, excess / _SMALL_EXCESS))
 
-    def constraint_probability(self, features: Array) -> Array:
-        """Return the probability that a trial satisfies all numeric constraints."""
+    def constraint_probability(self, features: Array, probes: Array | None = None) -> Array:
+        """Return the probability of meeting all numeric constraints; see `ConstraintModel`."""
         required = (each for each in self.data.outputs if each.role == REQUIREMENT)
         # Results that never have a required attribute cannot meet its limit.
         is_hopeless = len(self.data.valued) and any(np.isnan(e.values).all() for e in required)
         probability = np.full(len(features), 0.0 if is_hopeless else 1.0)
         for constraint in self.constraints:
-            probability *= constraint.probability(features)
+            probability *= constraint.probability(features, probes)
         return probability
 
     def extrapolates(self, features: Array) -> Array:
@@ -127,7 +134,7 @@ class Forecaster:
         if len(self.data.valued) == 0:
             return np.ones(len(features), dtype=bool)
         position = self.objectives.reach.locate(features)
-        return self._overreach(position, self.surrogate.predict(features)[0]) > 1
+        return self._overreach(position, self.surrogate.predict_mean(features)) > 1
 
 
 def fit_all_gauges(data: Observations, domain: Domain, trainer: Trainer) -> tuple[FittedGauge, ...]:

@@ -29,6 +29,6 @@ def refit_mean(regressor: Regressor) -> Refit:
     def refit(X: Array, y: Array, points: Array) -> Array:
         other = copy.copy(regressor)
         other.fit(X, y, tune=False)
-        return other.predict(points)[0]
+        return other.predict_mean(points)
 
     return refit

@@ -14,9 +14,12 @@ import copy
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, in_blocks
+from optuna_adasamp.basics.progress_bar import steps
 from optuna_adasamp.models.output_model import OutputModel
 
 _MAX_JUMPS = 6
+# So many constraints at most are searched for each jump. It is then taken out of all.
+_MAX_SEARCHED = 10
 # The prior variance of a jump's size, in standardised units.
 _SIZE_VARIANCE = 0.25
 # Many planes are tried, so one must add this much log evidence, and more for each feature it uses.
@@ -76,17 +79,26 @@ def take_out_jumps(trends: list[Trend], features: Array) -> None:
         return
     rows = np.unique(np.concatenate([trend.rows for trend in trends]))
     sides, rng = np.empty((len(features), 0)), np.random.default_rng(0)
-    while sides.shape[1] < _MAX_JUMPS:
+    for _ in steps(range(_MAX_JUMPS), "Looking for jumps"):
         P, y = np.zeros((len(rows), len(rows), len(trends))), np.zeros((len(rows), len(trends)))
         for i, trend in enumerate(trends):
             own = np.searchsorted(rows, trend.rows)
             P[own[:, None], own, i], y[own, i] = trend.precision(sides), trend.targets
-        normal, offset, evidence = _best_plane(features[rows], P, y, rng)
+        searched = _roughest(P, y)
+        normal, offset, evidence = _best_plane(
+            features[rows], P.take(searched, 2), y.take(searched, 1), rng
+        )
         if evidence < _HURDLE:
             return
         sides = np.column_stack([sides, features @ normal > offset])
         for trend in trends:
             trend.take_out(sides)
+
+
+def _roughest(P: Array, y: Array) -> Array:
+    """Return the constraints with the largest error on a held-out trial, as a jump leaves one."""
+    errors = np.abs(np.einsum("ijc,jc->ic", P, y)) / np.diagonal(P).T.clip(_ROUNDING)
+    return np.sort(np.argsort(-errors.max(axis=0), kind="stable")[:_MAX_SEARCHED])
 
 
 def _best_plane(

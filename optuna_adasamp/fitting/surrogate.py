@@ -69,6 +69,13 @@ class Surrogate:
         """Return the mean and the deviation, each of shape (n_points, n_objectives)."""
         return _predict([each.model for each in self.objectives], features)
 
+    def predict_mean(self, features: Array) -> Array:
+        """Return the first of those alone."""
+        mean = np.empty((len(features), len(self.objectives)))
+        for i, each in enumerate(self.objectives):
+            mean[:, i] = each.model.predict_mean(features)
+        return mean
+
     def standardise(self, values: Array) -> Array:
         pairs = zip(self.objectives, values.T, strict=True)
         return np.column_stack([each.model.scale.forward(column) for each, column in pairs])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.progress_bar import steps
 from optuna_adasamp.fitting.blame import fit_gauges
 from optuna_adasamp.fitting.surrogate import FittedOutput, Surrogate
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, Inputs
@@ -157,7 +158,7 @@ def _fit_outputs(
 ) -> dict[str, FittedOutput]:
     """Fit each output to the `kept` ones of the rows that have a value."""
     fitted = {}
-    for output in outputs:
+    for output in steps(outputs, "Fitting the models"):
         model, known = models[output.name], np.flatnonzero(~np.isnan(output.values))
         if len(rows := kept(known)):
             y = output.values[rows]
@@ -177,11 +178,11 @@ def _predicted_objectives(surrogate: Surrogate, X: Array, success: Array) -> Cov
     Trials often fail where an objective passes some level (a model too large, a flame too cold).
     A boundary that is curved in the parameters is then flat.
     """
-    means = surrogate.predict(X)[0][success]
+    means = surrogate.predict_mean(X)[success]
     low, high = means.min(axis=0), means.max(axis=0)
 
     def squashed(features: Array) -> Array:
-        offsets = surrogate.predict(features)[0] - (low + high) / 2
+        offsets = surrogate.predict_mean(features) - (low + high) / 2
         return 0.5 + np.tanh(offsets / np.maximum(high - low, 1.0))
 
     return Covariates((squashed,), tuple(range(len(low))))

@@ -166,22 +166,30 @@ class GaussianProcess(Regressor):
         self._theta = min(found, key=operator.itemgetter(0))[1]
 
     def predict(self, X: Array) -> tuple[Array, Array]:
-        trend, amplitude, _ = np.exp(self._theta[-3:])
+        amplitude = np.exp(self._theta[-3:])[1]
 
         def moments(X: Array) -> Array:
-            X, basis, expected = self._parts(X, self._prior_centre)
-            scaled = basis * (trend / amplitude)
-            cross = kernel.matern(kernel.rescale(X, self._theta[:-3], self._groups), self._points)
-            cross += scaled @ self._basis.T
-            cross += OFFSET
             result = np.empty((len(X), 2))
-            result[:, 0] = amplitude * (cross @ self._alpha) + expected
+            result[:, 0], cross, scaled, basis = self._mean_and_terms(X)
             result[:, 1] = 1 + OFFSET + np.einsum("ij,ij->i", scaled, basis)
             result[:, 1] -= amplitude * kernel.explained_variance(self._inverse, cross)
             return result
 
         mean, variance = in_blocks(moments, X, row_cost=len(self._points)).T
         return mean, np.sqrt(amplitude * np.maximum(variance, 1e-14))
+
+    def predict_mean(self, X: Array) -> Array:
+        return in_blocks(lambda X: self._mean_and_terms(X)[0], X, row_cost=len(self._points))
+
+    def _mean_and_terms(self, X: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the mean, and the terms of the variance: the cross covariance, and Q twice."""
+        trend, amplitude, _ = np.exp(self._theta[-3:])
+        X, basis, expected = self._parts(X, self._prior_centre)
+        scaled = basis * (trend / amplitude)
+        cross = kernel.matern(kernel.rescale(X, self._theta[:-3], self._groups), self._points)
+        cross += scaled @ self._basis.T
+        cross += OFFSET
+        return amplitude * (cross @ self._alpha) + expected, cross, scaled, basis
 
     def predict_jointly(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the covariance of new measurements, noise included."""

@@ -30,6 +30,10 @@ class Regressor(abc.ABC):
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of the noise-free output."""
 
+    def predict_mean(self, X: Array) -> Array:
+        """Return the mean alone, which may be quicker."""
+        return self.predict(X)[0]
+
     @property
     def noise_variance(self) -> float:
         """The variance of repeated trials at one point."""

@@ -32,6 +32,7 @@ class OutputModel:
             self._warp = self._best_warp(X, y)
         self.scale = Scale(y, self._warp)
         self._X, self._targets = X, self.scale.forward(y)
+        self._last: tuple[Array | None, Array] = None, self._targets
         self._known_noise = (self.scale.forward(y + errors) - self._targets) ** 2
         self.regressor.fit(X, self._targets, tune=tune, known_noise=self._known_noise)
 
@@ -56,11 +57,22 @@ class OutputModel:
         check_finite("the regressor predicted a value", mean, std)
         return mean, std
 
+    def predict_mean(self, X: Array) -> Array:
+        """Return the mean alone. For an array that cannot change, the last answer is kept."""
+        if X is not self._last[0]:
+            mean = self.regressor.predict_mean(self.inputs.at(X))
+            check_finite("the regressor predicted a value", mean)
+            self._last = None if X.flags.writeable else X, mean
+        return self._last[1]
+
     def with_predictions_at(self, X: Array, n_averaged: int = 1) -> Self:
         """Return a copy, fitted as if so many trials at each of `X` had ended as predicted."""
         other = copy.copy(self)
-        other.regressor = copy.copy(self.regressor)
-        both = np.vstack([self._X, self.inputs.at(X)]), np.append(self._targets, self.predict(X)[0])
+        other.regressor, other._last = copy.copy(self.regressor), (None, self._targets)
+        both = (
+            np.vstack([self._X, self.inputs.at(X)]),
+            np.append(self._targets, self.predict_mean(X)),
+        )
         averaged_out = self.regressor.noise_variance * (1 - 1 / n_averaged)
         known_noise = np.append(self._known_noise, np.full(len(X), -averaged_out))
         other.regressor.fit(*both, tune=False, known_noise=known_noise)

@@ -88,14 +88,15 @@ class TrainingSets:
         """
         return self._in_optunas_terms(self.outcomes.has(Suspicion.PENALTY), Suspicion.TOO_GOOD)
 
-    def for_reports(self) -> Observations:
+    def for_reports(self, is_allowed: Array | bool = True) -> Observations:
         """Return the results to show. A suspected penalty is one of them if it is on the front.
 
         One that looks like an error code is not, unless the front has nothing else.
         """
         is_penalty = self.outcomes.has(Suspicion.PENALTY)
         values = np.where(self._is_estimate[:, None], np.nan, self.outcomes.values)
-        rows = np.flatnonzero(np.isfinite(values).all(axis=1) & self.records.meets_constraints)
+        may_count = self.records.meets_constraints & is_allowed
+        rows = np.flatnonzero(np.isfinite(values).all(axis=1) & may_count)
         is_code = np.any(signs_of_a_code(self.outcomes), axis=(0, 2))
         rows = rows if is_code[rows].all() else rows[~is_code[rows]]
         is_penalty[rows[front_rows(values[rows])]] = False

@@ -1,5 +1,6 @@
 """Fronts and reference points. `Y` has shape (n_points, n_objectives)."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -46,7 +47,7 @@ def hypervolume(Y: Array, reference: Array) -> float:
     return float(orthant_of_ball * volumes_by_direction(reference - front).max(axis=0).mean())
 
 
-def volumes_by_direction(margins: Array) -> Array:
+def volumes_by_direction(margins: Array, stride: int = 1) -> Array:
     """Return each point's volume along rays from the reference, of shape (n_points, n_rays).
 
     A set's hypervolume is proportional to the mean over the rays of its largest entry. Unlike the
@@ -58,7 +59,8 @@ def volumes_by_direction(margins: Array) -> Array:
         angles = (np.arange(_N_DIRECTIONS) + 0.5) / _N_DIRECTIONS * np.pi / 2
         rays = np.column_stack([np.cos(angles), np.sin(angles)])
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    return (margins[:, None, :] / rays).min(axis=2) ** n_objectives
+    lengths = map(np.divide.outer, margins.T, rays[stride // 2 :: stride].T)
+    return functools.reduce(np.minimum, lengths) ** n_objectives
 
 
 def minimised(reference: Sequence[float | None] | None, signs: Array) -> Array | None:

@@ -55,7 +55,7 @@ def drivers(view: StudyView, objective: int) -> list[Driver]:
         features = view.domain.features(points)
         # Where trials fail the objective has no value, and its model only extrapolates.
         works = view.failure_forecaster.feasibility(features) >= 0.5
-        return np.where(works, fitted.model.predict(features)[0], np.nan)
+        return np.where(works, fitted.model.predict_mean(features), np.nan)
 
     steps, moved = changes(view, predicted)
     counts, moved = np.sum(~np.isnan(moved), axis=1), np.nan_to_num(moved)

@@ -113,11 +113,11 @@ class StudyView:
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
             self.domain = snapshot.domain({**pinned, **self.fixed.numbers})
-        data = snapshot.training_sets.for_reports()
+        is_allowed = np.array([trial.number not in self.refused for trial in self.trials], bool)
+        data = snapshot.training_sets.for_reports(is_allowed)
         self.numbers_in_context = snapshot.numbers_in(snapshot.domain(self.fixed.numbers).context)
         self.in_context = np.array([t.number in self.numbers_in_context for t in self.trials], bool)
         self.is_usable = data.admissible
-        is_allowed = np.array([trial.number not in self.refused for trial in self.trials], bool)
         self.data = replace(data, admissible=data.admissible & self.in_context & is_allowed)
         # A study that was loaded without its sampler still shows whose search it had.
         self.has_our_search = ours is not None or any(plans.read(trial) for trial in self.trials)

@@ -99,7 +99,7 @@ def _refine(
     to_beat = local.standardise(data.values[[anchor]])[0, 0]
     pending = pending_features(data, domain)
     if len(pending := zoomed(pending[np.linalg.norm(pending - centre, axis=1) <= radius])):
-        to_beat = np.minimum(to_beat, local.predict(pending)[0].min())
+        to_beat = np.minimum(to_beat, local.predict_mean(pending).min())
         local = local.with_pending(pending)
 
     points = points[is_kept]

@@ -107,7 +107,7 @@ def believe(
         # The new context has no front, and all its values may be worse than those so far. So its
         # front is what the earlier trials are predicted to give with the pinned values.
         moved = domain.snap(np.nan_to_num(points, nan=0.5))
-        predicted = surrogate.predict(domain.features(moved))[0]
+        predicted = surrogate.predict_mean(domain.features(moved))
         outcomes = predicted if values.shape[1] > 1 else np.maximum(predicted, outcomes)
     elif values.shape[1] > 1:
         outcomes = outcomes[is_reachable]
@@ -124,7 +124,7 @@ def believe(
         outcomes = np.vstack([outcomes[is_reachable], outcomes.max(axis=0)])
     if len(data.pending):
         features = pending_features(data, domain)
-        mean = surrogate.predict(features)[0]
+        mean = surrogate.predict_mean(features)
         log_p = surrogate.log_feasibility(features)
         log_p = log_p + surrogate.log_constraint_probability(features)
         counts = (log_p >= np.log(0.5)) & domain.context.contains(data.pending[-len(features) :])

@@ -177,6 +177,7 @@ sys.executable = os.path.abspath("application")
 with open(sys.executable, "w") as file:
     file.write("#!/bin/sh\\ntouch started")
 os.chmod(sys.executable, 0o700)
+__import__("multiprocessing").set_executable(sys.executable)  # as if it had been so from the start
 start_users_thread()
 run()
 assert in_searches and not os.path.exists("started")

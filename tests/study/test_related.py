@@ -1,6 +1,7 @@
 """The argument `related`: what it gains, what it may be given, and what it never claims."""
 
 import copy
+import functools
 import pickle
 import re
 import warnings
@@ -20,6 +21,7 @@ from optuna_adasamp import (
     predict,
     recommend,
 )
+from optuna_adasamp.models.covariates import MeanFunctions
 from optuna_adasamp.study import related as related_module
 from tests.reports.support import random_study
 from tests.support import (
@@ -374,3 +376,47 @@ def test_a_new_penalty_is_still_recognised():
 def test_studies_without_a_name_of_their_own_are_told_apart():
     others = [earlier(bowl, 9), *(earlier(bowl, 9, study_name="twin") for _ in range(2))]
     assert re.findall(r"related\[(\d)\]: weight", explain(run(bowl, 6, related=others))) == [*"012"]
+
+
+@pytest.mark.parametrize(("n_choices", "n_constraints"), [(2500, 0), (2, 51)])
+def test_a_related_study_beyond_the_size_limits_is_not_fitted(
+    monkeypatch, n_choices, n_constraints
+):
+    def objective(trial):
+        return bowl(trial) + trial.suggest_categorical("c", range(n_choices)) / n_choices
+
+    old = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    old.optimize(objective, 12)
+    large = optuna.create_study()
+    for trial in old.trials:
+        trial.system_attrs["constraints"] = [trial.params["x"] - 0.9] * n_constraints
+        large.add_trial(trial)
+    monkeypatch.setattr("optuna_adasamp.study.related.learn", None)
+    with pytest.warns(
+        FallbackWarning, match="is not used: the study has .* the limit is"
+    ) as caught:
+        study = run(bowl, 14, related=[large])
+    assert len(caught) == 1 and n_distinct(study.trials) == 14
+
+
+def test_the_work_grows_in_proportion_to_the_number_of_related_studies(monkeypatch):
+    calls, evaluate = [], MeanFunctions.__call__
+    monkeypatch.setattr(
+        MeanFunctions, "__call__", lambda f, X: calls.append(f.weights.size) or evaluate(f, X)
+    )
+
+    def work(count, step):
+        def objective(trial, low=0.0):
+            return (trial.suggest_float("x", low, 1) - 0.3) ** 2
+
+        studies = [
+            optuna.create_study(sampler=optuna.samplers.RandomSampler(i)) for i in range(count)
+        ]
+        for i, study in enumerate(studies):
+            study.optimize(functools.partial(objective, low=-step * i), 6)
+        calls.clear()
+        assert run(objective, 6, related=studies).best_value < 0.01
+        return sum(calls)
+
+    for step in (0.0, 0.001):
+        assert work(64, step) <= 4.5 * work(16, step)
