@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private, released
 from optuna_adasamp.basics import checks
-from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.basics.exceptions import FallbackWarning, logger
 from optuna_adasamp.estimators.factories import classifier_factory, regressor_factory
 from optuna_adasamp.outcomes.penalties import N_STARTUP
 from optuna_adasamp.runtime import numerical_section
@@ -31,10 +31,8 @@ from optuna_adasamp.study.allowed import Allowed
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.fates import Feasibility
-from optuna_adasamp.study.gauges import Gauges
-from optuna_adasamp.study.gauges import checked as checked_gauges
-from optuna_adasamp.study.gauges import store as store_gauges
-from optuna_adasamp.study.planner import Planner, logger, warn
+from optuna_adasamp.study.gauges import Gauges, checked_gauges, store_gauges
+from optuna_adasamp.study.planner import Planner, warn
 from optuna_adasamp.study.related import Related, RelatedStudy
 from optuna_adasamp.study.requirements import Limits, Require
 from optuna_adasamp.study.settings import Settings
@@ -225,7 +223,7 @@ class AdaptiveParetoSampler(BaseSampler):
     def __warn_of_attributes(self, study: Study) -> None:
         problems = []
         with _guarded():
-            problems = self.__planner.check_gauges(study) + self.__planner.check_requirements(study)
+            problems = self.__planner.attribute_problems(study)
         for message in problems:
             warnings.warn(message, UserWarning, stacklevel=2)
 

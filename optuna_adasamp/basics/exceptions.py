@@ -1,4 +1,9 @@
-"""The package's warning."""
+"""The package's warning, and its log."""
+
+import logging
+
+# Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
+logger = logging.getLogger("optuna.adasamp")
 
 
 class FallbackWarning(UserWarning):

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import logging
 import math
 import multiprocessing
 import weakref
@@ -14,11 +13,11 @@ from optuna.trial import BaseTrial, Trial
 
 from optuna_adasamp import runtime
 from optuna_adasamp.basics import causes, checks
+from optuna_adasamp.basics.exceptions import logger
 from optuna_adasamp.basics.interpreters import find_python
 from optuna_adasamp.isolation import preloading
 from optuna_adasamp.study import usage
 
-_logger = logging.getLogger("optuna.adasamp")
 _Values = TypeVar("_Values")
 # Python with Optuna loaded needs more, so a smaller number was meant in another unit.
 _LEAST_MEMORY = 10_000_000
@@ -103,7 +102,7 @@ class IsolatedObjective:
         except TrialDied as death:
             cause, detail = death.args
             trial.set_user_attr(causes.KEY, cause)
-            _logger.warning(f"Trial {trial.number} died ({cause}): {detail}")
+            logger.warning(f"Trial {trial.number} died ({cause}): {detail}")
             # Optuna fails a trial that returns NaN, and goes on without `catch=`.
             return math.nan
         except KeyboardInterrupt:

@@ -1,22 +1,24 @@
 """Keeps trials within `allowed` where the search cannot, and stops a study whose rule is broken."""
 
 import itertools
-import logging
-from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
 from optuna_adasamp.basics import causes
+from optuna_adasamp.basics.exceptions import logger
+from optuna_adasamp.study import plans
 from optuna_adasamp.study.allowed import Params, Rule, RuleError, as_written
+from optuna_adasamp.study.distributions import to_axis, to_value, to_values
 from optuna_adasamp.study.given import given_values, has_sampled
+from optuna_adasamp.study.space import Space
 
 KEY = "adasamp:rule"
 VERSION = 1
-
-_logger = logging.getLogger("optuna.adasamp")
+_N_DRAWS = 10_000
 
 
 def before_trial(rule: Rule, study: Study, trial: FrozenTrial, latest: FrozenTrial | None) -> None:
@@ -44,28 +46,24 @@ def after_trial(rule: Rule, study: Study, trial: FrozenTrial) -> None:
     try:
         is_chosen = has_sampled(trial) and not private.enqueued_params(trial)
         if not rule.ask(as_written(trial.params)) and is_chosen:
-            _logger.warning(f"Trial {trial.number} has broken the rule. The reports leave it out.")
+            logger.warning(f"Trial {trial.number} has broken the rule. The reports leave it out.")
     except RuleError as error:
         rule.error = error
-        _logger.warning(f"Trial {trial.number} may have broken the rule: {error}")
+        logger.warning(f"Trial {trial.number} may have broken the rule: {error}")
         private.set_system_attr(study, trial, KEY, {"version": VERSION, "error": str(error)[:500]})
 
 
 def within_rule(
-    rule: Rule,
-    trial: FrozenTrial,
-    planned: Params,
-    given: Params,
-    name: str,
-    value: Any,
-    draw: Callable[[], list[Any]],
+    rule: Rule, study: Study, trial: FrozenTrial, space: Space, name: str, value: Any, seed: int
 ) -> Any:
-    """Return the value that a trial is about to get, or one from `draw` if the rule refuses it.
+    """Return the value that a trial is about to get, or another if the rule refuses it.
 
     A plan rests on branches that are only learnt, so it may have too many parameters or too few.
     What the trial has so far may be too few as well. So only a refusal of both counts.
     """
-    so_far = given | trial.params
+    plan = plans.read(private.stored_trial(study, trial))
+    planned = {n: to_value(space[n], number) for n, number in plan.items() if n in space}
+    so_far = given_values(study, trial) | trial.params
     contexts = [as_written(each) for each in ([planned | so_far] * bool(planned)) + [so_far]]
 
     def admits(context: Params, value: Any) -> bool:
@@ -74,9 +72,11 @@ def within_rule(
     # A new parameter should also suit the planned ones that are still to come.
     if any(admits(each, value) for each in contexts[: 2 if name in planned else 1]):
         return value
-    for context, other in itertools.product(contexts, [value, *draw()]):
+    units = np.random.default_rng([seed, trial.number, len(trial.params)]).random(_N_DRAWS)
+    others = to_values(space[name], to_axis(space[name]).from_unit(units))
+    for context, other in itertools.product(contexts, [value, *others]):
         if admits(context, other):
             return other
     why = f"allowed refused every value of {name!r} beside {so_far}."
-    _logger.warning(f"Trial {trial.number} may break the rule: {why}")
+    logger.warning(f"Trial {trial.number} may break the rule: {why}")
     return value

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import logging
 import secrets
 import time
 import warnings
@@ -19,32 +18,24 @@ from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
-from optuna_adasamp.outcomes.excuses import describe_outage
-from optuna_adasamp.outcomes.recurring import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.pareto.front import minimised
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import gauges, guard, plans, requirements
+from optuna_adasamp.study import guard, plans, requirements
 from optuna_adasamp.study.allowed import Rule, as_written
-from optuna_adasamp.study.distributions import to_axis, to_value, to_values
 from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.given import given_values
 from optuna_adasamp.study.history import History, read_history
+from optuna_adasamp.study.notices import Notices
 from optuna_adasamp.study.related import nearest_numbers
 from optuna_adasamp.study.settings import Settings
 from optuna_adasamp.study.sidecar import Searcher
 from optuna_adasamp.study.snapshot import Snapshot, as_numbers
 from optuna_adasamp.study.space import Space
 
-# Below Optuna's logger, so that `optuna.logging.set_verbosity` applies.
-logger = logging.getLogger("optuna.adasamp")
-
-_MAX_ATTEMPTS, _N_DRAWS = 12, 10_000
-_N_TO_SEE_BRANCHES, _N_TO_SEE_A_GAUGE = 10, 5
-# Twice the usual start-up, so that the search has had its turn to fill a gap in the values.
-_N_TO_SETTLE = 20
+_MAX_ATTEMPTS = 12
 
 
 class Planner:
@@ -53,11 +44,8 @@ class Planner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._history: History | None = None
-        self._has_reported, self._last_outage = False, -1
-        self._gauge_checker: gauges.GaugeChecker | None = None
+        self._notices, self.seed = Notices(settings), 0
         self._rule = Rule(settings.allowed) if settings.allowed else None
-        self._unread: set[str] = set()
-        self._n_checked = self.seed = 0
         self._forget_fits()
 
     def _forget_fits(self) -> None:
@@ -68,10 +56,8 @@ class Planner:
     def read(self, study: Study) -> History:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
-            self._history, self._has_reported, self._last_outage = history, False, -1
+            self._history, self._notices = history, Notices(self._settings)
             self._forget_fits()
-            self._gauge_checker = None
-            self._unread, self._n_checked = set(), 0
             self.reseed()
         return history
 
@@ -89,7 +75,7 @@ class Planner:
         if private.enqueued_params(trial) or self._rule.admits(as_written(last.params | pins)):
             return
         # What is allowed may lie in a branch, or a part of a range, that no trial has shown yet.
-        if len(history.finished) < (_N_TO_SEE_BRANCHES if may_grow else 2):
+        if len(history.finished) < history.space.trials_to_wait(2):
             return
         space, pinned = _space_and_pins(study, trial, history, {}, {})
         snapshot = self._snapshot(study, history, space, trial)
@@ -114,50 +100,21 @@ class Planner:
         value: Any,
     ) -> Any:
         """Return the value, or another if `allowed` refuses it with the trial's other ones."""
-        if self._rule is None:
-            return value
         ranges = self.read(study).space.current() | {name: distribution}
-        plan = plans.read(private.stored_trial(study, trial))
-        planned = {n: to_value(ranges[n], number) for n, number in plan.items() if n in ranges}
+        rule, seed = self._rule, self.seed
+        return guard.within_rule(rule, study, trial, ranges, name, value, seed) if rule else value
 
-        def draw() -> list[Any]:
-            units = np.random.default_rng([self.seed, trial.number, len(trial.params)]).random(
-                _N_DRAWS
-            )
-            return to_values(distribution, to_axis(distribution).from_unit(units))
-
-        given = given_values(study, trial)
-        return guard.within_rule(self._rule, trial, planned, given, name, value, draw)
-
-    def check_gauges(self, study: Study) -> list[str]:
-        """Return what is newly found wrong with the readings."""
+    def attribute_problems(self, study: Study) -> list[str]:
+        """Return what is newly found wrong with the gauges and the required attributes."""
         history = self.read(study)
-        if self._gauge_checker is None:
-            self._gauge_checker = gauges.GaugeChecker(self._settings.gauges)
-        trials = [e.trial for e in history.finished if e.fate in (Fate.SUCCEEDED, Fate.PRUNED)]
-        n_to_wait = _N_TO_SEE_BRANCHES if history.space.may_grow() else _N_TO_SEE_A_GAUGE
-        return self._gauge_checker.new_problems(trials, n_to_wait)
-
-    def check_requirements(self, study: Study) -> list[str]:
-        """Return a message for each required attribute that a complete trial is first to lack."""
-        finished, messages = self.read(study).finished, []
-        asked = requirements.resolve(self._settings.require, study)
-        for trial in (entry.trial for entry in finished[self._n_checked :] if entry.is_whole):
-            # An older trial may come from before the objective set the attribute.
-            own = [each for each in asked if each.name in (requirements.read(trial) or ())]
-            for name, words in requirements.unread(own, trial, study):
-                if name not in self._unread:
-                    self._unread.add(name)
-                    messages.append(f"require: {words} Such a trial does not meet the limit.")
-        self._n_checked = len(finished)
-        return messages
+        return [*self._notices.on_gauges(history), *self._notices.on_requirements(study, history)]
 
     def check_outage(self, study: Study, trial: FrozenTrial) -> None:
         """Look for an outage while trials fail before they ask for a plan."""
         history = self.read(study)
         if history.finished:
             space = history.space.searched({})[0]
-            self._report_outage(self._snapshot(study, history, space, trial))
+            self._notices.log_outage(self._snapshot(study, history, space, trial))
 
     def check_related(self, study: Study) -> None:
         """Raise if a related study does not suit this one, as soon as its trials show that."""
@@ -165,7 +122,7 @@ class Planner:
         related.check_objectives(len(history.signs), "this one")
         # A trial that failed early lacks parameters, and a common one may lie in an unseen branch.
         n_whole = sum(entry.fate == Fate.SUCCEEDED for entry in history.finished)
-        if n_whole >= (_N_TO_SEE_BRANCHES if history.space.may_grow() else 1):
+        if n_whole >= history.space.trials_to_wait(1):
             related.check_overlap(history.space.widest())
 
     def startup_number(
@@ -238,32 +195,6 @@ class Planner:
             given=given_values(study, trial),
         )
 
-    def _report_penalty(self, snapshot: Snapshot) -> None:
-        """Say once that the search avoids an error code, when the evidence has settled."""
-        is_penalty = snapshot.outcomes.has(Suspicion.PENALTY)
-        n_others = np.sum(~is_penalty & ~np.isnan(snapshot.records.outputs.values[:, 0]))
-        if self._has_reported or not is_penalty.any() or n_others < _N_TO_SETTLE:
-            return
-        recurs, dwarfs = signs_of_a_code(snapshot.outcomes)
-        if len(rows := np.flatnonzero(np.any(recurs & dwarfs, axis=1))):
-            self._has_reported, trial = True, snapshot.trials[rows[0]]
-            logger.warning(
-                f"Trial {trial.number} returned {', '.join(f'{v:.6g}' for v in trial.values)}. The "
-                "search avoids such values like failures; the stored trials are unchanged. If they "
-                "are real, give the sampler a feasibility= function that returns True for them."
-            )
-
-    def _report_outage(self, snapshot: Snapshot) -> None:
-        """Say once for each outage that it is going on, since only now can the user act."""
-        for run in snapshot.outcomes.runs:
-            # With several workers, an earlier trial may yet join the run.
-            if run.is_outage and not run.is_over and self._last_outage not in run.numbers:
-                self._last_outage = int(run.numbers[0])
-                logger.warning(
-                    f"{describe_outage(run)} Check the machine and the services that the objective "
-                    "needs. Once trials succeed again, the search forgets these failures."
-                )
-
     def _choose(
         self,
         snapshot: Snapshot,
@@ -280,8 +211,8 @@ class Planner:
             estimates=settings.strategy.learns_from_curves, beside_flat_best=bool(beside)
         )
         data, searcher = snapshot.in_todays_space(data), self._searchers[int(beside)]
-        self._report_penalty(snapshot)
-        self._report_outage(snapshot)
+        self._notices.log_penalty(snapshot)
+        self._notices.log_outage(snapshot)
         candidates = Candidates(domain, data.excluded, rng, snapshot.dead_ends())
         reference = minimised(settings.reference_point, signs)
         try:

@@ -12,6 +12,7 @@ from optuna_adasamp.study.distributions import hull, same_numbers, to_axis, to_v
 Space = dict[str, BaseDistribution]
 
 _WINDOW = 12
+_N_TO_SEE_BRANCHES = 10
 
 
 @dataclass
@@ -68,6 +69,10 @@ class SpaceTracker:
     def may_grow(self) -> bool:
         """Whether some range has varied, or there are choices that could open a branch."""
         return any(r.has_varied or not to_axis(r.widest).ordered for r in self._ranges.values())
+
+    def trials_to_wait(self, usually: int) -> int:
+        """Return after how many trials to trust that something which none has shown is absent."""
+        return _N_TO_SEE_BRANCHES if self.may_grow() else usually
 
     def was_suggested(self, name: str) -> bool:
         """Whether a trial has asked for it. One from `create_trial` may have another range."""
