@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from optuna_adasamp.designs.bench import Bench, Params
-from optuna_adasamp.designs.boldness import LAST_RESORT
 from optuna_adasamp.designs.finder import Found
+from optuna_adasamp.designs.stress_test import LAST_RESORT
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.runtime import numerical_section
 
