@@ -13,7 +13,6 @@ import numpy as np
 from optuna_adasamp.basics.arrays import Array, in_blocks, squared_distances
 from optuna_adasamp.fitting.held_out import held_out, refit_mean
 from optuna_adasamp.fitting.jumps import Trend
-from optuna_adasamp.fitting.kriging import Kriging
 from optuna_adasamp.fitting.reach import Reach
 from optuna_adasamp.models.noise import SAME, WITHIN_ONE_DEVIATION, Noise
 from optuna_adasamp.models.output_model import OutputModel
@@ -29,6 +28,31 @@ _NEGLIGIBLE = 1e-4
 _N_SPANS, _SLIGHT = 2.0, 2e-3
 # If more of a trial's neighbours than this share its value of a feature, they are stuck there.
 _STUCK = 0.25
+# Keeps the kriging system solvable when trials coincide.
+_NUGGET = 1e-6
+
+
+class Kriging:
+    """Ordinary kriging between the trials at `features`. Random steps make the variogram linear."""
+
+    def __init__(self, features: Array) -> None:
+        self._features = features
+        distances = self.distances(features) - _NUGGET * np.eye(len(features))
+        system = np.pad(distances, (0, 1), constant_values=1)
+        system[-1, -1] = 0
+        self._inverse = np.linalg.inv(system)[:, :-1]
+
+    def distances(self, features: Array) -> Array:
+        """Return each point's distance to each trial."""
+        return np.sqrt(squared_distances(features, self._features))
+
+    def weights(self, distances: Array) -> Array:
+        """Return each trial's weight at each point. They sum to 1.
+
+        Between two trials they are the chances that the point lies on either side of a step. A
+        trial that is hidden behind others gets about none.
+        """
+        return distances @ self._inverse[:-1] + self._inverse[-1]
 
 
 class ConstraintModel:

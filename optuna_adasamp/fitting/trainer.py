@@ -8,7 +8,7 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.progress_bar import steps
-from optuna_adasamp.fitting.blame import fit_gauges
+from optuna_adasamp.fitting.gauge_fitting import fit_gauges
 from optuna_adasamp.fitting.surrogate import FittedOutput, Surrogate
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, Inputs
 from optuna_adasamp.models.gauge_model import GaugeModel

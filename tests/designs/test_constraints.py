@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 from optuna_adasamp import explain, predict, recommend
 from optuna_adasamp.designs.back_off import _shortest_step
-from optuna_adasamp.fitting.kriging import Kriging
+from optuna_adasamp.fitting.constraint_probability import Kriging
 from optuna_adasamp.pareto.normal import heavy_tailed_cdf
 from tests.reports.support import bracket, bracket_study, holds, limited, scattered
 from tests.support import TWO, around, bowl, run
