@@ -1,8 +1,10 @@
-"""How likely a point is to hold when its parameters are a little off.
+"""How likely a point is to hold when its parameters are a little off, and how poor it may get.
 
 copy   a point with one error within the tolerance. A point's probability is a cautious mean of its
        copies' probabilities.
 """
+
+import functools
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _FAILING = 0.15
 _ROUNDING = 1e-12
 # With fewer copies than this, probing some of them first saves nothing.
 _MIN_PROBED = 12
+_N_FOR_WORST = 256
 
 
 class Copies:
@@ -26,31 +29,42 @@ class Copies:
     def __init__(self, repeats: Repeats, tolerance: Tolerance) -> None:
         self._repeats, self._tolerance = repeats, tolerance
 
-    def judge(self, points: Array, rows: Array, offsets: Array) -> Array:
+    def judge(self, points: Array, rows: Array, offsets: Array) -> tuple[Array, Array]:
         """Return the mean and the deviation of the probabilities of each point's copies."""
-
-        def block(points: Array, rows: Array) -> Array:
-            each = self._chances(points, rows, offsets)
-            # Where the edge is misjudged, all copies near it fail together. Counting the doubtful
-            # ones as failures makes the result hold for most designs, and not only on average.
-            each = each * (each >= _DOUBTFUL * np.median(each, axis=1, keepdims=True))
-            return np.column_stack([each.mean(axis=1), each.std(axis=1)])
-
-        if len(points) == 0:
-            return np.empty((0, 2))
-        return in_blocks(block, points, rows, row_cost=len(offsets))
+        each = self._chances(points, rows, offsets)
+        # Where the edge is misjudged, all copies near it fail together. Counting the doubtful ones
+        # as failures makes the result hold for most designs, and not only on average.
+        each = each * (each >= _DOUBTFUL * np.median(each, axis=1, keepdims=True))
+        return each.mean(axis=1), each.std(axis=1)
 
     def may_all_hold(self, points: Array, rows: Array, offsets: Array) -> Array:
         """Return whether each point is worth its test. One that is sure to fail it is not."""
+        each = self._chances(points, rows, offsets)
+        return np.all(each > _FAILING * np.median(each, axis=1, keepdims=True), axis=1)
 
-        def block(points: Array, rows: Array) -> Array:
-            each = self._chances(points, rows, offsets)
-            return np.all(each > _FAILING * np.median(each, axis=1, keepdims=True), axis=1)
+    def worsening(self, point: Array) -> Array:
+        """Return by how much each minimised objective is predicted to rise at worst."""
+        forecaster, tolerance = self._repeats.forecaster, self._tolerance
 
-        return in_blocks(block, points, rows, row_cost=len(offsets))
+        def values(offsets: Array) -> Array:
+            features = forecaster.domain.features(tolerance.copies(point[None], offsets))
+            return forecaster.objectives.in_own_units(forecaster.surrogate.predict_mean(features))
+
+        widths = tolerance.widths
+        # Random copies hardly ever come near a corner, where the worst value tends to be.
+        corners = np.sign(values(np.diag(widths)) - values(-np.diag(widths))).T * widths
+        inside = tolerance.offsets(_N_FOR_WORST, np.random.default_rng(0))
+        found = values(np.vstack([0 * widths, corners, inside, np.sign(inside) * widths]))
+        return np.asarray(found.max(axis=0) - found[0]) * (not tolerance.is_zero)
 
     def _chances(self, points: Array, rows: Array, offsets: Array) -> Array:
         """Return the probability that each copy holds, of shape (n_points, n_offsets)."""
+        if len(points) == 0:
+            return np.empty((0, len(offsets)))
+        block = functools.partial(self._chances_at_once, offsets=offsets)
+        return in_blocks(block, points, rows, row_cost=len(offsets))
+
+    def _chances_at_once(self, points: Array, rows: Array, offsets: Array) -> Array:
         repeats, forecaster = self._repeats, self._repeats.forecaster
         domain = forecaster.domain
         copies = self._tolerance.copies(points, offsets)

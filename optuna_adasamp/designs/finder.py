@@ -18,7 +18,6 @@ from optuna_adasamp.designs.runs import Runs, find_runs
 from optuna_adasamp.designs.shortlist import Preference
 from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.designs.variations import Variations
-from optuna_adasamp.designs.worst import worsening
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Suspicion
 from optuna_adasamp.reports.prediction import predict_points
@@ -146,7 +145,7 @@ class Finder:
                 ceiling = runs.probability if runs.n_failed else max(ceiling, runs.probability)
             # The models see a finite stand-in for an infinite value.
             mean = np.where((row >= 0) & np.isinf(measured[row]), measured[row], means[i])
-            worst = mean + worsening(repeats.forecaster, self.tolerance, point)
+            worst = mean + search.copies.worsening(point)
             if not self.tolerance.is_zero:
                 worst = np.fmax.reduce([worst, *measured[list(runs.rows)]])
             design = Design(

@@ -76,7 +76,7 @@ class MarginSearch:
         self._min_probability, self._preference = min_probability, preference
         verdicts, self._tested = plan.verdicts if plan else None, list(runs)
         self.standing = Standing(repeats, runs, verdicts, are_repeats=tolerance.is_zero)
-        self._copies = Copies(repeats, tolerance)
+        self.copies = Copies(repeats, tolerance)
         self._rng = rng = np.random.default_rng(0)
         excluded = np.vstack([data.out_of_range, data.ignored, data.points])
         self._candidates = Candidates(domain, excluded, rng)
@@ -178,7 +178,7 @@ class MarginSearch:
         """
         new = indices[~self._is_trusted[indices]]
         beyond = _STRETCH * np.sign(self._many[:_N_CORNERS]) * self._tolerance.widths
-        error = _N_ERRORS * self._copies.judge(self.points[new], self.rows[new], beyond)[:, 1]
+        error = _N_ERRORS * self.copies.judge(self.points[new], self.rows[new], beyond)[1]
         bound = self.probability[new] - error / np.sqrt(len(self._many))
         self._verified(new[bound < self._min_probability])
         self._is_trusted[new] = True
@@ -187,7 +187,7 @@ class MarginSearch:
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
         new = indices[~self._is_verified[indices]]
-        mean, std = self._copies.judge(self.points[new], self.rows[new], self._many).T
+        mean, std = self.copies.judge(self.points[new], self.rows[new], self._many)
         # The search favours points whose copies were lucky, so the estimate is a lower bound.
         bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
         self.probability[new] = self.standing.probabilities(bound, self.rows[new])
@@ -271,15 +271,15 @@ class MarginSearch:
         if len(kept := np.flatnonzero(is_kept)) == 0:
             return
 
-        exact = self._copies.judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
+        exact = self.copies.judge(points[kept], rows[kept], 0 * self._few[:1])[0]
         is_promising = self.standing.probabilities(exact, rows[kept]) >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
-        if self._plan and len(kept):
-            may_pass = self._copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
+        if self._plan:
+            may_pass = self.copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
             kept = kept[may_pass | np.isin(rows[kept], list(self._plan.verdicts))]
-        probability = self._copies.judge(points[kept], rows[kept], self._few)[:, 0]
+        probability = self.copies.judge(points[kept], rows[kept], self._few)[0]
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
