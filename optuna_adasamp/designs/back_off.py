@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.fitting.forecast import Forecaster
 
 _PROBE = 1e-4
@@ -14,21 +15,18 @@ _PROBE = 1e-4
 _ROOMS = np.geomspace(1.7, 12, 12)
 
 
-def back_offs(forecaster: Forecaster, point: Array, copies: Array) -> Array:
-    """Return points ever further from the limits. `copies` are those of `point`, a little off."""
-    domain = forecaster.domain
+def back_offs(forecaster: Forecaster, point: Array, tolerance: Tolerance, offsets: Array) -> Array:
+    """Return points ever further from the limits. `offsets` are errors within the tolerance."""
+    domain, copies = forecaster.domain, tolerance.copies(point[None], offsets)
     axes = np.eye(len(point))[domain.free & np.isinf(domain.n_levels)]
     if len(axes) == 0:
         return copies[:0]
-    features = domain.features(
-        np.vstack([point, point + _PROBE * axes, point - _PROBE * axes, copies])
-    )
+    points = np.vstack([point, point + _PROBE * axes, point - _PROBE * axes, copies])
+    features = domain.features(points)
     rooms = np.column_stack([each.room(features, features[0]) for each in forecaster.constraints])
     (room,), ahead, behind, of_copies = np.split(rooms, 1 + len(axes) * np.arange(3))
-    slopes, noise = (
-        (ahead - behind).T / (2 * _PROBE),
-        [c.noise_variance for c in forecaster.constraints],
-    )
+    slopes = (ahead - behind).T / (2 * _PROBE)
+    noise = [each.noise_variance for each in forecaster.constraints]
     spread, here = np.sqrt(of_copies.var(axis=0) + noise), axes @ point
     # The ends of the ranges are limits too.
     rates = np.vstack([slopes, np.eye(len(axes)), -np.eye(len(axes))])

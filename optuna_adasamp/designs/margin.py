@@ -163,13 +163,9 @@ class MarginSearch:
     def _best_of(
         self, indices: Array, count: int, min_gain: float, n_kept: int = 0, is_rough: bool = False
     ) -> Array:
-        values, reference = self._values[indices], self._preference.reference
-        ends = self._preference.ends(values.shape[1], count)
-        return indices[
-            shortlist(
-                values, count, reference, self._typical, min_gain, ends, n_kept, is_rough=is_rough
-            )
-        ]
+        values, typical = self._values[indices], self._typical
+        chosen = shortlist(values, count, self._preference, typical, min_gain, n_kept, is_rough)
+        return indices[chosen]
 
     def _trusted(self, indices: Array) -> Array:
         """Return those that may lead the search. Only the doubtful ones are verified for that.
@@ -203,11 +199,8 @@ class MarginSearch:
         ranks = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
         best = rows[np.argsort(ranks, kind="stable")[:_N_BACKED_OFF]]
         points = self._candidates.filled(self._data.points[best])
-        found = (
-            back_offs(self.forecaster, p, self._tolerance.copies(p[None], self._few))
-            for p in points
-        )
-        self._add_untried(np.vstack([*found]))
+        found = [back_offs(self.forecaster, each, self._tolerance, self._few) for each in points]
+        self._add_untried(np.vstack(found))
 
     def _add_tried(self) -> None:
         rows = self.repeats.rows
@@ -248,9 +241,9 @@ class MarginSearch:
         )
         best = data.values[np.intersect1d(data.in_context(self._domain), repeats.rows)]
         if best.shape[1] > 1 or len(best) == 0:
-            return np.asarray(to_completed <= to_pruned)
+            return to_completed <= to_pruned
         mean = objectives.in_own_units(self.forecaster.surrogate.predict_mean(features))
-        return np.asarray((to_completed <= to_pruned) & (mean[:, 0] >= best.min()))
+        return (to_completed <= to_pruned) & (mean[:, 0] >= best.min())
 
     def _add(self, points: Array, rows: Array) -> None:
         """Keep those of the points that might be chosen. The cheaper tests come first."""
@@ -279,13 +272,12 @@ class MarginSearch:
         if self._plan:
             may_pass = self.copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
             kept = kept[may_pass | np.isin(rows[kept], list(self._plan.verdicts))]
-        probability = self.copies.judge(points[kept], rows[kept], self._few)[0]
+        estimates = self.copies.judge(points[kept], rows[kept], self._few)[0]
+        probability = self.standing.probabilities(estimates, rows[kept])
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
-        self.probability = np.append(
-            self.probability, self.standing.probabilities(probability, rows[kept])
-        )
+        self.probability = np.append(self.probability, probability)
         self._values = np.vstack([self._values, values[kept]])
         self._is_trusted = np.append(self._is_trusted, np.zeros(len(kept), dtype=bool))
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))

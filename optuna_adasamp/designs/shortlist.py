@@ -1,6 +1,5 @@
 """A few points that stand for a whole front."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,21 +35,19 @@ class Preference:
 def shortlist(
     values: Array,
     count: int,
-    reference: Array | None,
+    preference: Preference,
     typical: Array,
     min_gain: float = 0.0,
-    ends: Sequence[int] = (),
     n_kept: int = 0,
-    *,
     is_rough: bool = False,
 ) -> Array:
     """Return the indices of up to `count` non-dominated rows that keep the most hypervolume.
 
-    Unless some row is better than `reference`, it lies just beyond the front and `typical` values.
-    Each row must add more than `min_gain`, as a share of the volume, or be the best in one of the
-    objectives in `ends`. The first `n_kept` rows are chosen in any case. A rough choice is quicker.
+    Unless some row is better than the preferred reference point, it lies just beyond the front and
+    `typical` values. Each row must add more than `min_gain`, as a share of the volume, or be one of
+    the preferred ends. The first `n_kept` rows are chosen in any case. A rough choice is quicker.
     """
-    front = front_rows(values)
+    front, reference = front_rows(values), preference.reference
     if len(front) <= 1:
         return front
     size = np.maximum(np.abs(values[front]).max(axis=0), np.finfo(float).tiny)
@@ -68,13 +65,9 @@ def shortlist(
 
     inside = np.where(margins.all(axis=1, keepdims=True), Y, np.inf)
     kept = np.flatnonzero(front < n_kept).tolist()
-    for i in ends:
-        is_covered = np.any(margins[kept[:n_kept], i] > _NEARLY)
-        if (
-            not is_covered
-            and len(kept) < count
-            and (best := int(inside[:, i].argmin())) not in kept
-        ):
+    for i in preference.ends(values.shape[1], count):
+        best, is_covered = int(inside[:, i].argmin()), np.any(margins[kept[:n_kept], i] > _NEARLY)
+        if not is_covered and len(kept) < count and best not in kept:
             kept.append(best)
     chosen = kept.copy() or [int(gains([]).argmax())]
     least_gain = min_gain * volumes.max(axis=0).sum()

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optuna_adasamp import AdaptiveParetoSampler, recommend
-from optuna_adasamp.designs.shortlist import shortlist
+from optuna_adasamp.designs.shortlist import Preference, shortlist
 from tests.outcomes.test_hard_data import always_fails
 from tests.reports.support import around_the_arc, random_study, run_at, with_a_pruner
 from tests.support import TWO, Crash, arc, arc_share, bowl, cliff, points, square
@@ -275,7 +275,7 @@ def test_a_shortlist_keeps_about_as_much_volume_as_the_best_of_many_subsets(seed
     values = np.abs(rng.standard_normal((15, n_objectives)))
     values /= np.linalg.norm(values, axis=1, keepdims=True)
     reference = np.full(n_objectives, 1.2)
-    chosen = shortlist(values, 4, reference, values[0])
+    chosen = shortlist(values, 4, Preference(reference), values[0])
     others = [moocore.hypervolume(rng.permutation(values)[:4], ref=reference) for _ in range(100)]
     assert moocore.hypervolume(values[chosen], ref=reference) > 0.96 * max(others)
 
