@@ -103,13 +103,10 @@ class Designs(list[Design]):
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
-        notes = [textwrap.fill(note, WIDTH) for note in self.notes]
-        return "\n".join([*(self._table() if self else []), *notes]) or "[]"
-
-    def _table(self) -> list[str]:
-        rows = self.cells()
+        rows = self.cells() if self else []
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+        table = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
+        return "\n".join([*table, *(textwrap.fill(note, WIDTH) for note in self.notes)]) or "[]"
 
     def cells(self) -> list[list[str]]:
         """Return the table's texts, row by row and with the heading. Not public."""

@@ -1,8 +1,6 @@
 """Answers one question to a study as it stands: fits the models once, and searches with them."""
 
-import functools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +16,6 @@ from optuna_adasamp.designs.runs import Runs, find_runs
 from optuna_adasamp.designs.shortlist import Preference
 from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.designs.variations import Variations
-from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.verdicts import Suspicion
 from optuna_adasamp.reports.prediction import predict_points
 from optuna_adasamp.reports.suspicions import avoided_trials
@@ -33,7 +30,7 @@ class Found:
     search: MarginSearch
     chosen: Array  # indices of the search's points
     # Whether suspected failures were set aside, because no design was safe from them.
-    drops_suspicions: bool = False
+    drops_suspicions: bool
 
     @property
     def rows(self) -> Array:
@@ -55,6 +52,12 @@ class Finder:
         self.runs = find_runs(view, self.tolerance)
         cut_offs = view.numbers_of(Suspicion.CUT_OFF)
         self.suspects = [words for words, numbers in avoided_trials(view) if numbers != cut_offs]
+        limited = [r.objective for r in view.requirements if r.objective is not None]
+        open_ones = [i for i in range(len(view.signs)) if i not in limited]
+        # What is limited need only be good enough, so the best in what is left is the answer.
+        first = open_ones[0] if limited and len(open_ones) == 1 else None
+        self.preference = Preference(self.reference, first, keeps_ends=bool(view.requirements))
+        self._fitted: dict[bool, Repeats | None] = {}
 
     @progress_bars()
     def find(
@@ -70,8 +73,10 @@ class Finder:
         # The best of a few trials may be far from what the other contexts point to.
         is_little_known = view.in_context.sum() < min(len(view.trials), _N_TO_KNOW_A_CONTEXT)
 
-        def look(repeats: Repeats | None, *, drops_suspicions: bool) -> Found | None:
-            if repeats is None:
+        def look(*, drops_suspicions: bool) -> Found | None:
+            if drops_suspicions not in self._fitted:
+                self._fitted[drops_suspicions] = self._fit(drops_suspicions)
+            if (repeats := self._fitted[drops_suspicions]) is None:
                 return None
             search = MarginSearch(
                 repeats, self.tolerance, self.runs, min_probability, self.preference, plan
@@ -82,30 +87,14 @@ class Finder:
 
         # A design keeps its margin from suspected failures too, unless that leaves no design. From
         # cut-offs it always does, since they have not finished either way.
-        found = look(self._wary, drops_suspicions=False)
+        found = look(drops_suspicions=False)
         if self.suspects and not (found and len(found.chosen)) and len(view.data.valued):
-            return look(self._trusting, drops_suspicions=True)
+            return look(drops_suspicions=True)
         return found
 
-    @functools.cached_property
-    def preference(self) -> Preference:
-        view = self.view
-        limited = [r.objective for r in view.requirements if r.objective is not None]
-        open_ones = [i for i in range(len(view.signs)) if i not in limited]
-        # What is limited need only be good enough, so the best in what is left is the answer.
-        first = open_ones[0] if limited and len(open_ones) == 1 else None
-        return Preference(self.reference, first, keeps_ends=bool(view.requirements))
-
-    @functools.cached_property
-    def _wary(self) -> Repeats | None:
-        return self._fit(self.view.snapshot.training_sets.for_designs)
-
-    @functools.cached_property
-    def _trusting(self) -> Repeats | None:
-        return self._fit(self.view.snapshot.training_sets.without_suspected_failures)
-
-    def _fit(self, read: Callable[[], Observations]) -> Repeats | None:
-        view, data = self.view, read()
+    def _fit(self, drops_suspicions: bool) -> Repeats | None:
+        view, sets = self.view, self.view.snapshot.training_sets
+        data = sets.without_suspected_failures() if drops_suspicions else sets.for_designs()
         if len(data.valued) == 0:
             return None
         if np.any(data.admissible & view.in_context):

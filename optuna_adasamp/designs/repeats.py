@@ -85,9 +85,8 @@ class Repeats:
         # With noisy values the mean matters most, so a failure by chance is let pass.
         is_unsteady = self.has_failed if noise.any() else n_failed > 0
         self.endings_vary = any(is_unsteady[row] for row in runs if row in self.rows)
-        self.are_exact = bool(
-            self.holds[self.rows].all() and not (noise.any() or self.endings_vary)
-        )
+        varies = self.has_noisy_values or self.endings_vary
+        self.are_exact = bool(self.holds[self.rows].all()) and not varies
         values = snapshot.records.outputs.values
         is_finite = np.asarray(np.isfinite(values).all(axis=1))
         is_repeated = np.bincount(places, is_finite).max() > 1
@@ -114,9 +113,8 @@ class Repeats:
         """Return how far a further run may be from the value that `anchored` gives."""
         # A solver's last digits may vary far less than the models can resolve.
         if row >= 0:
-            predicted = np.where(
-                self._noise[row] > 0, np.minimum(predicted, self._noise[row]), predicted
-            )
+            noise = self._noise[row]
+            predicted = np.where(noise > 0, np.minimum(predicted, noise), predicted)
         if len(sample := self.samples.get(row, self._values[:0])) > 2:
             predicted = sample.std(axis=0, ddof=1) * np.sqrt(1 + 1 / len(sample))
         return np.where(self._is_exact & (row >= 0), 0.0, predicted)

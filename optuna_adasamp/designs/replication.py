@@ -115,21 +115,17 @@ def _choose_by_halving(bench: Bench, n_trials: int) -> Params | None:
         measured = bench.finder.view.snapshot.records.outputs.values
         values = measured[list(bench.runs_of(candidates[i]).rows), 0]
         values = values[np.isfinite(values)]
-        return float(
-            (_ESTIMATE_WEIGHT * estimates[i] + values.sum()) / (_ESTIMATE_WEIGHT + len(values))
-        )
+        total = _ESTIMATE_WEIGHT * estimates[i] + values.sum()
+        return float(total / (_ESTIMATE_WEIGHT + len(values)))
 
     ranking, n_kept = list(range(len(candidates))), len(candidates)
     n_runs = step = max(n_trials // (_RUNS_PER_CANDIDATE * _MAX_CANDIDATES), 1)
     while n_kept > 1:
         for i in ranking[:n_kept]:
-            while (
-                i in ranking
-                and len(bench.used(candidates[i])) < n_runs
-                and 2 * bench.n_left > n_trials
-            ):
+            while len(bench.used(candidates[i])) < n_runs and 2 * bench.n_left > n_trials:
                 if not _repeat(bench, candidates[i]):
                     ranking.remove(i)
+                    break
         ranking[:n_kept] = sorted(ranking[:n_kept], key=score)
         n_kept, n_runs = math.ceil(n_kept / 2), n_runs + step
     return candidates[ranking[0]] if ranking else _choose_by_halving(bench, n_trials)

@@ -67,13 +67,8 @@ class Forecaster:
         fitted, features = distinct.values(), self._features
         trends = [Trend(each.model, each.rows, features[each.rows], each.values) for each in fitted]
         take_out_jumps(trends, features)
-        return [
-            *map(
-                ConstraintModel,
-                steps(trends, "Testing the models"),
-                (each.limit for each in fitted),
-            )
-        ]
+        limits = (each.limit for each in fitted)
+        return list(map(ConstraintModel, steps(trends, "Testing the models"), limits))
 
     @functools.cached_property
     def _successes(self) -> Reach:

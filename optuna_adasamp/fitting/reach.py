@@ -18,28 +18,20 @@ _SAME = 1e-6
 
 @dataclass(frozen=True)
 class Position:
-    """Where each of some points lies. In `gap` and `leverage`, 1 is as remote as trials are."""
+    """Where each of some points lies."""
 
     distance: Array  # to the nearest trial
-    gap: Array  # that distance, in spacings of the trials
-    leverage: Array  # the Mahalanobis distance from their centre, in terms of their own
-
-    @property
-    def remoteness(self) -> Array:
-        """1 among the trials, and more the further a point is from them."""
-        return np.maximum(1.0, np.maximum(self.gap, self.leverage))
-
-    @property
-    def overreach(self) -> Array:
-        """How far out each point is. Above 1, it lies in a wide hole or beyond the trials."""
-        return np.maximum(self.gap / _WIDE_GAP, np.minimum(self.leverage, self.gap / _NARROW_GAP))
+    remoteness: Array  # 1 among the trials, and more the further a point is from them
+    overreach: Array  # above 1, the point lies in a wide hole or beyond the trials
 
 
 class Reach:
     """The region that the trials at `features` cover. There must be at least one.
 
-    A gap finds holes between the trials. In many dimensions all points are about equally far
-    apart, and it takes the leverage to find an extreme combination of ordinary values.
+    A point's gap is its distance to the nearest trial, and its leverage the Mahalanobis distance
+    from their centre. In both, 1 is as remote as trials are. A gap finds holes between the trials.
+    In many dimensions all points are about equally far apart, and it takes the leverage to find an
+    extreme combination of ordinary values.
     """
 
     def __init__(self, features: Array) -> None:
@@ -64,5 +56,6 @@ class Reach:
 
     def locate(self, features: Array) -> Position:
         distance = nearest_distance(features, self._features)
-        leverage = self._mahalanobis(features) / self._outskirts
-        return Position(distance, distance / self.spacing, leverage)
+        gap, leverage = distance / self.spacing, self._mahalanobis(features) / self._outskirts
+        overreach = np.maximum(gap / _WIDE_GAP, np.minimum(leverage, gap / _NARROW_GAP))
+        return Position(distance, np.maximum(1.0, np.maximum(gap, leverage)), overreach)
