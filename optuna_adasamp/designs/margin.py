@@ -76,7 +76,7 @@ class MarginSearch:
         self._min_probability, self._preference = min_probability, preference
         verdicts, self._tested = plan.verdicts if plan else None, list(runs)
         self.standing = Standing(repeats, runs, verdicts, are_repeats=tolerance.is_zero)
-        self._copies = Copies(repeats, tolerance)
+        self.copies = Copies(repeats, tolerance)
         self._rng = rng = np.random.default_rng(0)
         excluded = np.vstack([data.out_of_range, data.ignored, data.points])
         self._candidates = Candidates(domain, excluded, rng)
@@ -163,13 +163,9 @@ class MarginSearch:
     def _best_of(
         self, indices: Array, count: int, min_gain: float, n_kept: int = 0, is_rough: bool = False
     ) -> Array:
-        values, reference = self._values[indices], self._preference.reference
-        ends = self._preference.ends(values.shape[1], count)
-        return indices[
-            shortlist(
-                values, count, reference, self._typical, min_gain, ends, n_kept, is_rough=is_rough
-            )
-        ]
+        values, typical = self._values[indices], self._typical
+        chosen = shortlist(values, count, self._preference, typical, min_gain, n_kept, is_rough)
+        return indices[chosen]
 
     def _trusted(self, indices: Array) -> Array:
         """Return those that may lead the search. Only the doubtful ones are verified for that.
@@ -178,7 +174,7 @@ class MarginSearch:
         """
         new = indices[~self._is_trusted[indices]]
         beyond = _STRETCH * np.sign(self._many[:_N_CORNERS]) * self._tolerance.widths
-        error = _N_ERRORS * self._copies.judge(self.points[new], self.rows[new], beyond)[:, 1]
+        error = _N_ERRORS * self.copies.judge(self.points[new], self.rows[new], beyond)[1]
         bound = self.probability[new] - error / np.sqrt(len(self._many))
         self._verified(new[bound < self._min_probability])
         self._is_trusted[new] = True
@@ -187,7 +183,7 @@ class MarginSearch:
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
         new = indices[~self._is_verified[indices]]
-        mean, std = self._copies.judge(self.points[new], self.rows[new], self._many).T
+        mean, std = self.copies.judge(self.points[new], self.rows[new], self._many)
         # The search favours points whose copies were lucky, so the estimate is a lower bound.
         bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
         self.probability[new] = self.standing.probabilities(bound, self.rows[new])
@@ -203,11 +199,8 @@ class MarginSearch:
         ranks = values[:, 0] if values.shape[1] == 1 else moocore.pareto_rank(values)
         best = rows[np.argsort(ranks, kind="stable")[:_N_BACKED_OFF]]
         points = self._candidates.filled(self._data.points[best])
-        found = (
-            back_offs(self.forecaster, p, self._tolerance.copies(p[None], self._few))
-            for p in points
-        )
-        self._add_untried(np.vstack([*found]))
+        found = [back_offs(self.forecaster, each, self._tolerance, self._few) for each in points]
+        self._add_untried(np.vstack(found))
 
     def _add_tried(self) -> None:
         rows = self.repeats.rows
@@ -248,9 +241,9 @@ class MarginSearch:
         )
         best = data.values[np.intersect1d(data.in_context(self._domain), repeats.rows)]
         if best.shape[1] > 1 or len(best) == 0:
-            return np.asarray(to_completed <= to_pruned)
+            return to_completed <= to_pruned
         mean = objectives.in_own_units(self.forecaster.surrogate.predict_mean(features))
-        return np.asarray((to_completed <= to_pruned) & (mean[:, 0] >= best.min()))
+        return (to_completed <= to_pruned) & (mean[:, 0] >= best.min())
 
     def _add(self, points: Array, rows: Array) -> None:
         """Keep those of the points that might be chosen. The cheaper tests come first."""
@@ -271,21 +264,20 @@ class MarginSearch:
         if len(kept := np.flatnonzero(is_kept)) == 0:
             return
 
-        exact = self._copies.judge(points[kept], rows[kept], 0 * self._few[:1])[:, 0]
+        exact = self.copies.judge(points[kept], rows[kept], 0 * self._few[:1])[0]
         is_promising = self.standing.probabilities(exact, rows[kept]) >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
-        if self._plan and len(kept):
-            may_pass = self._copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
+        if self._plan:
+            may_pass = self.copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
             kept = kept[may_pass | np.isin(rows[kept], list(self._plan.verdicts))]
-        probability = self._copies.judge(points[kept], rows[kept], self._few)[:, 0]
+        estimates = self.copies.judge(points[kept], rows[kept], self._few)[0]
+        probability = self.standing.probabilities(estimates, rows[kept])
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
-        self.probability = np.append(
-            self.probability, self.standing.probabilities(probability, rows[kept])
-        )
+        self.probability = np.append(self.probability, probability)
         self._values = np.vstack([self._values, values[kept]])
         self._is_trusted = np.append(self._is_trusted, np.zeros(len(kept), dtype=bool))
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
