@@ -21,6 +21,7 @@ from optuna_adasamp.search.candidates import Candidates
 # Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
 _N_ROUNDS, _N_PER_ROUND = 14, 256
 _LOG_RADII = (-2.7, -0.8)
+# Trials are judged in batches of this size, the best first.
 _N_TRIED_AT_ONCE = 128
 # How many of the best trials are stepped back from the limits of their constraints.
 _N_BACKED_OFF = 40
@@ -59,6 +60,7 @@ class MarginSearch:
         points: Whole points of the unit cube.
         rows: For each, its row in the observations, or -1 if it has not been tried.
         probability: For each, that it succeeds and meets the constraints when it is a little off.
+        beaten_rows: The trials that were never judged, since a safe one is at least as good.
     """
 
     def __init__(
@@ -88,6 +90,7 @@ class MarginSearch:
         self._handicap = _HANDICAP * np.ptp(np.quantile(standardised, [0, 0.25], axis=0), axis=0)
 
         self.points, self.rows = data.points[:0], np.empty(0, dtype=int)
+        self.beaten_rows: set[int] = set()
         self.probability, self._values = np.empty(0), data.values[:0]
         self._is_trusted, self._is_verified = np.empty((2, 0), dtype=bool)
 
@@ -172,9 +175,13 @@ class MarginSearch:
 
         Copies beyond the tolerance's corners show an edge that a few ordinary ones would miss.
         """
+        # What a leader beats is dropped, so the search must not rest on one that may yet fail.
+        if len(indices) <= 1:
+            return self._verified(indices)
         new = indices[~self._is_trusted[indices]]
         beyond = _STRETCH * np.sign(self._many[:_N_CORNERS]) * self._tolerance.widths
-        error = _N_ERRORS * self.copies.judge(self.points[new], self.rows[new], beyond)[1]
+        mean, std = self.copies.judge(self.points[new], self.rows[new], beyond)
+        error = _N_ERRORS * np.hypot(std, self.probability[new] - mean)
         bound = self.probability[new] - error / np.sqrt(len(self._many))
         self._verified(new[bound < self._min_probability])
         self._is_trusted[new] = True
@@ -216,7 +223,7 @@ class MarginSearch:
             # Once the first of them are verified, most others are beaten and need no copies.
             size = len(rows) if self._tolerance.is_zero else _N_TRIED_AT_ONCE
             for part in steps(np.split(order, range(size, len(order), size)), "Judging the trials"):
-                self._trusted(self._best(_N_SAFEST, is_rough=True))
+                self._verified(self._best(_N_SAFEST, is_rough=True))
                 self._add(points[part], rows[part])
 
     def _add_untried(self, points: Array) -> None:
@@ -256,6 +263,7 @@ class MarginSearch:
         values = self.repeats.anchored(values, rows)
         safe = self._values[self._is_trusted & (self.probability >= self._min_probability)]
         is_kept = ~np.all(safe <= values[:, None], axis=2).any(axis=1) | np.isin(rows, self._tested)
+        self.beaten_rows.update(rows[~is_kept & (rows >= 0)].tolist())
         if self._plan:
             expected = self.repeats.anchored(objectives.in_own_units(mean), rows)
             has_verdict = np.isin(rows, list(self._plan.verdicts))

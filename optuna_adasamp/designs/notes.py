@@ -139,7 +139,8 @@ def _passed_over(finder: Finder, found: Found, designs: list[Design]) -> Iterato
     ]
     values = view.signs * np.reshape(shown, (-1, len(view.signs)))
     rows = {trial.number: row for row, trial in enumerate(view.trials)}
-    candidates, safe = set(search.repeats.rows.tolist()), set(search.safe_rows().tolist())
+    candidates = set(search.repeats.rows.tolist())
+    unsafe = candidates - search.beaten_rows - set(search.safe_rows().tolist())
     counts_suspects = bool(finder.suspects) and not found.drops_suspicions
     counts_suspects |= bool(view.numbers_of(Suspicion.CUT_OFF))
     suspects = ", if suspected failures count too" * counts_suspects
@@ -167,11 +168,11 @@ def _passed_over(finder: Finder, found: Found, designs: list[Design]) -> Iterato
             return "it reported no constraints."
         if row not in candidates:
             return "your allowed rule refuses it."
-        if row not in safe and search.repeats.has_failed[row]:
+        if row in unsafe and search.repeats.has_failed[row]:
             return "another trial with the same parameters failed."
-        if row not in safe and row in runs and runs[row].n_failed:
+        if row in unsafe and row in runs and runs[row].n_failed:
             return "too few of its runs held."
-        if row not in safe:
+        if row in unsafe:
             return f"a run of it is too likely to fail or to {missing}{suspects}."
         if has_confirmed and is_exact:
             return "it may have been lucky, and the design has been repeated more often."

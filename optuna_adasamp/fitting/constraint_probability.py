@@ -24,7 +24,8 @@ _N_NEIGHBOURS = 12
 _WIDENING = 1.5
 _NEGLIGIBLE = 1e-4
 # No copy of a design is expected to lie more than so many of its probes' spans beyond them. If even
-# that leaves only a slight risk, all get the probability of the worst probe.
+# that leaves only a slight risk, and less than one failed copy, all get the probability of the
+# worst probe.
 _N_SPANS, _SLIGHT = 2.0, 2e-3
 # If more of a trial's neighbours than this share its value of a feature, they are stuck there.
 _STUCK = 0.25
@@ -107,9 +108,10 @@ class ConstraintModel:
         found = in_blocks(self._least_room, features[probes.ravel()], row_cost=len(self._residuals))
         room, spread = found.T.reshape(2, *probes.shape)
         lowest = room.min(axis=1) - _N_SPANS * np.ptp(room, axis=1)
-        is_near = heavy_tailed_cdf(lowest / spread.max(axis=1)) < 1 - _SLIGHT
+        n_copies = len(features) // len(probes)
+        is_near = heavy_tailed_cdf(lowest / spread.max(axis=1)) < 1 - min(_SLIGHT, 1 / n_copies)
         each = np.array([heavy_tailed_cdf(room / spread).min(axis=1), is_near])
-        probability, is_near = np.repeat(each, len(features) // len(probes), axis=1)
+        probability, is_near = np.repeat(each, n_copies, axis=1)
         if len(rows := np.flatnonzero(is_near)):
             probability[rows] = exact(features[rows])
         return probability

@@ -13,7 +13,7 @@ from optuna_adasamp.designs.copies import _probes
 from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
-from tests.support import TWO, arc, cliff, go_on, history, spread
+from tests.support import TWO, arc, bowl, cliff, go_on, history, spread
 
 
 def test_probes_give_the_probability_that_all_copies_would():
@@ -60,6 +60,17 @@ def test_the_designs_of_a_long_study_hold_and_cover_the_front():
     assert len(designs) == 10 and holds.mean(axis=0).min() >= 0.95
     # The two ends lie on the bounds of the ranges, and may keep further from the arc.
     assert np.linalg.norm(points[1:-1], axis=1).max() < 0.83 and np.ptp(points, axis=0).min() > 0.8
+
+
+def test_a_trial_that_was_never_judged_is_not_called_unsafe():
+    study = history(bowl, spread(400))
+    (poor,) = recommend(study, tolerance=0.01, allowed=lambda params: params["x"] > 0.8)
+    for params in poor.variations(20):
+        study.enqueue_trial(params)
+    go_on(study, bowl, 20)
+    designs = recommend(study, tolerance=0.01)
+    assert designs[0].n_held == 20 and sum(t.value < poor.mean[0] for t in study.trials) > 200
+    assert "only an estimate" in str(designs.notes) and "likely to fail" not in str(designs.notes)
 
 
 @pytest.mark.parametrize(
