@@ -6,12 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array, squared_distances
-from optuna_adasamp.reports.shortfall import (
-    excess_table,
-    shortfall_lines,
-    typical_sizes,
-    unread_lines,
-)
+from optuna_adasamp.reports import shortfall
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import counted, limit_words, number
 
@@ -24,10 +19,10 @@ _SHARE_OF_FRONT = 0.1
 
 def constraint_lines(view: StudyView) -> Iterator[str]:
     """Yield a line for each limit, the most missed first. If all trials miss, name the nearest."""
-    limits, table = excess_table(view)
+    limits, table = shortfall.excess_table(view)
     if not limits or not view.in_context.any():
         return
-    n_violated, binds = np.sum(table > 0, axis=0), _binds(view, table, typical_sizes(table))
+    n_violated, binds = np.sum(table > 0, axis=0), _binds(view, table)
     order, n_required = np.argsort(-n_violated, kind="stable"), len(view.requirements)
     for heading, verb, columns in (
         ("Requirements:", "missed", order[order < n_required]),
@@ -41,11 +36,11 @@ def constraint_lines(view: StudyView) -> Iterator[str]:
                 line = f"  {limit_words(limits[j])}: no trial has a number for it."
             effect = _effect(view, table[:, j], binds[:, j]) if len(view.data.front) else ""
             yield f"{line} {effect}".rstrip()
-    yield from unread_lines(view)
-    yield from shortfall_lines(view)
+    yield from shortfall.unread_lines(view)
+    yield from shortfall.shortfall_lines(view)
 
 
-def _binds(view: StudyView, table: Array, sizes: Array) -> Array:
+def _binds(view: StudyView, table: Array) -> Array:
     """Return whether each constraint holds each trial of the front back.
 
     It does if it has next to no room, or if it stopped a trial close by from improving the front.
@@ -58,7 +53,7 @@ def _binds(view: StudyView, table: Array, sizes: Array) -> Array:
     blocks = (table > 0) & is_better[:, None]
     distances = squared_distances(features[data.front_with_ties], features)
     near = np.argsort(distances, axis=1)[:, : max(_MIN_NEIGHBOURS, 2 * len(view.space))]
-    is_at_limit = table[data.front_with_ties] >= -_AT_LIMIT * sizes
+    is_at_limit = table[data.front_with_ties] >= -_AT_LIMIT * shortfall.typical_sizes(table)
     return blocks[near].any(axis=1) | (is_at_limit & np.any(table < 0, axis=0))
 
 

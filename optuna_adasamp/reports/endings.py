@@ -1,7 +1,7 @@
 """The paragraphs of `explain` on the trials that gave no result, or are suspected of that."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from optuna_adasamp.basics import causes
 from optuna_adasamp.outcomes.excuses import describe_run
@@ -15,15 +15,6 @@ from optuna_adasamp.reports.wording import counted
 # That failures in a random order have so long a run.
 _RISK_OF_RUN = 0.002
 _SET_A_CAUSE = f'call trial.set_user_attr("{causes.KEY}", "your text") before'
-_WORDS = {
-    Finding.NO_PARAMETERS: ", before any parameter was chosen.",
-    Finding.GAUGES: ". The gauges below say why.",
-    Finding.TOO_FEW: ". There are too few trials to find a rule.",
-    Finding.DEPENDENCE: (
-        ". That depends on the parameters, but by no simple rule: see plot_feasibility."
-    ),
-    Finding.NOTHING: ". That looks random so far: no pattern stands out from chance.",
-}
 
 
 def failure_lines(view: StudyView) -> Iterator[str]:
@@ -34,16 +25,15 @@ def failure_lines(view: StudyView) -> Iterator[str]:
     is_compared_with_pruned = False
     for cause, numbers in by_cause.items():
         group = compare(view, numbers, n_groups)
-        pattern = find_pattern(view, group)
-        verdict = _WORDS.get(pattern.finding, ".")
-        is_vague = pattern.finding in (Finding.NOTHING, Finding.DEPENDENCE)
-        if is_vague and in_runs.intersection(numbers):
+        finding, rules = find_pattern(view, group)
+        verdict = finding.value
+        if finding in (Finding.NOTHING, Finding.DEPENDENCE) and in_runs.intersection(numbers):
             verdict, named_runs = ". No simple rule on the parameters says which.", runs
         title = f"{counted(len(numbers), 'trial')} failed{f' ({cause})' * bool(cause)}"
         if 0 < len(group.members) < len(numbers):
             title += f", {len(group.members)} of them apart from those below"
-        yield from _with_rules(title, verdict, pattern.rules, group, "failed")
-        is_compared_with_pruned |= bool(pattern.rules) and not set(pruned).isdisjoint(group.others)
+        yield from _with_rules(title, verdict, rules, group, "failed")
+        is_compared_with_pruned |= bool(rules) and not set(pruned).isdisjoint(group.others)
     if pruned:
         yield from _pruned_lines(view, pruned, n_groups)
     if n_groups > 1 and (completed := view.numbers_of(Fate.SUCCEEDED)):
@@ -69,9 +59,9 @@ def _pruned_lines(view: StudyView, pruned: list[int], n_groups: int) -> Iterator
     if any(view.entries[number].curve for number in pruned):
         # A pruner goes by the reports, which is never chance.
         return _with_rules(title, ".", find_rules_of(view, group), group, "pruned")
-    pattern = find_pattern(view, group)
-    verdict = "." if pattern.finding == Finding.NOTHING else _WORDS.get(pattern.finding, ".")
-    return _with_rules(title, verdict, pattern.rules, group, "pruned")
+    finding, rules = find_pattern(view, group)
+    verdict = "." if finding == Finding.NOTHING else finding
+    return _with_rules(title, verdict, rules, group, "pruned")
 
 
 def suspicion_lines(view: StudyView) -> Iterator[str]:
@@ -80,20 +70,17 @@ def suspicion_lines(view: StudyView) -> Iterator[str]:
         yield "Only suspected, and not counted as failed:"
     for words, numbers in groups:
         group, first = compare(view, numbers, len(groups)), view.entries[numbers[0]]
-        pattern = find_pattern(view, group)
-        is_silent = pattern.finding == Finding.NOTHING and first.fate == Fate.PRUNED
-        verdict = "." if is_silent else _WORDS.get(pattern.finding, ".")
-        yield from (f"  {n}" for n in _with_rules(words, verdict, pattern.rules, group, "did so"))
+        finding, rules = find_pattern(view, group)
+        verdict = "." if finding == Finding.NOTHING and first.fate == Fate.PRUNED else finding
+        yield from (f"  {line}" for line in _with_rules(words, verdict, rules, group, "did so"))
         if first.fate == Fate.SUCCEEDED and (advice := how_to_overrule(view)):
             yield f"    {advice}"
         if first.suspicion == Suspicion.CUT_OFF:
             yield f"    If a limit does stop them, {_SET_A_CAUSE} you raise TrialPruned."
 
 
-def _with_rules(
-    title: str, verdict: str, rules: Sequence[Rule], group: Group, verb: str
-) -> Iterator[str]:
-    yield f"{title}{':' if rules else verdict}"
+def _with_rules(title: str, end: str, rules: list[Rule], group: Group, verb: str) -> Iterator[str]:
+    yield f"{title}{Finding.RULE if rules else end}"
     n_failed = len(group.members) - sum(rule.n_failed for rule in rules)
     n_trials = len(group.members) + len(group.others) - sum(rule.n_trials for rule in rules)
     for i, rule in enumerate(rules):

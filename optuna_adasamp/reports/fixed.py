@@ -2,42 +2,37 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-from optuna.study import Study
 
-from optuna_adasamp import private
 from optuna_adasamp.reports.wording import literal, one_line
 from optuna_adasamp.study.distributions import Numeric, checked_number, to_number, to_value
 from optuna_adasamp.study.space import Space
 
 
-@dataclass(frozen=True)
 class Fixed:
-    """The fixed parameters that have varied in the study, as values and as numbers."""
+    """The checked `fixed`, or for None the `pins` of the study's `PartialFixedSampler`.
 
-    values: dict[str, Any]
-    numbers: dict[str, float]
+    Attributes:
+        values, numbers: Of those parameters that vary in the `space`, and are not `kept_free`.
+    """
 
-    @classmethod
-    def of(
-        cls,
-        study: Study,
+    def __init__(
+        self,
         fixed: Mapping[str, Any] | None,
+        pins: Mapping[str, Any],
         space: Space,
-        constants: Space,
+        known: Space,
         logged: Collection[str],
-        kept_free: Collection[str] = (),
-    ) -> Self:
-        """Return the checked `fixed`, or for None what the study's `PartialFixedSampler` pins."""
+        kept_free: Collection[str],
+    ) -> None:
         if fixed is None:
             # Optuna uses a pin even outside its range, and ignores one that no trial asks for.
-            fixed = private.unwrap(study.sampler)[1]
+            fixed = pins
         elif not isinstance(fixed, Mapping):
             raise TypeError(f"fixed must be a dictionary of parameters or None; got {fixed!r}.")
-        elif known := {**constants, **space}:
+        elif known:
             fixed = dict(fixed)
             for name, value in fixed.items():
                 if name in logged:
@@ -53,8 +48,8 @@ class Fixed:
                 if isinstance(known[name], Numeric):
                     fixed[name] = type(to_value(known[name], number))(number)
         numbers = {n: to_number(space[n], fixed[n]) for n in space if n in fixed}
-        numbers = {n: x for n, x in numbers.items() if not math.isnan(x) and n not in kept_free}
-        return cls({name: fixed[name] for name in numbers}, numbers)
+        self.numbers = {n: x for n, x in numbers.items() if not (math.isnan(x) or n in kept_free)}
+        self.values = {name: fixed[name] for name in self.numbers}
 
     @property
     def words(self) -> str:

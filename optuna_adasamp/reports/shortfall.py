@@ -49,8 +49,7 @@ def unread_lines(view: StudyView) -> Iterator[str]:
 
 def shortfall_lines(view: StudyView) -> Iterator[str]:
     """Yield the sentences for a study in which each successful trial misses a limit."""
-    violates = [view.entries[trial.number].violates for trial in view.trials]
-    rows = np.flatnonzero(view.in_context & np.array(violates, dtype=bool))
+    rows = np.flatnonzero(view.in_context & view.is_among(view.violators()))
     if len(view.data.front) == 0 and len(rows):
         yield from _nearest(view, *excess_table(view), rows, "them all")
 

@@ -5,9 +5,9 @@ import functools
 import math
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 from optuna.study import Study
@@ -38,7 +38,6 @@ from optuna_adasamp.study.snapshot import Snapshot
 
 _MAX_CAUSES = 6
 _N_TO_SEE_A_HABIT = 5
-_Result = TypeVar("_Result")
 
 
 class StudyView:
@@ -46,12 +45,13 @@ class StudyView:
 
     If the study's sampler is ours, its models, `feasibility` and reference point apply. The space
     covers all trials, or with `today` only what the next trial could be asked for. `fixed`
-    and `kept_free` set the context; see `Fixed.of`. Without `require`, the sampler's limits apply,
+    and `kept_free` set the context; see `Fixed`. Without `require`, the sampler's limits apply,
     or else those that the trials ran with. A broken `allowed` raises if the view `needs_rule`, and
     is otherwise left out with a warning.
 
     Attributes:
         data: The results to show, with a row for each of `trials`. Its front is the context's.
+        numbers: For each row, its trial's number.
         in_context: For each row, whether its trial ran in the context.
         is_usable: For each row, whether it succeeded and met the constraints, in any context.
         refused: For each completed trial that `allowed` does not allow, why not, by its number.
@@ -85,7 +85,6 @@ class StudyView:
             history = read_history(study, feasibility or settings.feasibility)
             running = history.running_entries(study)
             everything = history.space.widest()
-            self.constants = {name: d for name, d in everything.items() if d.single()}
             varying = {name: d for name, d in everything.items() if not d.single()}
             searched, pins_today = history.space.searched({})
             self.space, pinned = (searched, pins_today) if today else (varying, {})
@@ -105,36 +104,35 @@ class StudyView:
             )
             self.snapshot = snapshot = self._take_snapshot(guesses_edits=False)
         self._logged, self._constant_values = history.space.logged(), history.space.constants()
-        self.current_space = history.space.current()
+        self.current_space, self._known = history.space.current(), {**everything, **self.space}
         self.study, self.signs, self.trials = study, history.signs, snapshot.trials
-        self.fixed = Fixed.of(study, fixed, self.space, everything, self._logged, kept_free)
+        self.numbers = snapshot.records.numbers
+        self.fixed = Fixed(fixed, pins, self.space, self._known, self._logged, kept_free)
         self._given, self.related = history.given, settings.related
-        self._results: dict[Hashable, Any] = {}
+        self.patterns: dict[Hashable, Any] = {}  # those found so far, which several reports show
         self._whole_domain = snapshot.domain(pinned)
         with numerical_section():
             self.domain = snapshot.domain({**pinned, **self.fixed.numbers})
-        is_allowed = np.array([trial.number not in self.refused for trial in self.trials], bool)
+        is_allowed = ~self.is_among(self.refused)
         data = snapshot.training_sets.for_reports(is_allowed)
         self.numbers_in_context = snapshot.numbers_in(snapshot.domain(self.fixed.numbers).context)
-        self.in_context = np.array([t.number in self.numbers_in_context for t in self.trials], bool)
+        self.in_context = self.is_among(self.numbers_in_context)
         self.is_usable = data.admissible
         self.data = replace(data, admissible=data.admissible & self.in_context & is_allowed)
         # A study that was loaded without its sampler still shows whose search it had.
         self.has_our_search = ours is not None or any(plans.read(trial) for trial in self.trials)
         entries = history.finished + history.without_parameters + running
         self.entries = {e.trial.number: e for e in sorted(entries, key=lambda e: e.trial.number)}
-        for number, entry in self.entries.items() if self.requirements else ():
-            excesses = {r: r.excess(entry.trial) for r in self.requirements if entry.reported}
-            self.entries[number] = replace(entry, excesses=excesses)
-        if require is not None:
-            self._check_attributes()
-        for trial, code in zip(self.trials, snapshot.outcomes.suspicions, strict=True):
-            entry = self.entries[trial.number]
-            self.entries[trial.number] = replace(entry, suspicion=Suspicion(code))
+        suspicions = dict(zip(self.numbers.tolist(), snapshot.outcomes.suspicions, strict=True))
         # An outage also takes trials that have no parameter yet.
         for run in (run for run in snapshot.outcomes.runs if run.is_outage):
-            for number in run.numbers.tolist():
-                self.entries[number] = replace(self.entries[number], suspicion=Suspicion.OUTAGE)
+            suspicions |= dict.fromkeys(run.numbers.tolist(), Suspicion.OUTAGE)
+        for number, entry in self.entries.items():
+            excesses = {r: r.excess(entry.trial) for r in self.requirements if entry.reported}
+            suspicion = Suspicion(suspicions.get(number, entry.suspicion))
+            self.entries[number] = replace(entry, excesses=excesses, suspicion=suspicion)
+        if require is not None:
+            self._check_attributes()
 
     def _check_attributes(self) -> None:
         """Raise if trials have completed, and none has a number for a required attribute."""
@@ -211,12 +209,6 @@ class StudyView:
             return self.forecaster
         return self.fit(self.snapshot.training_sets.for_failures())
 
-    def once(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
-        """Return what `compute` gave the first time, for results that several reports show."""
-        if key not in self._results:
-            self._results[key] = compute()
-        return cast(_Result, self._results[key])
-
     def new_trainer(self) -> Trainer:
         return Trainer(self._settings.make_regressor, self._settings.make_classifier)
 
@@ -240,6 +232,10 @@ class StudyView:
     def numbers_of(self, verdict: Fate | Suspicion) -> list[int]:
         """Return the numbers of the trials with that fate, or under that suspicion."""
         return [n for n, e in self.entries.items() if verdict is e.fate or verdict is e.suspicion]
+
+    def is_among(self, numbers: Collection[int]) -> Array:
+        """Return whether each of `trials` has one of these numbers."""
+        return np.isin(self.numbers, list(numbers))
 
     @property
     def has_constraints(self) -> bool:
@@ -286,7 +282,7 @@ class StudyView:
         return minimised(checks.reference_point(given, len(self.signs)), self.signs)
 
     def to_points(self, parameter_sets: list[Mapping[str, Any]]) -> Array:
-        known = {**self.constants, **self.space}
+        known = self._known
         points = np.empty((len(parameter_sets), len(self.space)))
         with numerical_section():
             for row, params in enumerate(parameter_sets):

@@ -12,8 +12,7 @@ from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.reports.effects import changes
-from optuna_adasamp.reports.patterns import Finding, blamed_groups, find_pattern, unjudged
-from optuna_adasamp.reports.predictability import MIN_COUNT
+from optuna_adasamp.reports.patterns import Finding, blamed_findings, unjudged
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
@@ -48,11 +47,8 @@ def failure_importances(view: StudyView, *, with_violations: bool = False) -> Ar
 
 def _lack_of_evidence(view: StudyView) -> str:
     """Return why the bars would be guesses, or nothing. The tests are those of `explain`."""
-    # Failures that a fixed parameter explains are no evidence about the others.
-    is_known = view.in_context.sum() >= 2 * MIN_COUNT
-    among = view.numbers_in_context if is_known else None
     with numerical_section():
-        findings = {find_pattern(view, group, among).finding for group in blamed_groups(view)}
+        findings = blamed_findings(view)
     if findings & {Finding.RULE, Finding.GAUGES, Finding.DEPENDENCE}:
         return ""
     if Finding.NOTHING in findings:

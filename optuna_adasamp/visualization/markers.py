@@ -1,6 +1,6 @@
 """How a trial appears in a figure: its marker, by how it ended, and its hover text."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -79,14 +79,14 @@ def failure_markers(view: StudyView) -> dict[Marker, list[int]]:
 
 def outcome_groups(view: StudyView) -> dict[Marker, Array]:
     """Return the rows of the observations by their marker, in the order of drawing."""
-    numbers, optimal = [trial.number for trial in view.trials], view.data.front_with_ties
+    optimal = view.data.front_with_ties
 
-    def rows_of(members: list[int]) -> Array:
-        return np.setdiff1d(np.flatnonzero(np.isin(numbers, members)), optimal)
+    def rows_of(members: Collection[int]) -> Array:
+        return np.setdiff1d(np.flatnonzero(view.is_among(members)), optimal)
 
-    violators, refused = view.violators(), [*view.refused.keys() - view.violators()]
+    violators, refused = view.violators(), view.refused.keys() - view.violators()
     groups = {
-        SUCCEEDED: rows_of([*{*view.numbers_of(Fate.SUCCEEDED)} - {*violators, *refused}]),
+        SUCCEEDED: rows_of({*view.numbers_of(Fate.SUCCEEDED)} - {*violators, *refused}),
         violated_marker(view): rows_of(violators),
         REFUSED: rows_of(refused),
         PRUNED: rows_of(view.numbers_of(Fate.PRUNED)),
