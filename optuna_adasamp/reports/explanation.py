@@ -134,7 +134,7 @@ def _growth(view: StudyView, progress: Progress) -> Iterator[str]:
 
 def _baselines(view: StudyView) -> Iterator[str]:
     """Name a trial that had no parameter to learn from, if none of the front is as good."""
-    front, learnt = view.data.values[view.data.front], {trial.number for trial in view.trials}
+    front, learnt = view.data.values[view.data.front], set(view.numbers)
     others = [
         entry
         for entry in view.entries.values()
@@ -142,10 +142,8 @@ def _baselines(view: StudyView) -> Iterator[str]:
         if not entry.violates and not np.all(front <= entry.values, axis=1).any()
     ]
     for entry in sorted(others, key=lambda entry: entry.values)[:1]:
-        words = (
-            f"Trial {entry.trial.number} {returned(entry.trial)} without a parameter that varies"
-        )
-        yield f"{words}, and no tuned trial is as good."
+        words = f"Trial {entry.trial.number} {returned(entry.trial)}"
+        yield f"{words} without a parameter that varies, and no tuned trial is as good."
 
 
 def _best_value(view: StudyView, progress: Progress) -> str:
@@ -154,7 +152,7 @@ def _best_value(view: StudyView, progress: Progress) -> str:
     words = f"The best {tuned}value is {number(best.values[0], 6)}, from trial {best.number}."
     values = np.where(data.admissible, data.values[:, 0], np.nan)[progress.rows]
     before = np.fmin.reduce(values[:-window], initial=np.nan)
-    if np.isnan(before) or progress.n_trials < 2 * window:
+    if np.isnan(before) or not progress.is_long_enough:
         return f"{words} It is too early to tell whether it still improves."
     subject = "It" if view.is_searched[data.front[0]] else "The search's own best"
     if not np.any(values < before):
@@ -170,7 +168,7 @@ def _front(view: StudyView, progress: Progress) -> str:
     size, reference = counted(len(front), "trial"), progress.given_reference
     if reference is not None and not beats(view.data.values[front], reference).any():
         return f"The front has {size}, but none is better than the reference point."
-    if progress.n_trials < 2 * window or progress.volume(progress.n_trials) == 0:
+    if not progress.is_long_enough or progress.volume(progress.n_trials) == 0:
         return f"The front has {size}. It is too early to tell whether it still grows."
     share = progress.recent_share(window)
     return (

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.models.scaling import Scale
 from optuna_adasamp.pareto.front import completed, front_rows, hypervolume, infer_reference
 from optuna_adasamp.reports.view import StudyView
@@ -11,7 +10,6 @@ from optuna_adasamp.runtime import numerical_section
 # By default, a front has stalled when this many trials added no more than this share of its volume.
 PATIENCE, STALL_SHARE = 40, 0.005
 _MIN_WINDOW = 10
-_MAX_STEPS = 200
 
 
 class Progress:
@@ -21,6 +19,7 @@ class Progress:
 
     Attributes:
         rows: Those of the observations that count.
+        window: How many of the last trials tell whether the front still grows.
     """
 
     def __init__(
@@ -29,8 +28,11 @@ class Progress:
         self.given_reference = given = view.minimised_reference(reference_point)
         self.rows = np.flatnonzero(view.is_searched | of_all)
         self.n_trials = len(self.rows)
+        self.window = min(max(self.n_trials // 4, _MIN_WINDOW), PATIENCE)
+        self.is_long_enough = self.n_trials >= 2 * self.window
         self._places = np.flatnonzero(np.isin(self.rows, view.data.front_candidates))
-        if len(self._places) == 0:
+        self.has_front = len(self._places) > 0
+        if not self.has_front:
             return
         values = view.data.values[self.rows[self._places]]
         with numerical_section():
@@ -44,15 +46,6 @@ class Progress:
             self.reference_point = view.signs * [*map(Scale.inverse, scales, self._reference)]
             self.volume_unit = float(np.exp(-sum(s.log_slope(np.zeros(1))[0] for s in scales)))
 
-    @property
-    def has_front(self) -> bool:
-        return len(self._places) > 0
-
-    @property
-    def window(self) -> int:
-        """How many of the last trials tell whether the front still grows."""
-        return min(max(self.n_trials // 4, _MIN_WINDOW), PATIENCE)
-
     def volume(self, n_trials: int) -> float:
         """Return the hypervolume after the first `n_trials`, in multiples of `volume_unit`."""
         if not self.has_front:
@@ -63,8 +56,3 @@ class Progress:
         """Return the share of the volume that the last trials added; 1 if there was none before."""
         before = self.volume(self.n_trials - n_recent)
         return 1 - before / self.volume(self.n_trials) if before > 0 else 1.0
-
-    def curve(self) -> tuple[Array, Array]:
-        """Return counts of trials, and the volume after each."""
-        counts = np.unique(np.linspace(1, self.n_trials, _MAX_STEPS).round().astype(int))
-        return counts, np.array([self.volume(count) for count in counts])

@@ -74,7 +74,7 @@ def band(view: StudyView, shown: list[int], axes: list[ValueAxis]) -> list[commo
     pairs = list(zip(signs, axes, strict=True))
     ends = [np.sort(sign * np.array(axis.limits(0.2))) for sign, axis in pairs]
     if len(shown) == 1:
-        x = np.array([min(t.number for t in view.trials), max(t.number for t in view.trials)])
+        x = np.array([view.numbers.min(), view.numbers.max()])
         curves = [np.full(2, front[0, 0]) for front in fronts]
     else:
         worst = [max(sign * axis.low, sign * axis.high) for sign, axis in pairs]

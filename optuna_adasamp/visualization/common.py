@@ -1,7 +1,5 @@
 """What the figures share. They are built as dictionaries, so Plotly is needed only at the end."""
 
-from __future__ import annotations
-
 import html
 import math
 from collections.abc import Sequence
@@ -20,12 +18,13 @@ from optuna_adasamp.study import constraints
 from optuna_adasamp.study.history import Entry
 
 if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
+    from plotly.graph_objects import Figure as Figure
+else:
+    Figure = "Figure"  # for annotations, which must not need Plotly
 
 Trace = dict[str, Any]
 
 NO_TRIALS = "No trial has finished yet."
-NO_SUCCESS = "No trial has succeeded yet."
 SHADE = {"fillcolor": "rgba(0, 0, 0, 0.07)", "line": {"width": 0}, "layer": "below"}
 _DIGITS = 6
 _MAX_VIOLATIONS = 3
@@ -36,18 +35,18 @@ def text(value: Any) -> str:
     return html.escape(str(value), quote=False).replace("$", "&#36;").replace("%{", "&#37;{")
 
 
-def figure(traces: list[Trace], title: str, note: str = "", **layout: Any) -> Figure:
+def figure(traces: list[Trace], title: str, notes: Sequence[str], **layout: Any) -> Figure:
     checks.installed("plotly", extra="plots")
     from plotly.graph_objects import Figure
 
-    heading = title + "".join(f"<br><sup>{line}</sup>" for line in note.split("<br>") if note)
+    heading = title + "".join(f"<br><sup>{note}</sup>" for note in notes)
     bottom_left = {"yref": "container", "y": 0.0, "yanchor": "bottom", "x": 0}
     base = {
         # The dashboard stores a figure in small pieces, and a full template would be most of them.
         "template": {"layout": {"font": {"size": 13}, "hovermode": "closest"}},
         "title": {"text": heading, "x": 0.02, "y": 1, "yanchor": "top", "pad": {"t": 28}},
         "legend": {"orientation": "h", **bottom_left, "traceorder": "normal"},
-        "margin": {"t": 75 + 20 * note.count("<br>"), "b": 110},
+        "margin": {"t": 75 + 20 * len(notes[1:]), "b": 110},
     }
     result = Figure(traces, {**base, **layout})
     result.update_xaxes(automargin=True, zeroline=False)
@@ -55,10 +54,10 @@ def figure(traces: list[Trace], title: str, note: str = "", **layout: Any) -> Fi
     return result
 
 
-def message(title: str, words: str) -> Figure:
+def message(title: str, *lines: str) -> Figure:
     centred = {"showarrow": False, "xref": "paper", "yref": "paper"}
-    note = {"text": words, **centred, "font": {"size": 16}}
-    return figure([], title, annotations=[note], xaxis={"visible": False}, yaxis={"visible": False})
+    note, hidden = {"text": "<br>".join(lines), **centred, "font": {"size": 16}}, {"visible": False}
+    return figure([], title, [], annotations=[note], xaxis=hidden, yaxis=hidden)
 
 
 def objective_names(view: StudyView, target_names: Sequence[str] | None) -> list[str]:
@@ -112,19 +111,16 @@ def context(view: StudyView) -> list[str]:
     return [text(view.context_words)] if view.context_words else []
 
 
-def no_results(view: StudyView) -> str:
-    return "<br>".join(suspected(view)) or NO_SUCCESS
+def no_results(view: StudyView) -> list[str]:
+    return suspected(view) or ["No trial has succeeded yet."]
 
 
-def no_contrast(view: StudyView) -> str:
+def no_contrast(view: StudyView) -> list[str]:
     """Return the words for a study whose models see only successes, or none."""
     if not view.failure_forecaster.data.has_worked.any():
         return no_results(view)
-    if words := excused(view):
-        return words[0]
-    if view.numbers_of(Fate.FAILED):
-        return "No trial has failed after it got a parameter."
-    return "No trial has failed."
+    when = " after it got a parameter" if view.numbers_of(Fate.FAILED) else ""
+    return excused(view) or [f"No trial has failed{when}."]
 
 
 def suspected(view: StudyView) -> list[str]:

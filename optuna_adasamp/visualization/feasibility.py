@@ -1,10 +1,8 @@
 """The probability of a usable result over one or two parameters."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from optuna.distributions import CategoricalDistribution
@@ -21,11 +19,9 @@ from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.axes import log_axis
+from optuna_adasamp.visualization.common import Figure
 from optuna_adasamp.visualization.importances import failure_importances
 from optuna_adasamp.visualization.markers import Labels, outcome_groups
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 TITLE = "Probability of success"
 _TITLE_WITH_CONSTRAINTS = "Probability of a usable design"
@@ -114,9 +110,7 @@ def plot_feasibility(
         params: One or two parameters. By default, of those that most trials have, the two that
             decide the failures.
         target_names: The objectives' names, for the hover text.
-        fixed: Parameters that are given and not chosen, as for `recommend`.
-        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
-        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+        fixed, require, feasibility: As for `plot_front`.
 
     Example:
         >>> plot_feasibility(study, ["x", "y"]).show()
@@ -135,11 +129,10 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
     if params is None:
         columns = _most_important(view)
     axes = [_PlotAxis(view, column) for column in columns]
-    whole = _rows_with(view, columns)
+    whole, shown = _rows(view, columns)
     if len(whole) == 0:
         return common.message(TITLE, "No trial has all of these parameters.")
 
-    shown = np.union1d(whole, _rows_cut_short(view, columns))
     probability = _averaged_probability(view, axes, whole)
     title = _TITLE_WITH_CONSTRAINTS if view.has_constraints else TITLE
     word = "usable" if view.has_constraints else "success"
@@ -151,17 +144,14 @@ def draw(view: StudyView, labels: Labels, params: Sequence[str] | None) -> Figur
         if len(rows):
             traces.append(labels.markers(marker, rows, x=axes[0].trial_places(rows), y=y))
     yaxis = axes[1].layout() if len(axes) == 2 else {"title": title, "range": [-0.06, 1.06]}
-    note = _note(view, columns, shown)
     pairs = zip(axes, "xy", strict=False)
     margins = [a.margin_label(xy) for a, xy in pairs if not _is_asked(view, a.name)[shown].all()]
-    return common.figure(
-        traces, title, note, xaxis=axes[0].layout(), yaxis=yaxis, annotations=margins
-    )
+    layout = {"xaxis": axes[0].layout(), "yaxis": yaxis, "annotations": margins}
+    return common.figure(traces, title, _notes(view, columns, shown), **layout)
 
 
 def _is_usable(view: StudyView) -> Array:
-    violates = np.isin([trial.number for trial in view.trials], view.violators())
-    return np.asarray(~_has_failed(view) & ~violates)
+    return ~_has_failed(view) & ~view.is_among(view.violators())
 
 
 def _has_failed(view: StudyView) -> Array:
@@ -174,24 +164,24 @@ def _is_asked(view: StudyView, name: str) -> Array:
     return np.array([name in trial.params for trial in view.trials], dtype=bool)
 
 
-def _rows_cut_short(view: StudyView, columns: list[int]) -> Array:
-    """Return the trials that failed, unless their branch is one without these parameters."""
-    may_have = ~np.isnan(view.data.points[:, columns]).any(axis=1)
-    return np.flatnonzero(may_have & _has_failed(view))
+def _rows(view: StudyView, columns: list[int]) -> tuple[Array, Array]:
+    """Return the trials that have these parameters, and those to show.
 
-
-def _rows_with(view: StudyView, columns: list[int]) -> Array:
+    Failed trials are shown too, unless their branch is one without these parameters.
+    """
     names = {list(view.space)[column] for column in columns}
+    may_have = ~np.isnan(view.data.points[:, columns]).any(axis=1)
     is_asked = np.array([names <= trial.params.keys() for trial in view.trials])
-    return np.flatnonzero(is_asked & ~np.isnan(view.data.points[:, columns]).any(axis=1))
+    whole = np.flatnonzero(may_have & is_asked)
+    cut_short = np.flatnonzero(may_have & _has_failed(view)) if len(whole) else whole
+    return whole, np.union1d(whole, cut_short)
 
 
 def _most_important(view: StudyView) -> list[int]:
     """Return the two most important parameters that keep most trials in view, or only one."""
 
     def share(columns: list[int]) -> float:
-        shown = np.union1d(_rows_with(view, columns), _rows_cut_short(view, columns))
-        return len(shown) / len(view.trials) * bool(len(_rows_with(view, columns)))
+        return len(_rows(view, columns)[1]) / len(view.trials)
 
     shares = np.array([share([j]) for j in range(len(view.space))])
     shares *= view.domain.free | (not view.domain.free.any())
@@ -251,7 +241,7 @@ def _curve(axis: _PlotAxis, probability: Array) -> common.Trace:
     return {"type": "scatter", "mode": "lines", "line": {"color": "#444"}, **trace}
 
 
-def _note(view: StudyView, columns: list[int], shown: Array) -> str:
+def _notes(view: StudyView, columns: list[int], shown: Array) -> list[str]:
     notes, success = common.context(view), view.failure_forecaster.data.success
     is_pruned = view.snapshot.records.fates == Fate.PRUNED
     if view.has_constraints:
@@ -266,10 +256,10 @@ def _note(view: StudyView, columns: list[int], shown: Array) -> str:
             notes.append(f"Pruned with no curve to go by, and taken for failures: {n_unjudged}.")
         notes += ["Suspected failures lower the probability shown."] * bool(common.suspected(view))
     elif (success.all() and not view.has_constraints) or not success.any():
-        notes.append(common.no_contrast(view))
+        notes += common.no_contrast(view)
     if view.domain.free.sum() > len(columns):
         notes.append("Averaged over the values that the other parameters had in these trials.")
     if count_left := len(view.trials) - len(shown):
         verbs = "lacks a parameter and is" if count_left == 1 else "lack a parameter and are"
         notes.append(f"{counted(count_left, 'trial')} {verbs} left out.")
-    return "<br>".join(notes)
+    return notes

@@ -1,12 +1,10 @@
-"""The observed front, and the one that the models think attainable."""
-
-from __future__ import annotations
+"""The figure of the observed and the attainable front, and of the region that was asked for."""
 
 import itertools
 import math
 import numbers
-from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from optuna.study import Study
@@ -16,15 +14,14 @@ from optuna_adasamp.designs.design import Design
 from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.reports.progress import STALL_SHARE, Progress
 from optuna_adasamp.reports.view import StudyView
+from optuna_adasamp.reports.wording import exact, limit_words
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.requirements import Require
-from optuna_adasamp.visualization import common, region
+from optuna_adasamp.visualization import common
 from optuna_adasamp.visualization.attainable import band
 from optuna_adasamp.visualization.axes import ValueAxis
+from optuna_adasamp.visualization.common import Figure
 from optuna_adasamp.visualization.markers import OPTIMAL, Labels, Marker, outcome_groups
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 TITLE = "Observed and predicted front"
 _OPTIMAL_ELSEWHERE = Marker("Pareto-optimal through another objective", "diamond", "white", 7)
@@ -32,6 +29,12 @@ _OFF_AXIS = "Beyond the axis, and drawn at its edge"
 _MAX_FOR_ALL_PAIRS = 4
 _PANELS_PER_ROW = 3
 _ROW_HEIGHT = 340
+_GREEN = "#009E73"
+_FILL = {"fillcolor": "rgba(0, 158, 115, 0.12)", "line": {"width": 0}, "layer": "below"}
+# A limit further from the trials than this share of the axis would squeeze them, and is not drawn.
+_REACH = 1.0
+_STRIP = 0.15
+_LIMITS_PER_LINE = 3
 
 
 def plot_front(
@@ -76,7 +79,8 @@ def draw(
     reference = view.minimised_reference(reference_point)
     panels, data = _panels(len(view.signs), objectives), view.data
     if len(data.valued) == 0:
-        return common.message(TITLE, common.no_results(view) if view.trials else common.NO_TRIALS)
+        why = common.no_results(view) if view.trials else [common.NO_TRIALS]
+        return common.message(TITLE, *why)
     values = data.values * view.signs
     axes = [ValueAxis(column[data.valued], column[data.front]) for column in values.T]
 
@@ -90,7 +94,7 @@ def draw(
             is_first = all(trace.get("name") != other.get("name") for other in traces)
             trace["showlegend"] = trace.get("showlegend", True) and is_first
             traces.append({**trace, "xaxis": f"x{suffix}", "yaxis": f"y{suffix}"})
-        layout["shapes"] += region.shapes(view, reference, {i: axes[i] for i in shown}, suffix)
+        layout["shapes"] += _region(view, reference, {i: axes[i] for i in shown}, suffix)
         across, up = [{"title": "Trial", "type": "linear"}] * (len(shown) == 1) + [
             {"title": labels.names[i], **axes[i].layout()} for i in shown
         ]
@@ -99,7 +103,7 @@ def draw(
         n_rows = math.ceil(len(panels) / _PANELS_PER_ROW)
         grid = {"rows": n_rows, "columns": min(len(panels), _PANELS_PER_ROW), "xgap": 0.25}
         layout.update(grid={**grid, "pattern": "independent"}, height=220 + _ROW_HEIGHT * n_rows)
-    return common.figure(traces, TITLE, _note(view, reference), **layout)
+    return common.figure(traces, TITLE, _notes(view, reference), **layout)
 
 
 def _panels(count: int, objectives: Sequence[int] | None) -> list[list[int]]:
@@ -122,7 +126,7 @@ def _trials(
     places = np.column_stack([axis.place(c) for axis, c in zip(axes, values.T, strict=True)])
     is_off = np.any(np.abs(places - values) > 0, axis=1)
     if len(shown) == 1:
-        places = np.column_stack([[trial.number for trial in view.trials], places])
+        places = np.column_stack([view.numbers, places])
 
     def trace(marker: Marker, rows: Array) -> common.Trace:
         x, y = (common.rounded(column) for column in places[rows].T)
@@ -158,19 +162,69 @@ def _groups(view: StudyView, shown: list[int]) -> dict[Marker, Array]:
     return {marker: rows for marker, rows in groups.items() if len(rows)}
 
 
-def _note(view: StudyView, reference: Array | None) -> str:
+def _notes(view: StudyView, reference: Array | None) -> list[str]:
     what = "best value" if len(view.signs) == 1 else "front"
     lines = [
         f"The line is the {what} that the models predict, and the band is their own uncertainty.",
         "It is no limit: better designs often lie beyond it.",
     ]
     progress = Progress(view)
-    is_long_enough = progress.has_front and progress.n_trials >= 2 * progress.window
-    if is_long_enough and progress.recent_share(progress.window) > STALL_SHARE:
+    can_tell = progress.has_front and progress.is_long_enough
+    if can_tell and progress.recent_share(progress.window) > STALL_SHARE:
         lines[1] += " This study is still improving."
     if len(view.signs) > 2:
         lines.append("Each line and band is for two objectives alone, whatever the others become.")
     if suspected := common.suspected(view):
         lines += [*suspected, "Of these, only results on the front are drawn."]
-    lines += region.note(view, reference)
-    return "<br>".join(common.context(view) + lines + common.false_best(view))
+    lines += _region_notes(view, reference)
+    return common.context(view) + lines + common.false_best(view)
+
+
+def _region(
+    view: StudyView, reference: Array | None, axes: dict[int, ValueAxis], suffix: str
+) -> Iterator[common.Trace]:
+    """Yield the shapes of the limits and the reference point. `axes` are by their objectives."""
+    whole: common.Trace = {"x0": 0, "x1": 1, "y0": 0, "y1": 1}
+    whole |= {"xref": f"x{suffix} domain", "yref": f"y{suffix} domain"}
+    area: common.Trace = {}
+    is_drawn = True
+
+    def along(letter: str, start: float, end: float) -> common.Trace:
+        return {f"{letter}ref": letter + suffix, f"{letter}0": start, f"{letter}1": end}
+
+    for letter, (i, axis) in zip("xy"[-len(axes) :], axes.items(), strict=True):
+        near, far = axis.limits(_REACH)
+        ends = {each.side: each.limit for each in view.requirements if each.objective == i}
+        lines = [(limit, {"color": _GREEN, "dash": "dash"}) for limit in ends.values()]
+        if reference is not None and not np.isnan(reference[i]):
+            lines.append((view.signs[i] * reference[i], {"color": "#666", "dash": "dot"}))
+        for place, look in lines:
+            if near <= place <= far or near == far:
+                line = {"type": "line", "line": {**look, "width": 1.5}}
+                yield {**line, **whole, **along(letter, place, place)}
+        if ends:
+            low, high = ends.get(-1, -math.inf), ends.get(1, math.inf)
+            start, end = axis.limits()
+            # A region that lies beside the trials is shown as a strip.
+            start = axis.beyond(high, -_STRIP) if near <= high < axis.low else start
+            end = axis.beyond(low, _STRIP) if axis.high < low <= far else end
+            is_drawn &= low <= far and high >= near
+            area |= along(letter, max(low, start), min(high, end))
+    if area and is_drawn:
+        yield {"type": "rect", **_FILL, **whole, **area}
+
+
+def _region_notes(view: StudyView, reference: Array | None) -> list[str]:
+    """Return the lines that name the limits, also those that no axis shows."""
+    words = [common.text(limit_words(each)) for each in view.requirements]
+    starts = range(0, len(words), _LIMITS_PER_LINE)
+    lines = ["; ".join(words[i : i + _LIMITS_PER_LINE]) for i in starts]
+    if lines:
+        has_area = any(each.objective is not None for each in view.requirements)
+        lines[0] = f"Required{' (green)' * has_area}: {lines[0]}"
+        if len(view.data.front) == 0:
+            lines.append("No trial meets all the limits.")
+    if reference is not None:
+        point = ("open" if np.isnan(each) else exact(each) for each in view.signs * reference)
+        lines.append(f"The reference point (dotted) is ({', '.join(point)}).")
+    return lines

@@ -1,9 +1,7 @@
 """Which parameters decide failure."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from optuna.study import Study
@@ -18,10 +16,8 @@ from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.visualization import common
+from optuna_adasamp.visualization.common import Figure
 from optuna_adasamp.visualization.markers import BLUE
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 TITLE = "Which parameters decide failure"
 _NO_EFFECT = "So far, no parameter's effect stands out from chance."
@@ -74,9 +70,7 @@ def plot_failure_importances(
         study: Any study.
         params: The parameters to show. By default, all.
         target_names: Accepted as by the other figures. This one shows no objective.
-        fixed: Parameters that are given and not chosen, as for `recommend`.
-        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
-        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+        fixed, require, feasibility: As for `plot_front`.
 
     Example:
         >>> plot_failure_importances(study).show()
@@ -93,12 +87,12 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
         return common.message(TITLE, common.NO_TRIALS)
     data = view.failure_forecaster.data
     if data.success.all() or not data.has_worked.any():
-        return common.message(TITLE, common.no_contrast(view))
+        return common.message(TITLE, *common.no_contrast(view))
     if why := _lack_of_evidence(view):
-        return common.message(TITLE, "<br>".join([*common.unsuccessful(view), why]))
+        return common.message(TITLE, *common.unsuccessful(view), why)
     shares = failure_importances(view)
     if not shares.any():
-        return common.message(TITLE, "<br>".join([*common.context(view), _NO_EFFECT]))
+        return common.message(TITLE, *common.context(view), _NO_EFFECT)
     columns = [column for column in columns if view.domain.free[column]]
     columns.sort(key=lambda column: shares[column])
     bars = {
@@ -118,11 +112,9 @@ def draw(view: StudyView, params: Sequence[str] | None = None) -> Figure:
         "suspected failure": common.suspected(view),
     }
     title = f"Which parameters decide {' or '.join(kind for kind in kinds if kinds[kind])}"
-    note = "<br>".join([*common.context(view), *common.unsuccessful(view)])
-    with numerical_section():
-        rate = view.failure_forecaster.chance_failure_rate
-    if rate > 0:
-        note += f" About {rate:.0%} of all trials seem to end so whatever their parameters."
+    notes = common.context(view) + common.unsuccessful(view)
+    if (rate := view.failure_forecaster.chance_failure_rate) > 0:
+        notes[-1] += f" About {rate:.0%} of all trials seem to end so whatever their parameters."
     xaxis = {"title": "Share of the effect on the probability of success", "tickformat": ".0%"}
     layout = {"yaxis": {"type": "category"}, "height": max(450, 200 + 22 * len(columns))}
-    return common.figure([bars], title, note, xaxis=xaxis, **layout)
+    return common.figure([bars], title, notes, xaxis=xaxis, **layout)

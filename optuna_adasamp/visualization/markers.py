@@ -10,13 +10,8 @@ from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import cause_words
-from optuna_adasamp.visualization.common import (
-    Trace,
-    objective_names,
-    parameter_columns,
-    text,
-    violations,
-)
+from optuna_adasamp.visualization import common
+from optuna_adasamp.visualization.common import Trace, text, violations
 
 _MAX_HOVER_PARAMS = 20
 
@@ -117,8 +112,8 @@ class Labels:
         *,
         brief: bool = False,
     ) -> None:
-        self.names = objective_names(view, target_names)
-        parameter_columns(view, params)
+        self.names = common.objective_names(view, target_names)
+        common.parameter_columns(view, params)
         self._view, self._params, self._brief = view, params, brief
 
     def hover(self, row: int) -> str:

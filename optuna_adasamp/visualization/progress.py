@@ -1,9 +1,7 @@
 """The growth of the front, and the failure rate, over the trials."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from optuna.study import Study
@@ -16,10 +14,8 @@ from optuna_adasamp.study.fates import Feasibility
 from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.visualization import common, markers
 from optuna_adasamp.visualization.axes import value_axis
+from optuna_adasamp.visualization.common import Figure
 from optuna_adasamp.visualization.markers import Labels
-
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
 
 TITLE = "Progress"
 _MIN_WINDOW = 20
@@ -44,9 +40,7 @@ def plot_progress(
         target_names: The objectives' names.
         reference_point: Of the hypervolume. By default the sampler's, or else inferred from the
             whole study's front.
-        fixed: Parameters that are given and not chosen, as for `recommend`.
-        require: As for `AdaptiveParetoSampler`. By default the limits that the study ran with.
-        feasibility: As for `AdaptiveParetoSampler`, whose own is the default.
+        fixed, require, feasibility: As for `plot_front`.
 
     Example:
         >>> plot_progress(study, reference_point=[2, 1000]).show()
@@ -61,15 +55,16 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float | None
     if not view.trials:
         return common.message(TITLE, common.NO_TRIALS)
 
-    counts, volumes = progress.curve()
-    rows = counts - 1
+    rows = _steps(progress.n_trials)
+    volumes = np.array([progress.volume(row + 1) for row in rows])
     yaxis: dict[str, Any] = {"title": "Hypervolume", "domain": [0.36, 1]}
     if not progress.has_front:
         yaxis |= {"showticklabels": False, "title": yaxis["title"] if len(names) > 1 else "Best"}
         none = "None of them" if view.context_words else "No trial"
         note = f"{none} has succeeded and met its limits yet." * bool(view.in_context.any())
     elif len(names) == 1:
-        note, volumes = "", _best_so_far(view)[rows]
+        values = np.where(view.data.admissible, view.data.values[:, 0], np.nan)
+        note, volumes = "", view.signs[0] * np.fmin.accumulate(values)[rows]
         yaxis.update(title=f"Best: {names[0]}", **value_axis(volumes[~np.isnan(volumes)]))
     else:
         pairs = zip(names, progress.reference_point, strict=True)
@@ -83,28 +78,30 @@ def draw(view: StudyView, labels: Labels, reference_point: Sequence[float | None
     notes += ["The shares below are of all trials."] * bool(view.context_words)
     bands = _enqueued_bands(view)
     notes += ["Shaded trials were enqueued, such as tests of a design: no search."] * bool(bands)
-    note = "<br>".join(filter(None, notes))
-    growth = {
-        "type": "scatter",
-        "mode": "lines" if len(rows) > 1 else "markers",
-        # Trials may finish out of order, and the line must not run backwards.
-        "x": np.maximum.accumulate([trial.number for trial in view.trials])[rows].tolist(),
-        "y": volumes.tolist(),
-        "name": yaxis["title"],
-        "line": {"color": markers.BLUE, "shape": "hv"},
-        **labels.along_line(rows),
-    }
+    # Trials may finish out of order, and the line must not run backwards.
+    growth = _line(np.maximum.accumulate(view.numbers)[rows], volumes, yaxis["title"])
+    growth |= {"line": {"color": markers.BLUE, "shape": "hv"}, **labels.along_line(rows)}
     window = max(_MIN_WINDOW, len(view.trials) // 20)
     shares = {"domain": [0, 0.28], "range": [-0.05, 1.05], "tickformat": ".0%"}
     axes = {"yaxis": yaxis, "yaxis2": {"title": f"Of the last {window}", **shares}}
     traces = [growth, *_recent_shares(view, window)]
     xaxis = {"title": "Trial", "anchor": "y2"}
-    return common.figure(traces, TITLE, note, xaxis=xaxis, shapes=bands, **axes)
+    return common.figure(traces, TITLE, [*filter(None, notes)], xaxis=xaxis, shapes=bands, **axes)
+
+
+def _steps(count: int) -> Array:
+    """Return the indices, of so many trials, that a line runs through."""
+    return np.unique(np.linspace(0, count - 1, _MAX_STEPS).round().astype(int))
+
+
+def _line(x: Array, y: Array, name: str) -> common.Trace:
+    mode = "lines" if len(x) > 1 else "markers"
+    return {"type": "scatter", "mode": mode, "x": x.tolist(), "y": y.tolist(), "name": name}
 
 
 def _enqueued_bands(view: StudyView) -> list[common.Trace]:
     """Return a band over each stretch of trials that are not the search's."""
-    numbers = np.sort(view.snapshot.records.numbers[~view.is_searched])
+    numbers = np.sort(view.numbers[~view.is_searched])
     stretches = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if len(numbers) else []
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, **common.SHADE}
     return [{**band, "x0": each[0] - 0.5, "x1": each[-1] + 0.5} for each in stretches]
@@ -115,21 +112,13 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
     unsettled = view.numbers_of(Fate.RUNNING) + view.numbers_of(Fate.IGNORED)
     settled = np.setdiff1d(list(view.entries), unsettled)
     numbers = np.union1d(settled, view.numbers_of(Suspicion.OVERDUE)).astype(int)
-    rows = np.unique(np.linspace(0, len(numbers) - 1, _MAX_STEPS).round().astype(int))
+    rows = _steps(len(numbers))
+    shared = {"yaxis": "y2", "hoverinfo": "x+y+name", "hoverlabel": {"namelength": -1}}
 
     def trace(marker: markers.Marker, members: list[int], **style: Any) -> common.Trace:
         counts = np.convolve(np.isin(numbers, members), np.ones(window))[rows]
-        return {
-            "type": "scatter",
-            "mode": "lines" if len(rows) > 1 else "markers",
-            "x": numbers[rows].tolist(),
-            "y": (counts / np.minimum(rows + 1, window)).round(3).tolist(),
-            "yaxis": "y2",
-            "name": marker.name,
-            "hoverinfo": "x+y+name",
-            "hoverlabel": {"namelength": -1},
-            **style,
-        }
+        shares = (counts / np.minimum(rows + 1, window)).round(3)
+        return {**_line(numbers[rows], shares, marker.name), **shared, **style}
 
     # A layer has no outline, which would run along the others where it is empty.
     layer = {"stackgroup": "failed", "line": {"width": 0}}
@@ -144,8 +133,3 @@ def _recent_shares(view: StudyView, window: int) -> list[common.Trace]:
         if members:
             traces.append(trace(marker, members, line={"color": marker.colour, "dash": "dot"}))
     return traces
-
-
-def _best_so_far(view: StudyView) -> Array:
-    values = np.where(view.data.admissible, view.data.values[:, 0], np.nan)
-    return view.signs[0] * np.fmin.accumulate(values)
