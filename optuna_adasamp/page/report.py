@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,10 @@ from optuna_adasamp.visualization.markers import Labels
 
 _MAX_DRIVERS, _LEAST_SHARE = 8, 0.01
 _DIRECTIONS = {1: "more raises it", -1: "more lowers it", 0: ""}
+_SHARES = (
+    "Each parameter's share in the variation of the predicted value, across the part of the ranges "
+    "where trials succeed. Near the best design the order may differ."
+)
 _WIDTH, _HEIGHT = 900, 430
 
 
@@ -126,12 +130,7 @@ def report(
 def _drivers(view: StudyView) -> Iterator[str]:
     if len(view.data.valued) == 0:
         return
-    yield markup.prose(
-        [
-            "Each parameter's share in the variation of the predicted value, across the part of "
-            "the ranges where trials succeed. Near the best design the order may differ."
-        ]
-    )
+    yield markup.prose([_SHARES])
     for i, name in enumerate(view.objective_names):
         with numerical_section():
             found = drivers(view, i)
@@ -159,15 +158,15 @@ def _figures(view: StudyView, question: Question, designs: Designs) -> tuple[str
     from plotly.offline import get_plotlyjs
 
     labels = Labels(view, None)
-    drawings: list[Callable[[], Any]] = [
-        lambda: front.draw(view, labels, None, question.reference_point, designs),
-        lambda: feasibility_map.draw(view, labels, None),
-        lambda: importances.draw(view),
-        lambda: progress.draw(view, labels, question.reference_point),
+    figures = [
+        front.draw(view, labels, None, question.reference_point, designs),
+        feasibility_map.draw(view, labels, None),
+        importances.draw(view),
+        progress.draw(view, labels, question.reference_point),
     ]
     parts = []
     # A figure without data only repeats what the text has said.
-    for i, figure in enumerate(each for each in (draw() for draw in drawings) if each.data):
+    for i, figure in enumerate(each for each in figures if each.data):
         height = figure.layout.height or _HEIGHT + figure.layout.margin.t
         figure.update_layout(width=_WIDTH, height=height)
         options = {"include_plotlyjs": False, "config": {"displaylogo": False}}

@@ -34,6 +34,7 @@ def result(view: StudyView, question: Question, designs: Designs) -> str:
         first, _, rest = designs.notes[0].partition(". ")
         return markup.box("bad", markup.prose([f"{first}.", rest]))
     design = _leading(designs)
+    promise = "succeed and meet all limits" if view.has_constraints else "succeed"
     pairs = zip(view.objective_names, design.mean, design.std, strict=True)
     values = ", ".join(f"{one_line(n)} = {value_words(mean, std)}" for n, mean, std in pairs)
     # As in `confirm`, a margin takes a whole block of runs.
@@ -41,7 +42,7 @@ def result(view: StudyView, question: Question, designs: Designs) -> str:
     is_tested &= design.probability >= question.min_probability
     if len(designs) == 1 or design.n_runs:
         kind = "Confirmed" if is_tested else "Recommended"
-        lines = [f"{kind} design: {values}", _evidence(view, design)]
+        lines = [f"{kind} design: {values}", _evidence(design, promise)]
         lines += ["That does not confirm it yet."] * (design.n_runs > 0 and not is_tested)
         settings = (f"{one_line(n)} = {cell(design.params[n])}" for n in sorted(design.params))
         lines.append(f"Its parameters are {', '.join(settings)}.")
@@ -52,9 +53,7 @@ def result(view: StudyView, question: Question, designs: Designs) -> str:
         ranges = (f"{one_line(n)} from {number(y.min())} to {number(y.max())}" for n, y in spans)
         lines = [f"{len(designs)} designs trade the objectives off: {', '.join(ranges)}"]
         least = percent(min(each.probability for each in designs))
-        lines.append(
-            f"The chance to {_promise(view)} is put at {least} for the least safe of them."
-        )
+        lines.append(f"The chance to {promise} is put at {least} for the least safe of them.")
         lines.append("No further runs have tested them.")
     return markup.box("good" * is_tested, markup.prose(lines))
 
@@ -63,12 +62,8 @@ def _leading(designs: Designs) -> Design:
     return max(designs, key=lambda design: design.n_held)
 
 
-def _promise(view: StudyView) -> str:
-    return "succeed and meet all limits" if view.has_constraints else "succeed"
-
-
-def _evidence(view: StudyView, design: Design) -> str:
-    chance = f"Its chance to {_promise(view)} is put at {percent(design.probability)}."
+def _evidence(design: Design, promise: str) -> str:
+    chance = f"Its chance to {promise} is put at {percent(design.probability)}."
     if design.n_runs:
         runs = counted(design.n_runs, "run")
         return f"It is trial {design.trial_number}, and held in {design.n_held} of {runs}. {chance}"
@@ -87,9 +82,8 @@ def specification(
     if not view.requirements:
         return
     if number_run is None or finder is None:
-        yield markup.prose(
-            ["A design must have:", *(f" {limit_words(r)}" for r in view.requirements)]
-        )
+        items = (f" {limit_words(each)}" for each in view.requirements)
+        yield markup.prose(["A design must have:", *items])
         return
     trials = finder.view.trials
     row = next(row for row, trial in enumerate(trials) if trial.number == number_run)

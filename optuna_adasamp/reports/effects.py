@@ -34,9 +34,8 @@ def changes(view: StudyView, function: Callable[[Array], Array]) -> tuple[Array,
     rng = np.random.default_rng(0)
     points, others = view.domain.sample(_N_POINTS, rng), view.domain.sample(_N_POINTS, rng)
     base, swaps = function(points), np.eye(len(view.space), dtype=bool)
-    return (others - points).T, np.array(
-        [function(np.where(s, others, points)) - base for s in swaps]
-    )
+    moved = [function(np.where(swap, others, points)) - base for swap in swaps]
+    return (others - points).T, np.array(moved)
 
 
 def drivers(view: StudyView, objective: int) -> list[Driver]:

@@ -8,7 +8,7 @@ from optuna_adasamp.fitting.gauge import FittedGauge
 from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.outputs import GAUGE, Basis, Output, Source
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.reports.wording import amount, constraint_name, one_line
+from optuna_adasamp.reports.wording import amount, limit_words, one_line
 
 # With fewer crashes or readings than these, it is too early to say that a gauge explains nothing.
 _MIN_CRASHES, _MIN_READINGS = 5, 15
@@ -34,17 +34,15 @@ def explained_numbers(view: StudyView) -> set[int]:
 def _line(view: StudyView, data: Observations, gauge: Output, fit: FittedGauge | None) -> str:
     assert gauge.limit is not None
     stated, source, n_crashes = gauge.limit.value, gauge.limit.source, int(data.has_crashed.sum())
-    name = constraint_name(gauge.key) if source == Source.CONSTRAINT else one_line(gauge.key)
+    name = limit_words(gauge.key) if source == Source.CONSTRAINT else one_line(gauge.key)
     if fit is not None and (n_explained := fit.explains.sum()):
         passes = "passes" if fit.side > 0 else "falls below"
         level = f"about {amount(fit.level)}" if fit.is_learnt else f"its limit, {amount(fit.level)}"
         if fit.is_learnt and stated is not None:
             level += f" (the stated limit is {amount(stated)})"
         count = f"{n_explained} of the {n_crashes} failures" if n_crashes > 1 else "the one failure"
-        share = f"That accounts for {count}."
-        return (
-            f"Trials fail when {name} {passes} {level}{_use(view, gauge, fit.side, 'one')}. {share}"
-        )
+        use = _use(view, gauge, fit.side, "one")
+        return f"Trials fail when {name} {passes} {level}{use}. That accounts for {count}."
     if source == Source.CONSTRAINT:
         return ""
     readings = gauge.values[(gauge.basis == Basis.MEASURED) & ~data.has_crashed]
@@ -52,9 +50,8 @@ def _line(view: StudyView, data: Observations, gauge: Output, fit: FittedGauge |
         return f"No completed trial has a number for {name}."
     facts = f"It has reached {amount(readings.max())}"
     if stated is not None:
-        is_beyond = (
-            (gauge.values > stated) & ~data.has_crashed & ~np.asarray(gauge.limit.had_more_room)
-        )
+        had_more_room = np.asarray(gauge.limit.had_more_room)
+        is_beyond = (gauge.values > stated) & ~data.has_crashed & ~had_more_room
         is_refuted = source == Source.USER and bool(is_beyond.any())
         facts += f"{' without a failure' * is_refuted}, and its limit is {amount(stated)}"
     facts += f"{_use(view, gauge, 1, 'trial')}."
@@ -73,7 +70,6 @@ def _use(view: StudyView, gauge: Output, side: int, noun: str) -> str:
         return ""
     nearest = amount(side * np.nanmax(side * readings))
     if len(view.signs) == 1:
-        return (
-            f"; the best {noun} {'uses' if side > 0 and gauge.role == GAUGE else 'has'} {nearest}"
-        )
+        verb = "uses" if side > 0 and gauge.role == GAUGE else "has"
+        return f"; the best {noun} {verb} {nearest}"
     return f"; the front goes {'up' if side > 0 else 'down'} to {nearest}"

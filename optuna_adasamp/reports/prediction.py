@@ -104,9 +104,7 @@ def predict(
     """
     view = StudyView(study, feasibility, fixed={}, require=require)
     view.require_trials()
-    if not isinstance(params, Mapping):
-        if isinstance(params, str) or not isinstance(params, Iterable):
-            raise TypeError(f"params must be a dictionary or several; got {params!r}.")
+    if isinstance(params, Iterable) and not isinstance(params, Mapping | str):
         return _with_risks(view, view.to_points(list(params)))
     one = _with_risks(view, view.to_points([params]))
     return Prediction(**{name: _first(each) for name, each in vars(one).items()})

@@ -29,9 +29,8 @@ def number(value: float, digits: int = 4) -> str:
 def exact(value: float) -> str:
     """Return text that reads back as the value, but for an error such as that of 3 * 0.1."""
     short = float(f"{value:.12g}")
-    return repr(short if abs(short - value) <= 2 * math.ulp(value) else float(value)).removesuffix(
-        ".0"
-    )
+    shown = short if abs(short - value) <= 2 * math.ulp(value) else float(value)
+    return repr(shown).removesuffix(".0")
 
 
 def amount(value: float, digits: int = 3) -> str:
@@ -68,15 +67,11 @@ def cause_words(cause: str) -> str:
     return one_line(cause)[:60]
 
 
-def constraint_name(key: str) -> str:
-    name = constraints.name_of(key)
-    return f"constraint {key}" if name is None else one_line(name)
-
-
 def limit_words(limit: str | Requirement) -> str:
     """Return a requirement in words, or the name behind a constraint's key."""
     if isinstance(limit, str):
-        return constraint_name(limit)
+        name = constraints.name_of(limit)
+        return f"constraint {limit}" if name is None else one_line(name)
     level = amount(limit.limit) if float(amount(limit.limit)) == limit.limit else exact(limit.limit)
     return f"{one_line(limit.name)} at {'most' if limit.side > 0 else 'least'} {level}"
 
