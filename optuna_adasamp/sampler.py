@@ -250,9 +250,8 @@ class AdaptiveParetoSampler(BaseSampler):
         if search_space:
             with _guarded():
                 numbers = self.__planner.plan(study, trial, search_space)
-                # A rule is asked again at each parameter, since the trial may take another branch.
-                offered = {} if self.__settings.allowed else search_space
-                return {n: to_value(d, numbers[n]) for n, d in offered.items() if n in numbers}
+                names = self.__planner.settled(trial, [n for n in search_space if n in numbers])
+                return {name: to_value(search_space[name], numbers[name]) for name in names}
         return {}
 
     def sample_independent(

@@ -12,8 +12,6 @@ from typing import Any
 
 _OURS = Path(__file__).resolve().parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
-# A package's scripts can be imported while one of them runs, as `bottle.py` can under `pytest`.
-_SCRIPTS = Path(sysconfig.get_path("scripts")).resolve()
 
 
 def find_python() -> str:
@@ -84,7 +82,7 @@ def is_installed(filename: str) -> bool:
         path = Path(os.path.realpath(filename))
     except OSError:  # The working directory is gone.
         return False
-    if path.parent == _SCRIPTS or any(map(path.is_relative_to, (_STANDARD_LIBRARY, _OURS))):
+    if any(map(path.is_relative_to, (_STANDARD_LIBRARY, _OURS))):
         return True
     # `pip install --target` leaves no other sign than the metadata beside the package.
     root = next((e for e in path.parents if not os.path.exists(e / "__init__.py")), path.parent)

@@ -4,6 +4,7 @@ From Python 3.12 on, type parameters and aliases are evaluated only when they ar
 on so are annotations, and from 3.15 on lazy imports. Reading one may raise, or import a library.
 """
 
+import builtins
 import contextlib
 import dis
 import functools
@@ -19,6 +20,7 @@ from optuna_adasamp.basics.interpreters import is_installed
 
 TYPE_PARAMETERS = (typing.TypeVar, typing.ParamSpec, typing.TypeVarTuple)
 LAZY_IMPORT: Any = getattr(types, "LazyImportType", None)
+_SENTINEL: Any = getattr(builtins, "sentinel", None)
 _ALIAS: Any = getattr(typing, "TypeAliasType", None)
 _HAS_LAZY_ANNOTATIONS = sys.version_info >= (3, 14)
 _TYPE_OPTIONS = ["bound", "covariant", "contravariant"]
@@ -34,6 +36,10 @@ class DefinitionPickler(cloudpickle.Pickler):
             return _import_lazily, (_import_statement(value),)
         if kind in TYPE_PARAMETERS and not is_a_librarys(value):
             return _reduce_type_parameter(value)
+        if kind is typing.NewType and not is_a_librarys(value):
+            return kind, (value.__name__, value.__supertype__), vars(value)
+        if kind is _SENTINEL and not is_a_librarys(value):
+            return kind, (value.__name__,)
         if kind is _ALIAS and not is_a_librarys(value):
             return _reduce_alias(value)
         if _HAS_LAZY_ANNOTATIONS and kind is typing.ForwardRef:
@@ -57,14 +63,14 @@ class DefinitionPickler(cloudpickle.Pickler):
         slots = reduced[2][1]
         del slots["__annotations__"]
         slots |= _annotations(function)
-        slots["__globals__"] |= {n: names[n] for n in _read_by_classes(code) if n in names}
         if parameters := getattr(function, "__type_params__", ()):
             slots["__type_params__"] = parameters
-        if "__classdict__" in code.co_freevars:
-            cells = zip(code.co_freevars, function.__closure__, strict=True)
-            slots["__closure__"] = [
-                _used_part(cell, code) if name == "__classdict__" else cell for name, cell in cells
-            ]
+        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+        of_class = _used_part(cells["__classdict__"], code) if "__classdict__" in cells else None
+        if of_class is not None:
+            slots["__closure__"] = [*(cells | {"__classdict__": types.CellType(of_class)}).values()]
+        read = _read_by_classes(code, frozenset(of_class or ()))
+        slots["__globals__"] |= {name: names[name] for name in read if name in names}
         return reduced
 
 
@@ -97,19 +103,25 @@ def _annotations(function: Any) -> dict[str, Any]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _read_by_classes(code: types.CodeType) -> frozenset[str]:
-    """Return the names that class bodies and their annotations may look up in the module."""
-    reads = "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS"
-    names = frozenset(each.argval for each in dis.get_instructions(code) if each.opname in reads)
-    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return names.union(*map(_read_by_classes, inner))
+def _read_by_classes(code: types.CodeType, bound: frozenset[str]) -> set[str]:
+    """Return the names that class bodies and their annotations read, and their class lacks."""
+    names = set()
+    for each in dis.get_instructions(code):
+        if each.opname == "STORE_NAME":
+            bound |= {each.argval}
+        elif each.opname in ("LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS") and each.argval not in bound:
+            names.add(each.argval)
+    for inner in (each for each in code.co_consts if isinstance(each, types.CodeType)):
+        names |= _read_by_classes(
+            inner, bound if "__classdict__" in inner.co_freevars else frozenset()
+        )
+    return names
 
 
-def _used_part(cell: types.CellType, code: types.CodeType) -> types.CellType:
+def _used_part(cell: types.CellType, code: types.CodeType) -> dict[str, Any]:
     """Return what annotations need of their class's namespace, of which not all can be pickled."""
     used = {name: value for name, value in cell.cell_contents.items() if name in code.co_names}
-    slot = types.MemberDescriptorType
-    return types.CellType({name: value for name, value in used.items() if type(value) is not slot})
+    return {n: value for n, value in used.items() if type(value) is not types.MemberDescriptorType}
 
 
 def _reduce_type_parameter(parameter: Any) -> Any:

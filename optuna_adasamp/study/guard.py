@@ -4,17 +4,16 @@ import itertools
 from typing import Any
 
 import numpy as np
+from optuna.distributions import BaseDistribution
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.exceptions import logger
-from optuna_adasamp.study import plans
 from optuna_adasamp.study.allowed import Params, Rule, RuleError, as_written
-from optuna_adasamp.study.distributions import to_axis, to_value, to_values
+from optuna_adasamp.study.distributions import to_axis, to_values
 from optuna_adasamp.study.given import given_values, has_sampled
-from optuna_adasamp.study.space import Space
 
 KEY = "adasamp:rule"
 VERSION = 1
@@ -31,8 +30,12 @@ def before_trial(rule: Rule, study: Study, trial: FrozenTrial, latest: FrozenTri
         raise error
     match latest and latest.system_attrs.get(KEY):
         case {"version": 1} if latest:
+            params = latest.params | given_values(study, trial)
+            # A trial that this error has sent back to the queue comes before any that is enqueued.
+            for each in private.all_trials(study):
+                params |= private.enqueued_params(each) if each.state == TrialState.WAITING else {}
             try:
-                rule.ask(as_written(latest.params | given_values(study, trial)))
+                rule.ask(as_written(params))
             except RuleError as again:
                 advice = " If the objective has that by now, enqueue a trial with a value for it."
                 raise RuleError(f"{again}{advice * bool(again.missing)}") from again.__cause__
@@ -54,29 +57,27 @@ def after_trial(rule: Rule, study: Study, trial: FrozenTrial) -> None:
 
 
 def within_rule(
-    rule: Rule, study: Study, trial: FrozenTrial, space: Space, name: str, value: Any, seed: int
-) -> Any:
-    """Return the value that a trial is about to get, or another if the rule refuses it.
+    rule: Rule,
+    so_far: Params,
+    planned: Params,
+    name: str,
+    value: Any,
+    distribution: BaseDistribution,
+    rng: np.random.Generator,
+) -> list[Any]:
+    """Return the value that a trial is about to get, or one that the rule prefers, or none.
 
-    A plan rests on branches that are only learnt, so it may have too many parameters or too few.
-    What the trial has so far may be too few as well. So only a refusal of both counts.
+    The `planned` parameters rest on branches that are only learnt, so they may be too many or too
+    few. Those that the trial has `so_far` may be too few as well. So only a refusal of both counts.
     """
-    plan = plans.read(private.stored_trial(study, trial))
-    planned = {n: to_value(space[n], number) for n, number in plan.items() if n in space}
-    so_far = given_values(study, trial) | trial.params
     contexts = [as_written(each) for each in ([planned | so_far] * bool(planned)) + [so_far]]
 
     def admits(context: Params, value: Any) -> bool:
         return rule.admits(context | as_written({name: value}))
 
-    # A new parameter should also suit the planned ones that are still to come.
+    # A parameter that comes unforeseen should also suit the planned ones that are still to come.
     if any(admits(each, value) for each in contexts[: 2 if name in planned else 1]):
-        return value
-    units = np.random.default_rng([seed, trial.number, len(trial.params)]).random(_N_DRAWS)
-    others = to_values(space[name], to_axis(space[name]).from_unit(units))
-    for context, other in itertools.product(contexts, [value, *others]):
-        if admits(context, other):
-            return other
-    why = f"allowed refused every value of {name!r} beside {so_far}."
-    logger.warning(f"Trial {trial.number} may break the rule: {why}")
-    return value
+        return [value]
+    others = to_values(distribution, to_axis(distribution).from_unit(rng.random(_N_DRAWS)))
+    pairs = itertools.product(contexts, [value, *others])
+    return next(([other] for context, other in pairs if admits(context, other)), [])

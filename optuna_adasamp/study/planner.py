@@ -1,5 +1,6 @@
 """Plans the parameters of a trial, and keeps out of the way of other workers."""
 
+import contextlib
 import dataclasses
 import functools
 import secrets
@@ -14,7 +15,7 @@ from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array, nearest_distance
-from optuna_adasamp.basics.exceptions import FallbackWarning
+from optuna_adasamp.basics.exceptions import FallbackWarning, logger
 from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
@@ -24,7 +25,8 @@ from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
 from optuna_adasamp.study import guard, plans, requirements
-from optuna_adasamp.study.allowed import Rule, as_written
+from optuna_adasamp.study.allowed import Params, Rule, RuleError, as_written
+from optuna_adasamp.study.distributions import to_value
 from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.given import given_values
 from optuna_adasamp.study.history import History, read_history
@@ -45,6 +47,8 @@ class Planner:
         self._settings = settings
         self._history: History | None = None
         self._notices, self.seed = Notices(settings), 0
+        # Under a rule: what each running trial should get, if its branch is as learnt.
+        self._expected: dict[int, Params] = {}
         self._rule = Rule(settings.allowed) if settings.allowed else None
         self._forget_fits()
 
@@ -57,6 +61,7 @@ class Planner:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
             self._history, self._notices = history, Notices(self._settings)
+            self._expected = {}
             self._forget_fits()
             self.reseed()
         return history
@@ -100,9 +105,28 @@ class Planner:
         value: Any,
     ) -> Any:
         """Return the value, or another if `allowed` refuses it with the trial's other ones."""
-        ranges = self.read(study).space.current() | {name: distribution}
-        rule, seed = self._rule, self.seed
-        return guard.within_rule(rule, study, trial, ranges, name, value, seed) if rule else value
+        if self._rule is None:
+            return value
+        so_far, planned = (
+            given_values(study, trial) | trial.params,
+            self._expected.get(trial.number, {}),
+        )
+        rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
+        if found := guard.within_rule(self._rule, so_far, planned, name, value, distribution, rng):
+            return found[0]
+        why = f"allowed refused every value of {name!r} beside {so_far}."
+        logger.warning(f"Trial {trial.number} may break the rule: {why}")
+        return value
+
+    def settled(self, trial: FrozenTrial, names: list[str]) -> list[str]:
+        """Return the planned names that `allowed` has said yes to. It is asked at any other."""
+        if self._rule is None:
+            return names
+        expected = self._expected.get(trial.number, {})
+        with contextlib.suppress(RuleError):
+            if self._rule.ask(as_written(expected)):
+                return [name for name in names if name in expected]
+        return []
 
     def attribute_problems(self, study: Study) -> list[str]:
         """Return what is newly found wrong with the gauges and the required attributes."""
@@ -173,8 +197,13 @@ class Planner:
             snapshot = self._snapshot(study, history, space, trial)
             if not _is_taken(domain, point, known, snapshot.occupied):
                 break
-        if self._rule and self._rule.error:
-            warn(f"Trial {trial.number} avoids the points at which {self._rule.error}")
+        if self._rule:
+            is_absent = dict(zip(space, np.isnan(domain.mask(point[None])[0]), strict=True))
+            expected = {n: to_value(d, numbers[n]) for n, d in space.items() if not is_absent[n]}
+            self._expected = {t.number: self._expected.get(t.number, {}) for t in history.running}
+            self._expected[trial.number] = history.space.constants() | expected
+            if error := self._rule.error:
+                warn(f"Trial {trial.number} avoids the points where the rule fails: {error}")
         return numbers
 
     def _snapshot(

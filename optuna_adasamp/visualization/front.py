@@ -103,7 +103,7 @@ def draw(
         n_rows = math.ceil(len(panels) / _PANELS_PER_ROW)
         grid = {"rows": n_rows, "columns": min(len(panels), _PANELS_PER_ROW), "xgap": 0.25}
         layout.update(grid={**grid, "pattern": "independent"}, height=220 + _ROW_HEIGHT * n_rows)
-    return common.figure(traces, TITLE, _notes(view, reference), **layout)
+    return common.figure(traces, TITLE, _notes(view, reference_point), **layout)
 
 
 def _panels(count: int, objectives: Sequence[int] | None) -> list[list[int]]:
@@ -162,13 +162,13 @@ def _groups(view: StudyView, shown: list[int]) -> dict[Marker, Array]:
     return {marker: rows for marker, rows in groups.items() if len(rows)}
 
 
-def _notes(view: StudyView, reference: Array | None) -> list[str]:
+def _notes(view: StudyView, reference_point: Sequence[float | None] | None) -> list[str]:
     what = "best value" if len(view.signs) == 1 else "front"
     lines = [
         f"The line is the {what} that the models predict, and the band is their own uncertainty.",
         "It is no limit: better designs often lie beyond it.",
     ]
-    progress = Progress(view)
+    progress = Progress(view, reference_point)
     can_tell = progress.has_front and progress.is_long_enough
     if can_tell and progress.recent_share(progress.window) > STALL_SHARE:
         lines[1] += " This study is still improving."
@@ -176,7 +176,7 @@ def _notes(view: StudyView, reference: Array | None) -> list[str]:
         lines.append("Each line and band is for two objectives alone, whatever the others become.")
     if suspected := common.suspected(view):
         lines += [*suspected, "Of these, only results on the front are drawn."]
-    lines += _region_notes(view, reference)
+    lines += _region_notes(view, progress.given_reference)
     return common.context(view) + lines + common.false_best(view)
 
 

@@ -25,6 +25,40 @@ PROGRAMS = {
         """,
         "(3, {'width': <class 'int'>})",
     ),
+    "a class that has a name of the script's": (
+        11,
+        """
+        LOCK = threading.RLock() if __name__ == "__main__" else None
+        def seen():
+            class Local:
+                @property
+                def LOCK(self): return 1
+                @LOCK.setter
+                def LOCK(self, value): pass
+                def get(self) -> LOCK: pass
+            return Local().LOCK
+        """,
+        "1",
+    ),
+    "new types": (
+        11,
+        """
+        Metres = typing.NewType("Metres", float)
+        @dataclasses.dataclass
+        class Beam:
+            length: Metres
+        def seen(): return Beam(Metres(2)).length, dataclasses.fields(Beam)[0].type is Metres
+        """,
+        "(2, True)",
+    ),
+    "sentinels": (
+        15,
+        """
+        MISSING = sentinel("MISSING")
+        def seen(value=MISSING): return value is MISSING, value
+        """,
+        "(True, MISSING)",
+    ),
     "typed dictionaries": (
         11,
         """

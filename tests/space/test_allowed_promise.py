@@ -59,6 +59,8 @@ def test_an_objective_that_has_gained_the_missing_parameter_goes_on_from_an_enqu
 
     study = optuna.create_study()
     job(study, bowl, typo)
+    with pytest.raises(ValueError, match="enqueue a trial with a value for it"):
+        job(study, wider, typo)
     study.enqueue_trial({"yy": 0.0})
     job(study, wider, typo)
     job(study, wider, typo, 2)
@@ -127,6 +129,24 @@ def test_the_first_trial_repeats_the_best_related_one_that_is_allowed():
     study = optuna.create_study()
     job(study, bowl, lambda params: params["x"] / params["y"] > 0.9, related=[old])
     assert study.trials[0].params == pytest.approx({"x": 0.6, "y": 0.6})
+
+
+def test_shares_that_depend_on_a_branch_keep_their_sum_without_more_reads(logged, monkeypatch):
+    def objective(trial):
+        count = 2 + trial.suggest_categorical("extra", [False, True])
+        return sum((trial.suggest_float(f"s{i}", 0, 1) - 0.4) ** 2 for i in range(count))
+
+    def rule(params):
+        return 0.95 <= sum(value for name, value in params.items() if name != "extra") <= 1.05
+
+    study = new_study(allowed=rule)
+    study.enqueue_trial({"extra": False, "s0": 0.5, "s1": 0.5})
+    study.enqueue_trial({"extra": True, "s0": 0.3, "s1": 0.3, "s2": 0.4})
+    # Each parameter that is sampled on its own reads the storage again.
+    monkeypatch.setattr(study.sampler, "sample_independent", None)
+    study.optimize(objective, 25)
+    assert all(rule(trial.params) for trial in study.trials) and logged == []
+    assert {trial.params["extra"] for trial in study.trials[2:]} == {False, True}
 
 
 def network(trial):
