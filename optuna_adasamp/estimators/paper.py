@@ -71,8 +71,7 @@ class PolynomialModel(Regressor):
         return np.asarray(self._monomials.transform(2 * X - 1))
 
     def predict(self, X: Array) -> tuple[Array, Array]:
-        mean, std = self._model.predict(self._expand(X), return_std=True)
-        return mean, std
+        return self._model.predict(self._expand(X), return_std=True)
 
 
 def platt_sigmoid(scores: Array, success: Array) -> Array:
@@ -92,8 +91,8 @@ def platt_sigmoid(scores: Array, success: Array) -> Array:
 class PlattModel(Classifier):
     """A support vector machine with an RBF kernel, Platt scaling, and cross-validated C and gamma.
 
-    With one class it gives the rule of succession. While a class is too small for the folds it
-    keeps middling hyperparameters and scales on the training points.
+    The sigmoid is always fitted on the training points. While a class is too small for the folds,
+    C and gamma keep middling values. With one class it gives the rule of succession.
     """
 
     def __init__(self, inputs: Inputs) -> None:
@@ -109,17 +108,13 @@ class PlattModel(Classifier):
                 itertools.product(_PENALTIES, [gamma / X.shape[1] for gamma in _GAMMAS]),
                 key=lambda setting: self._cross_validate(X, success, setting),
             )
-        self._model = self._machine(self._setting).fit(X, success)
+        self._model = SVC(C=self._setting[0], gamma=self._setting[1]).fit(X, success)
         self._sigmoid = platt_sigmoid(self._scores(X), success)
 
-    @staticmethod
-    def _machine(setting: tuple[float, float]) -> SVC:
-        return SVC(C=setting[0], gamma=setting[1])
-
     def _cross_validate(self, X: Array, y: Array, setting: tuple[float, float]) -> float:
-        scores = np.empty(len(y))
+        machine, scores = SVC(C=setting[0], gamma=setting[1]), np.empty(len(y))
         for train, test in StratifiedKFold(_N_FOLDS, shuffle=True, random_state=0).split(X, y):
-            scores[test] = self._machine(setting).fit(X[train], y[train]).decision_function(X[test])
+            scores[test] = machine.fit(X[train], y[train]).decision_function(X[test])
         return float(np.mean((scores > 0) != y))
 
     def _scores(self, X: Array) -> Array:
