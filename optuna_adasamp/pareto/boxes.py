@@ -98,8 +98,7 @@ def decompose(front: Array, reference: Array, max_boxes: float = np.inf) -> Boxe
         return None
     upper = np.einsum("bii->ib", defining)
     later = np.tril(np.ones((n_objectives, n_objectives), dtype=int), -1)
-    lower = (defining * later).max(axis=1).T
-    return Boxes(edges, lower, upper)
+    return Boxes(edges, lower=(defining * later).max(axis=1).T, upper=upper)
 
 
 def _defining_points(ranks: Array, max_boxes: float) -> Array | None:

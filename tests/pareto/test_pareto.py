@@ -11,8 +11,7 @@ from scipy import integrate, special, stats
 from optuna_adasamp.pareto import normal
 from optuna_adasamp.pareto.boxes import Boxes, decompose
 from optuna_adasamp.pareto.front import front_below, hypervolume, infer_reference
-from optuna_adasamp.pareto.region import non_dominated_region
-from optuna_adasamp.pareto.sampled import SampledRegion
+from optuna_adasamp.pareto.region import SampledRegion, non_dominated_region
 from optuna_adasamp.pareto.truncation import SectorGrid
 
 pytestmark = pytest.mark.usefixtures("one_blas_thread")

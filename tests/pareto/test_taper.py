@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from optuna_adasamp.pareto.boxes import decompose
-from optuna_adasamp.pareto.sampled import SampledRegion
+from optuna_adasamp.pareto.region import SampledRegion
 from optuna_adasamp.pareto.taper import Taper
 from tests.pareto.test_pareto import gain, prediction, sphere_front
 
