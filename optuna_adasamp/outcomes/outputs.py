@@ -1,11 +1,10 @@
 """What trials give back, such as objectives and constraints, and what each value rests on."""
 
-from __future__ import annotations
-
 import enum
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -75,22 +74,22 @@ class Output:
     limit: Limit | None = None  # if it serves as a gauge
 
     @classmethod
-    def measured(cls, role: Role, key: str | int, values: Array) -> Output:
+    def measured(cls, role: Role, key: str | int, values: Array) -> Self:
         basis = np.where(np.isnan(values), Basis.MISSING, Basis.MEASURED)
         return cls(role.name_of(key), role, values, np.zeros(len(values)), basis)
 
-    def with_values(self, values: Array) -> Output:
+    def with_values(self, values: Array) -> Self:
         """Return a copy in which known values are changed, or with NaN are set aside."""
         is_missing = np.isnan(values)
         basis = np.where(is_missing, Basis.MISSING, self.basis)
         errors = np.where(is_missing, 0.0, self.errors)
         return replace(self, values=values, errors=errors, basis=basis)
 
-    def without(self, rows: Array | bool) -> Output:
+    def without(self, rows: Array | bool) -> Self:
         """Return a copy in which the masked `rows` are missing."""
         return self.with_values(np.where(rows, np.nan, self.values))
 
-    def marked(self, rows: Array | bool, basis: Basis) -> Output:
+    def marked(self, rows: Array | bool, basis: Basis) -> Self:
         """Return a copy in which the values of the masked `rows` rest on `basis`."""
         return replace(self, basis=np.where(rows & ~np.isnan(self.values), basis, self.basis))
 
@@ -130,11 +129,11 @@ class Outputs:
         """The objectives' values, of shape (n_trials, n_objectives). A row is whole or all NaN."""
         return np.column_stack([output.values for output in self.objectives])
 
-    def updated(self, outputs: Iterable[Output]) -> Outputs:
+    def updated(self, outputs: Iterable[Output]) -> Self:
         """Return a copy with these outputs, in place of any that have their names."""
-        return Outputs([*self, *outputs])
+        return type(self)([*self, *outputs])
 
-    def with_values(self, values: Array) -> Outputs:
+    def with_values(self, values: Array) -> Self:
         """Return a copy with other `values` for the objectives."""
         return self.updated(map(Output.with_values, self.objectives, values.T))
 

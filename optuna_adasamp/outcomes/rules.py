@@ -7,15 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
-from optuna_adasamp.outcomes.curves import estimate_final_values, have_holes, limit_estimates
-from optuna_adasamp.outcomes.cut_offs import find_cut_offs
+from optuna_adasamp.outcomes import curves
 from optuna_adasamp.outcomes.excuses import find_lone_deaths, find_refused, find_runs
 from optuna_adasamp.outcomes.neighbours import find_outliers
 from optuna_adasamp.outcomes.outputs import Basis
 from optuna_adasamp.outcomes.penalties import absurd_cut, clip_extremes, find_cut, find_distant
 from optuna_adasamp.outcomes.records import Records
 from optuna_adasamp.outcomes.recurring import find_constant, find_flat_best
-from optuna_adasamp.outcomes.steps import on_shared_steps, share_unmatched, steps_agree
 from optuna_adasamp.outcomes.trade_offs import is_poorer_choice, is_price, poorer_contexts
 from optuna_adasamp.outcomes.verdicts import Fate, Outcomes, Suspicion
 
@@ -103,29 +101,30 @@ def pruned_curves(records: Records, outcomes: Outcomes) -> Outcomes:
     if outcomes.values.shape[1] > 1 or not is_stopped.any():
         return outcomes
     finals = outcomes.values_without(Suspicion.PENALTY, Suspicion.TOO_GOOD)[:, 0]
-    curves, is_complete = records.curves, ~np.isnan(finals)
-    agree = steps_agree(curves, is_complete)
-    instances = records.steps_are_instances or (agree and have_holes(curves, is_stopped, finals))
-    unmatched = share_unmatched(curves, is_stopped, is_complete)
+    reports, is_complete = records.curves, ~np.isnan(finals)
+    agree = curves.steps_agree(reports, is_complete)
+    instances = records.steps_are_instances
+    instances = instances or (agree and curves.have_holes(reports, is_stopped, finals))
+    unmatched = curves.share_unmatched(reports, is_stopped, is_complete)
     if not instances and (unmatched or not agree):
-        curves = on_shared_steps(curves, is_stopped, is_complete)
+        reports = curves.on_shared_steps(reports, is_stopped, is_complete)
     estimate = functools.partial(
-        estimate_final_values, curves, is_stopped, finals, instances=instances
+        curves.estimate_final_values, reports, is_stopped, finals, instances=instances
     )
     estimates, errors = estimate()
     # Shrinking would make a report that has exploded look nearly ordinary.
     both = np.where(is_stopped, estimate(at_face_value=True)[0], finals)
     diverged = _disguised(records, both, records.startup(both))
     diverged &= records.fates == Fate.PRUNED
-    estimates = limit_estimates(np.where(diverged, np.nan, estimates), finals)
+    estimates = curves.limit_estimates(np.where(diverged, np.nan, estimates), finals)
     (objective,) = outcomes.outputs.objectives
     objective = replace(objective, errors=np.nan_to_num(errors))
     objective = objective.with_values(np.where(is_stopped, estimates, objective.values))
     outcomes = outcomes.amend([objective.marked(is_stopped, Basis.ESTIMATED)])
     if not instances:
         # A pruner compares reports at equal steps, so where those exist they explain its choices.
-        curves = curves if unmatched > 0.5 else records.curves
-        is_cut_off = find_cut_offs(curves, is_stopped, records.is_at_rung)
+        reports = reports if unmatched > 0.5 else records.curves
+        is_cut_off = curves.find_cut_offs(reports, is_stopped, records.is_at_rung)
         is_cut_off &= records.fates == Fate.PRUNED
         outcomes = outcomes.suspect(is_cut_off, Suspicion.CUT_OFF)
     return outcomes.suspect(diverged, Suspicion.PENALTY)

@@ -15,6 +15,8 @@ from optuna_adasamp.outcomes.recurring import signs_of_a_code
 from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate, Outcomes, Suspicion
 from optuna_adasamp.pareto.front import front_rows
 
+_AT_ZERO = Limit(0.0, Source.CONSTRAINT)
+
 
 @dataclass(frozen=True)
 class TrainingSets:
@@ -37,10 +39,8 @@ class TrainingSets:
         if not run.is_outage:
             return replace(data, is_in_doubtful_run=is_doubtful(run, self.records))
         # Until a success shows that the outage is over, it may yet be a crash region.
-        is_open = np.isin(self.records.numbers, run.numbers)
-        return replace(
-            data, success=data.success & ~is_open, is_censored=data.is_censored & ~is_open
-        )
+        others = ~np.isin(self.records.numbers, run.numbers)
+        return replace(data, success=data.success & others, is_censored=data.is_censored & others)
 
     def _for_search(
         self, *, estimates: bool = True, beside_flat_best: bool = False, with_pruner: bool = True
@@ -193,8 +193,9 @@ class TrainingSets:
         if is_early.any():
             is_early &= ~records.outlasted(has_stopped)
         causes = records.causes or [""] * len(points)
-        if has_crashed.any():
-            outputs = outputs.updated(map(_as_gauge, filter(_may_be_a_gauge, outputs.limited)))
+        if crashed := np.flatnonzero(has_crashed).tolist():
+            gauges = filter(_may_be_a_gauge, outputs.limited)
+            outputs = outputs.updated(replace(each, limit=_AT_ZERO) for each in gauges)
         return Observations(
             points=points,
             success=success,
@@ -207,9 +208,7 @@ class TrainingSets:
             pending=records.pending,
             ignored=records.ignored,
             out_of_range=points[:0],
-            crash_causes={
-                row: cause_kind(causes[row]) for row in np.flatnonzero(has_crashed).tolist()
-            },
+            crash_causes={row: cause_kind(causes[row]) for row in crashed},
         )
 
 
@@ -218,7 +217,3 @@ def _may_be_a_gauge(output: Output) -> bool:
     known = output.values[output.basis == Basis.MEASURED]
     is_varied = len(np.unique(known)) > 1
     return output.role == CONSTRAINT and is_varied and not np.any(output.values > 0)
-
-
-def _as_gauge(output: Output) -> Output:
-    return replace(output, limit=Limit(0.0, Source.CONSTRAINT))

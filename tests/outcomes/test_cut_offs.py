@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from benchmarks.measures.endings import at_a_time_limit, train
 from benchmarks.problems.endings import PRUNERS, load
 from optuna_adasamp import explain, recommend
-from optuna_adasamp.outcomes.cut_offs import find_cut_offs
+from optuna_adasamp.outcomes.curves import find_cut_offs
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from tests.outcomes.support import records, training_sets
