@@ -16,16 +16,11 @@ from optuna_adasamp.pareto import normal
 
 @dataclass(frozen=True)
 class Censored:
-    """Each array has the shape of the bounds.
+    """Each array has the shape of the bounds."""
 
-    Attributes:
-        probability: That a reading lies beyond its bound, given the earlier ones.
-        values, variances: A noisy measurement that says as much as the bound does.
-    """
-
-    probability: Array
-    values: Array
-    variances: Array
+    probability: Array  # that a reading lies beyond its bound, given the earlier ones
+    values: Array  # of a noisy measurement that says as much as the bound does
+    variances: Array  # of that measurement
 
 
 def censor(

@@ -51,14 +51,12 @@ class GaussianProcessClassifier(Classifier):
             return self
         if success.all():
             return None
-        other = copy.copy(self)
-        other._chosen = copy.copy(noisy)
-        other._chosen.fit(X, success, tune=False)
-        return other if other._chosen.log_posterior() - sharp.log_posterior() > _PLAUSIBLE else None
+        other = self.refitted(X, success, noisy)
+        return other if other.log_evidence() - sharp.log_posterior() > _PLAUSIBLE else None
 
-    def refitted(self, X: Array, success: Array) -> Self:
+    def refitted(self, X: Array, success: Array, hypothesis: Posterior | None = None) -> Self:
         other = copy.copy(self)
-        other._chosen = copy.copy(self._chosen)
+        other._chosen = copy.copy(hypothesis or self._chosen)
         other._chosen.fit(X, success, tune=False)
         return other
 

@@ -117,8 +117,8 @@ class GaussianProcess(Regressor):
     while that fits, and are freed with the trend's variance once it does not.
     """
 
-    def __init__(self, inputs: Inputs, *, has_trend: bool = True) -> None:
-        self._groups, self._has_trend = inputs.groups, has_trend
+    def __init__(self, inputs: Inputs) -> None:
+        self._groups, self._has_trend = inputs.groups, True  # the first release's had no trend
         self._theta = prior(inputs.groups.max() + 1)[0]
         self._n_at_restart = 0
 
@@ -142,6 +142,11 @@ class GaussianProcess(Regressor):
             return features, Q, 0.0
         Z = X[:, len(self._groups) :] - prior_centre
         return features, np.hstack([Q, _prior_scale(Z.shape[1]) * Z]), Z.mean(axis=1)
+
+    def _rescaled(self, X: Array) -> tuple[Array, Array, Array | float]:
+        """Return the `_parts` of new points, with the features rescaled."""
+        features, Q, expected = self._parts(X, self._prior_centre)
+        return kernel.rescale(features, self._theta[:-3], self._groups), Q, expected
 
     def _tune(self, X: Array, Q: Array, y: Array, known: Array) -> None:
         if len(y) > _MAX_TUNING_POINTS:
@@ -184,34 +189,29 @@ class GaussianProcess(Regressor):
     def _mean_and_terms(self, X: Array) -> tuple[Array, Array, Array, Array]:
         """Return the mean, and the terms of the variance: the cross covariance, and Q twice."""
         trend, amplitude, _ = np.exp(self._theta[-3:])
-        X, basis, expected = self._parts(X, self._prior_centre)
+        points, basis, expected = self._rescaled(X)
         scaled = basis * (trend / amplitude)
-        cross = kernel.matern(kernel.rescale(X, self._theta[:-3], self._groups), self._points)
+        cross = kernel.matern(points, self._points)
         cross += scaled @ self._basis.T
         cross += OFFSET
         return amplitude * (cross @ self._alpha) + expected, cross, scaled, basis
 
     def predict_jointly(self, X: Array) -> tuple[Array, Array]:
         """Return the mean and the covariance of new measurements, noise included."""
-        X, basis, expected = self._parts(X, self._prior_centre)
-        points = kernel.rescale(X, self._theta[:-3], self._groups)
+        points, basis, expected = self._rescaled(X)
         cross = self._prior_covariance(points, basis, self._points, self._basis)
         explained = cross @ self._inverse.T
         prior = _covariance(kernel.matern(points, points), basis, self._theta, 0.0)
         return cross @ self._alpha + expected, prior - explained @ explained.T
 
     def covariance_with(self, point: Array) -> Callable[[Array], Array]:
-        def prepared(X: Array) -> tuple[Array, Array]:
-            X, basis, _ = self._parts(X, self._prior_centre)
-            return kernel.rescale(X, self._theta[:-3], self._groups), basis
-
-        own, trials = prepared(point), (self._points, self._basis)
+        own, trials = self._rescaled(point)[:2], (self._points, self._basis)
         explained = self._inverse @ self._prior_covariance(*own, *trials)[0]
         weights = np.append(1.0, -explained @ self._inverse)
         both = [np.vstack(pair) for pair in zip(own, trials, strict=True)]
 
         def covariance(X: Array) -> Array:
-            return self._prior_covariance(*prepared(X), *both) @ weights
+            return self._prior_covariance(*self._rescaled(X)[:2], *both) @ weights
 
         return lambda X: in_blocks(covariance, X, row_cost=len(weights))
 
@@ -225,12 +225,12 @@ class GaussianProcess(Regressor):
             return None
         trend, amplitude, _ = np.exp(self._theta[-3:])
         factor, from_powers = math.sqrt(trend / amplitude), _basis_from_powers(len(self._groups))
-        constant = np.eye(len(from_powers))[:, -1:]
+        constant, offset = np.eye(len(from_powers))[:, -1:], math.sqrt(OFFSET)
         return Layer(
             squares=self._squares_from_powers(),
-            basis=np.hstack([factor * from_powers, math.sqrt(OFFSET) * constant]),
-            training_basis=np.hstack(
-                [factor * self._basis, np.full((len(self._basis), 1), math.sqrt(OFFSET))]
+            basis=np.hstack([factor * from_powers, offset * constant]),
+            training_basis=np.column_stack(
+                [factor * self._basis, np.full(len(self._basis), offset)]
             ),
             weights=amplitude * self._alpha,
             inverse=math.sqrt(amplitude) * self._inverse,

@@ -69,11 +69,9 @@ class OutputModel:
         """Return a copy, fitted as if so many trials at each of `X` had ended as predicted."""
         other = copy.copy(self)
         other.regressor, other._last = copy.copy(self.regressor), (None, self._targets)
-        both = (
-            np.vstack([self._X, self.inputs.at(X)]),
-            np.append(self._targets, self.predict_mean(X)),
-        )
+        all_X = np.vstack([self._X, self.inputs.at(X)])
+        targets = np.append(self._targets, self.predict_mean(X))
         averaged_out = self.regressor.noise_variance * (1 - 1 / n_averaged)
         known_noise = np.append(self._known_noise, np.full(len(X), -averaged_out))
-        other.regressor.fit(*both, tune=False, known_noise=known_noise)
+        other.regressor.fit(all_X, targets, tune=False, known_noise=known_noise)
         return other
