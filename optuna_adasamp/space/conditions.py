@@ -5,18 +5,13 @@ reads the parameters that are always there when this one is, and the trial's num
 a parameter that was added or removed when the study was resumed.
 """
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.space.domain import Domain
-
-if TYPE_CHECKING:
-    from sklearn.tree import DecisionTreeClassifier
 
 _MAX_EVIDENCE = 2000
 _ABSENT = -10.0
@@ -24,15 +19,13 @@ _FUTURE = 1e9
 _RESULTS_TO_SHOW_AN_EDIT = 4
 
 
-@dataclass
+@dataclass(eq=False)
 class _Rule:
-    children: Array
     columns: Array
-    tree: DecisionTreeClassifier
+    predict: Callable[..., Array]  # a fitted tree's
 
     def holds(self, inputs: Array) -> Array:
-        chosen = np.ascontiguousarray(inputs[:, self.columns])
-        return np.asarray(self.tree.predict(chosen, check_input=False))
+        return self.predict(np.ascontiguousarray(inputs[:, self.columns]), check_input=False)
 
 
 class Conditions:
@@ -46,7 +39,7 @@ class Conditions:
         self, domain: Domain, known: Array, whole: Array, numbers: Array, results: Array | None
     ) -> None:
         self._domain = domain
-        self._rules: list[_Rule] = []
+        self._rules: list[tuple[Array, _Rule]] = []  # each with the parameters that it decides on
         known, whole, numbers = (a[-_MAX_EVIDENCE:] for a in (known, whole, numbers))
         present = ~np.isnan(known)
         if present.all():
@@ -65,8 +58,8 @@ class Conditions:
                     peers = np.flatnonzero(rows & present[:, parents].all(axis=1))
                     peers = peers[np.argsort(numbers[peers])]
                     edited = is_edit(exists[peers], results[-len(known) :][peers])
-                columns, tree = self._simplest_tree(inputs[rows], exists[rows], parents, edited)
-                self._rules.append(_Rule(np.flatnonzero(children), columns, tree))
+                rule = self._simplest_rule(inputs[rows], exists[rows], parents, edited)
+                self._rules.append((np.flatnonzero(children), rule))
 
     def _inputs(self, masked: Array, numbers: Array | float) -> Array:
         inputs = np.empty((len(masked), len(self._domain.owners) + 1), dtype=np.float32)
@@ -75,41 +68,38 @@ class Conditions:
         inputs[:, -1] = numbers
         return inputs
 
-    def _simplest_tree(
+    def _simplest_rule(
         self, inputs: Array, exists: Array, parents: Array, may_be_edited: bool
-    ) -> tuple[Array, DecisionTreeClassifier]:
-        """Return the columns and the tree that explain `exists` most simply.
+    ) -> _Rule:
+        """Return the rule that explains `exists` most simply.
 
         Few trials fit many rules. Branches hang on categoricals most often, then on integers, then
         on floats. An edit of the objective is the last resort, since it outdates earlier trials.
         """
         from sklearn.tree import DecisionTreeClassifier  # slow to import
 
-        domain, best = self._domain, None
+        domain, costs = self._domain, {}
         kinds = (~domain.ordered, np.isfinite(domain.n_levels), parents)
         options = [np.append((parents & kind)[domain.owners], False) for kind in kinds]
         if may_be_edited:
             options.append(np.append(options[1][:-1], True))
         for columns in (np.flatnonzero(option) for option in options if option.any()):
             tree = DecisionTreeClassifier(max_leaf_nodes=32, random_state=0)
-            rule = _Rule(parents, columns, tree.fit(inputs[:, columns], exists))
-            cost = np.sum(rule.holds(inputs) != exists), tree.get_n_leaves()
-            if best is None or cost < best[0]:
-                best = cost, columns, tree
-            if cost <= (0, 2):
+            rule = _Rule(columns, tree.fit(inputs[:, columns], exists).predict)
+            costs[rule] = np.sum(rule.holds(inputs) != exists), tree.get_n_leaves()
+            if costs[rule] <= (0, 2):
                 break
-        assert best is not None
-        return best[1:]
+        return min(costs, key=lambda rule: costs[rule])
 
     def mask(self, points: Array, numbers: Array | float = _FUTURE) -> Array:
         """Return `points` with NaN for the parameters that a trial there would not be asked for."""
         if not self._rules:
             return points
         masked, inputs = points.copy(), self._inputs(points, numbers)
-        for rule in self._rules:
+        for children, rule in self._rules:
             rows = np.flatnonzero(~rule.holds(inputs))[:, None]
-            masked[rows, rule.children] = np.nan
-            inputs[rows, np.flatnonzero(np.isin(self._domain.owners, rule.children))] = _ABSENT
+            masked[rows, children] = np.nan
+            inputs[rows, np.flatnonzero(np.isin(self._domain.owners, children))] = _ABSENT
         return masked
 
 

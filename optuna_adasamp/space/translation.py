@@ -10,16 +10,11 @@ from optuna_adasamp.space.domain import Axis, Domain
 
 @dataclass(frozen=True)
 class Link:
-    """A parameter that both spaces have.
+    """A parameter that both spaces have."""
 
-    Attributes:
-        source, target: Its column in each.
-        table: If it is a categorical in the source, each choice's number in the target, or NaN.
-    """
-
-    source: int
+    source: int  # its column there
     target: int
-    table: Array | None
+    table: Array | None  # for a categorical in the source, each choice's target number, or NaN
 
 
 @dataclass(frozen=True)
