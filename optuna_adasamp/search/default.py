@@ -148,11 +148,10 @@ class DefaultStrategy(Strategy):
         # The front is made of estimated values, since no point could beat a lucky draw of noise.
         values = surrogate.denoise(data.values)
         belief = believe(data, domain, surrogate, values, reference, self.worst_margin)
-        belief = replace(belief, expects_bad_luck=surrogate.chance_failure_rate > 0)
-        if len(data.pending) == 0:
-            return belief
-        pending = pending_features(data, domain)
-        return replace(belief, surrogate=surrogate.with_pending(pending, belief.n_averaged))
+        expects_bad_luck = surrogate.chance_failure_rate > 0
+        if len(data.pending):
+            surrogate = surrogate.with_pending(pending_features(data, domain), belief.n_averaged)
+        return replace(belief, surrogate=surrogate, expects_bad_luck=expects_bad_luck)
 
 
 def _is_stuck(belief: Belief, candidates: Candidates, point: Array) -> bool:

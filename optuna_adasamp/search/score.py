@@ -1,7 +1,5 @@
 """The log score of a point, as a sum of terms. Each term takes features."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,10 +24,10 @@ GAUGE_CAUTION = math.log(9)
 class Term:
     at: Callable[[Array], Array]
 
-    def __add__(self, other: Term) -> Term:
+    def __add__(self, other: "Term") -> "Term":
         return Term(lambda features: self.at(features) + other.at(features))
 
-    def mapped(self, function: Callable[[Array], Array]) -> Term:
+    def mapped(self, function: Callable[[Array], Array]) -> "Term":
         """Return the term that is this one's value put through `function`."""
         return Term(lambda features: function(self.at(features)))
 
@@ -42,36 +40,25 @@ def log_gain(belief: Belief, may_vary: Array) -> Term:
     taper, log_box = belief.surrogate.taper(), belief.log_front_box
     if taper is not None and len(belief.front):
         log_box = taper.log_volume(belief.front.min(axis=0), belief.reference)
-    resolvable = _resolvable(belief)
-
-    def at(features: Array) -> Array:
-        mean, std = belief.surrogate.predict(features)
-        std = may_vary * resolvable(features, std)
-        return belief.region.log_expected_improvement(mean, std, taper) - log_box
-
-    return Term(at)
-
-
-def _resolvable(belief: Belief) -> Callable[[Array, Array], Array]:
-    """Return what gives the part of a deviation that trials can resolve, despite noise."""
     noise, model = belief.surrogate.noise_variances + 1e-300, belief.surrogate.objectives[0].model
     covariance = None
     if belief.leader is not None and belief.n_averaged > 1:
         covariance = model.regressor.covariance_with(model.inputs.at(belief.leader))
 
-    def at(features: Array, std: Array) -> Array:
-        # Huang et al. (2006)
-        alone = std * (1 - np.sqrt(noise / (std**2 + noise)))
-        if covariance is None:
-            return np.asarray(alone)
-        # How far trials here move the predicted difference from the leader, as in the knowledge
-        # gradient. Those right beside the leader move both alike, and so decide nothing.
-        shared = covariance(model.inputs.at(features))[:, None]
-        moved = np.abs(std**2 - shared) / np.sqrt(std**2 + noise / belief.n_averaged)
-        # Once no point can overtake the leader, trials beside it are still better than wild ones.
-        return np.asarray(np.maximum(moved, alone))
+    def at(features: Array) -> Array:
+        mean, std = belief.surrogate.predict(features)
+        # The part of a deviation that trials can resolve despite noise, by Huang et al. (2006).
+        resolvable = std * (1 - np.sqrt(noise / (std**2 + noise)))
+        if covariance is not None:
+            # How far trials here move the predicted difference from the leader, as in the knowledge
+            # gradient. Those right beside the leader move both alike, and so decide nothing.
+            shared = covariance(model.inputs.at(features))[:, None]
+            moved = np.abs(std**2 - shared) / np.sqrt(std**2 + noise / belief.n_averaged)
+            # Once no point can overtake the leader, trials beside it still beat wild ones.
+            resolvable = np.maximum(moved, resolvable)
+        return belief.region.log_expected_improvement(mean, may_vary * resolvable, taper) - log_box
 
-    return at
+    return Term(at)
 
 
 def log_improvement(surrogate: Surrogate, to_beat: float) -> Term:
