@@ -145,19 +145,13 @@ class Candidates:
             crowding *= np.where(np.isnan(gap), 1.0, (1.5 - gap * (1 - gap)) * 0.75)
         return np.asarray(points[crowding.sum(axis=1).argmin()])
 
-    def clearance(self, points: Array) -> Array:
-        """Return the radius of the empty ball around each point."""
-        domain = self.domain
-        radius = self.distances(points)
-        walled = domain.free & np.isinf(domain.n_levels)
-        if not walled.any():
-            return radius
-        # The walls limit the ball too, or the corners would always be emptiest. The limit loosens
-        # with the number of parameters, since nearly every point is then close to some wall.
-        to_wall = (0.5 - np.abs(points[:, walled] - 0.5)).min(axis=1)
-        return np.minimum(radius, max(2, walled.sum() ** 2 / 2) * to_wall)
-
     def emptiest(self) -> Array:
         """Return the centre of the largest ball that holds no trial."""
         points = self.uniform(512)
-        return np.asarray(points[self.clearance(points).argmax()])
+        radii = self.distances(points)
+        # The walls limit the ball too, or the corners would always be emptiest. The limit loosens
+        # with the number of parameters, since nearly every point is then close to some wall.
+        if (walled := self.domain.free & np.isinf(self.domain.n_levels)).any():
+            to_wall = (0.5 - np.abs(points[:, walled] - 0.5)).min(axis=1)
+            radii = np.minimum(radii, max(2, walled.sum() ** 2 / 2) * to_wall)
+        return points[radii.argmax()]
