@@ -13,13 +13,19 @@ import optuna
 import pytest
 
 import optuna_adasamp as adasamp
-from optuna_adasamp.study import plans
+from optuna_adasamp.study import plans, usage
 from tests import workers
-from tests.released.write_fixtures import answers, earlier_study, objective
+from tests.released.write_fixtures import (
+    answers,
+    earlier_study,
+    objective,
+    specified,
+    specified_sampler,
+)
 from tests.support import Crash, cliff, points, run
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-RELEASES = ["0.1.0", "0.2.0", "0.3.0"]
+RELEASES = ["0.1.0", "0.2.0", "0.3.0", "0.4.0"]
 
 
 @pytest.fixture(params=RELEASES)
@@ -106,7 +112,7 @@ def test_the_default_sampler_a_callback_and_a_prediction(folder):
     assert load(folder, "prediction").probability == 0.5
 
 
-@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", RELEASES[1:])
 def test_designs_and_reports_still_open(release):
     designs, report, *functions, warning = load(Path(__file__).parent / release, "results")
     assert functions == [adasamp.recommend, adasamp.explain, adasamp.predict]
@@ -117,13 +123,14 @@ def test_designs_and_reports_still_open(release):
         assert designs[0].variations(3)[0] == designs[0].params
 
 
-def test_a_sampler_keeps_its_related_studies():
+@pytest.mark.parametrize("release", RELEASES[2:])
+def test_a_sampler_keeps_its_related_studies(release):
     def first_trials(sampler):
         study = optuna.create_study(directions=["minimize"] * 2, sampler=sampler)
         study.optimize(objective, 8, catch=(ArithmeticError,))
         return [trial.params for trial in study.trials]
 
-    stored = first_trials(load(Path(__file__).parent / "0.3.0", "related"))
+    stored = first_trials(load(Path(__file__).parent / release, "related"))
     assert stored == first_trials(adasamp.AdaptiveParetoSampler(seed=1, related=[earlier_study()]))
     assert stored != first_trials(adasamp.AdaptiveParetoSampler(seed=1))
 
@@ -135,6 +142,42 @@ def test_a_stored_plan_says_whether_related_studies_guided_it(file, key, tmp_pat
     trials = optuna.load_study(study_name="released", storage=storage).trials
     assert [[t.state.name, t.params, t.values] for t in trials] == expected(folder, key)
     assert {plans.was_warm_started(trial) for trial in trials[1:]} == {file == "guided"}
+
+
+def test_a_study_keeps_its_limits_gauges_pin_tests_and_broken_rule(tmp_path):
+    folder = Path(__file__).parent / "0.4.0"
+    storage = workers.open_storage(shutil.copy(folder / "specified.journal", tmp_path))
+    study, then = (
+        optuna.load_study(study_name="released", storage=storage),
+        expected(folder, "specified"),
+    )
+    designs = adasamp.recommend(study, tolerance="2%", fixed={"machine": "a"})
+    assert [designs[0].params, designs[0].n_held, designs[0].n_runs] == then["design"]
+    assert "Required: height at least 0.3." in designs.notes
+    gauges = adasamp.predict(study, {"x": 0.5, "y": 0.5, "machine": "a"}).gauges
+    assert gauges["load"] == pytest.approx(50, abs=1) and "isolated duration" in gauges
+    assert plans.pinned_names(study.trials[5]) == ["machine"]
+    study.sampler = specified_sampler(allowed=lambda params: params["typo"])
+    with pytest.raises(ValueError, match="typo"):
+        study.optimize(specified, 1)
+    study.sampler = specified_sampler()
+    study.optimize(specified, 2, catch=MemoryError)
+    assert len(study.trials) == then["n_trials"] + 2
+
+
+def test_a_sampler_keeps_its_gauges_and_limits_and_an_objective_stays_isolated():
+    def trials(sampler):
+        study = optuna.create_study(sampler=sampler)
+        study.optimize(specified, 13, catch=MemoryError)
+        return [trial.params for trial in study.trials]
+
+    folder, plain = Path(__file__).parent / "0.4.0", trials(adasamp.AdaptiveParetoSampler(seed=1))
+    assert plain != trials(load(folder, "specified")) == trials(specified_sampler())
+    gauged = adasamp.AdaptiveParetoSampler(seed=1, gauges={"load": 80})
+    assert plain != trials(load(folder, "gauges")) == trials(gauged)
+    study = optuna.create_study()
+    study.optimize(load(folder, "isolated"), 2)
+    assert study.trials[1].value == 1 and usage.read(study.trials[1]).timeout == 600
 
 
 def test_a_pickle_opens_before_the_package_is_imported():

@@ -1,9 +1,11 @@
 """Writes the files that a release leaves on users' disks. Run it with that release installed.
 
-python tests/released/write_fixtures.py tests/released/0.3.0
+python tests/released/write_fixtures.py tests/released/0.4.0
 """
 
+import functools
 import json
+import operator
 import pickle
 import sys
 from pathlib import Path
@@ -49,6 +51,36 @@ def write_study(storage, *, figures, related=None):
     return [[trial.state.name, trial.params, trial.values] for trial in study.trials]
 
 
+def specified(trial):
+    x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+    trial.suggest_categorical("machine", ["a", "b"])
+    if x > 0.8:
+        raise MemoryError
+    trial.set_user_attr("load", 100 * x)
+    trial.set_user_attr("height", y)
+    return y - x
+
+
+def specified_sampler(**more):
+    limits = {"require": {"height": (0.3, None)}, "gauges": {"load": 80}}
+    return adasamp.AdaptiveParetoSampler(seed=1, **limits, **more)
+
+
+def write_specified(storage):
+    """A study with each attribute that 0.4.0 added. Its last trial met a misspelt rule."""
+    pin = functools.partial(optuna.samplers.PartialFixedSampler, {"machine": "a"})
+    study = optuna.create_study(study_name="released", storage=storage)
+    study.enqueue_trial({"machine": "b"})
+    study.optimize(specified, 1, catch=MemoryError)
+    study.sampler, wrapped = pin(specified_sampler()), adasamp.isolated(specified, timeout=600)
+    study.optimize(wrapped, 25, catch=MemoryError)
+    (design,) = adasamp.confirm(study, wrapped, 40, catch=MemoryError, tolerance="2%")
+    study.sampler = pin(specified_sampler(allowed=operator.itemgetter("typo")))
+    study.enqueue_trial({"x": 0.1, "y": 0.9})
+    study.optimize(wrapped, 1)
+    return {"n_trials": len(study.trials), "design": [design.params, design.n_held, design.n_runs]}
+
+
 def answers(model):
     if hasattr(model, "predict_proba"):
         return model.predict_proba(PROBES).tolist()
@@ -75,10 +107,15 @@ def main(folder):
             related=[earlier_study()],
         ),
     }
+    journal = JournalStorage(JournalFileBackend(f"{folder}/specified.journal"))
+    expected["specified"] = write_specified(journal)
     X = np.random.default_rng(0).random((20, 2))
     objects = {
         "default": adasamp.AdaptiveParetoSampler(seed=1, n_startup_trials=4),
         "related": adasamp.AdaptiveParetoSampler(seed=1, related=[earlier_study()]),
+        "specified": specified_sampler(),
+        "gauges": adasamp.AdaptiveParetoSampler(seed=1, gauges={"load": 80}),
+        "isolated": adasamp.isolated(operator.attrgetter("number"), timeout=600, preload=["csv"]),
         "results": results(),
         "stall": adasamp.StallCallback(patience=5),
         "dashboard": adasamp.DashboardCallback(),
