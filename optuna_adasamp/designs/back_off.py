@@ -3,8 +3,10 @@
 Where several limits meet, the directions that leave them all are too few to find at random.
 """
 
+import warnings
+
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.designs.tolerance import Tolerance
@@ -31,7 +33,9 @@ def back_offs(forecaster: Forecaster, point: Array, tolerance: Tolerance, offset
     # The ends of the ranges are limits too.
     rates = np.vstack([slopes, np.eye(len(axes)), -np.eye(len(axes))])
     needs = [np.concatenate([count * spread - room, -here, here - 1]) for count in _ROOMS]
-    steps = [step for need in needs if (step := _shortest_step(rates, need)) is not None]
+    # Older SciPy warns where limits are parallel. A poor step is judged like any other point.
+    with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+        steps = [step for need in needs if (step := _shortest_step(rates, need)) is not None]
     return domain.snap(point + np.reshape(steps, (-1, len(axes))) @ axes)
 
 

@@ -34,6 +34,8 @@ def folder(request):
 
 
 def load(folder, name):
+    if "fitted-MaternRegressor" in name and np.__version__.startswith("1."):
+        pytest.skip("It holds a generator of NumPy 2, which NumPy 1 cannot open.")
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 

@@ -194,6 +194,8 @@ def test_one_sampler_can_serve_several_studies():
         assert study.best_value < 1e-3
 
 
+# scikit-learn 1.6 says this of optuna-integration 4.0.
+@pytest.mark.filterwarnings("ignore:The OptunaSearchCV .* `_get_tags`:FutureWarning")
 def test_optuna_search_cv():
     space = {name: FloatDistribution(1e-6, 1e3, log=True) for name in ("C", "gamma")}
     search = OptunaSearchCV(SVC(), space, cv=3, n_trials=20, study=new_study(["maximize"]))
