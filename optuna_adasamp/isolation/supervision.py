@@ -83,7 +83,7 @@ class Supervision:
         if self._is_lost and not self._has_retried:
             self._has_retried = True
         elif has_copies and not isinstance(error, TrialDied):
-            self._why_not_copied = str(error)
+            self._why_not_copied = str(error) or repr(error)
         elif isinstance(error, NoRoomError) and self._ceiling == self._memory:
             self._ceiling += min(_TO_MEASURE, psutil.virtual_memory().available / 2) + 1
         else:

@@ -194,7 +194,7 @@ def test_one_sampler_can_serve_several_studies():
         assert study.best_value < 1e-3
 
 
-# scikit-learn 1.6 says this of optuna-integration 4.0.
+# scikit-learn 1.6 says this of optuna-integration.
 @pytest.mark.filterwarnings("ignore:The OptunaSearchCV .* `_get_tags`:FutureWarning")
 def test_optuna_search_cv():
     space = {name: FloatDistribution(1e-6, 1e3, log=True) for name in ("C", "gamma")}
