@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import threading
 import time
 from collections.abc import Collection, Iterable, Iterator
 from typing import TypeVar
@@ -12,6 +13,15 @@ _Item = TypeVar("_Item")
 # The seconds that pass without a bar.
 _PATIENCE = 2.0
 _shown_from: contextvars.ContextVar[float] = contextvars.ContextVar("shown_from")
+
+
+class _Bar(tqdm):  # type: ignore[type-arg, unused-ignore]
+    """Leaves the process as it was: tqdm's own lock would fix `multiprocessing`'s start method."""
+
+    monitor_interval = 0
+
+
+_Bar.set_lock(threading.RLock())
 
 
 @contextlib.contextmanager
@@ -27,4 +37,4 @@ def progress_bars() -> Iterator[None]:
 def steps(items: Collection[_Item], title: str) -> Iterable[_Item]:
     if (start := _shown_from.get(None)) is None:
         return items
-    return tqdm(items, title, leave=False, disable=None, delay=max(start - time.monotonic(), 0))
+    return _Bar(items, title, leave=False, disable=None, delay=max(start - time.monotonic(), 0))

@@ -1,6 +1,7 @@
 """What makes `recommend` quick changes no answer that matters, and a long call shows a bar."""
 
 import io
+import subprocess
 import sys
 
 import numpy as np
@@ -14,6 +15,7 @@ from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from tests.support import TWO, arc, bowl, cliff, go_on, history, spread
+from tests.workers import ROOT
 
 
 def test_probes_give_the_probability_that_all_copies_would():
@@ -90,3 +92,12 @@ def test_only_a_long_call_in_a_terminal_shows_a_bar(monkeypatch, patience, is_te
     assert ("Searching for a margin" in printed, bool(printed)) == (is_shown, is_shown)
     go_on(study, cliff, 1)
     assert stream.getvalue() == printed
+
+
+def test_the_bars_leave_no_thread_and_fix_no_start_method():
+    code = (
+        "import multiprocessing, threading, optuna_adasamp; from tests.support import *\n"
+        "optuna_adasamp.recommend(history(cliff, spread(30)), tolerance=0.01)\n"
+        "print(multiprocessing.get_start_method(allow_none=True), threading.active_count())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "None 1\n"
