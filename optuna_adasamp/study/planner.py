@@ -93,6 +93,7 @@ class Planner:
                 raise self._rule.error or NothingAllowedError(f"{error}{where}") from None
 
     def review_rule(self, study: Study, trial: FrozenTrial) -> None:
+        """Ask `allowed` about a trial that has completed."""
         if self._rule:
             guard.after_trial(self._rule, study, trial)
 
@@ -107,10 +108,8 @@ class Planner:
         """Return the value, or another if `allowed` refuses it with the trial's other ones."""
         if self._rule is None:
             return value
-        so_far, planned = (
-            given_values(study, trial) | trial.params,
-            self._expected.get(trial.number, {}),
-        )
+        so_far = given_values(study, trial) | trial.params
+        planned = self._expected.get(trial.number, {})
         rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
         if found := guard.within_rule(self._rule, so_far, planned, name, value, distribution, rng):
             return found[0]
