@@ -16,6 +16,7 @@ from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.designs.shortlist import Preference, shortlist
 from optuna_adasamp.designs.standing import Standing
 from optuna_adasamp.designs.tolerance import Tolerance
+from optuna_adasamp.pareto.front import front_rows
 from optuna_adasamp.search.candidates import Candidates
 
 # Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
@@ -28,10 +29,12 @@ _N_BACKED_OFF = 40
 # Every promising point is judged on a few copies, and those that would be chosen on many.
 _FEW_COPIES, _N_CORNERS = 12, 24
 _MANY_COPIES = (256, 4096)
-# In tolerances: the corners at which a leader is looked at before it gets many copies.
-_STRETCH = 1.25
 # Within those bounds, a point at the least probability gets enough copies for this many to fail.
 _FAILED_COPIES_TO_SEE = 20
+# In tolerances: the corners at which a leader is looked at before it gets many copies.
+_STRETCH = 1.25
+# Most leaders are soon overtaken, so a doubtful one gets only one in so many of those.
+_LEADERS_STRIDE = 3
 # A reported probability lies this many standard errors below the copies' mean.
 _N_ERRORS = 3.0
 # While no point qualifies, this many of the safest lead the search.
@@ -115,7 +118,13 @@ class MarginSearch:
             centres += [rng.choice(leaders, _N_PER_ROUND * 3 // 4)] if len(leaders) else []
             radii = 10 ** rng.uniform(*_LOG_RADII, sum(map(len, centres)))
             self._add_untried(candidates.around(np.vstack(centres), radii))
+        if len(chosen := self._verified_best(count)):
+            return chosen
+        # A few copies may have been unlucky. If not, the user is told how close these came.
         self._verified(self._safest())
+        return self._verified_best(count)
+
+    def _verified_best(self, count: int) -> Array:
         while len(self._verified(chosen := self._best(count))) < len(chosen):
             pass
         return chosen
@@ -128,7 +137,7 @@ class MarginSearch:
 
     def leaders(self, count: int) -> tuple[Array, Array]:
         """Return the indices of the best distinct points in the one objective, and their values."""
-        safe = np.flatnonzero(self.probability >= self._min_probability)
+        safe = np.flatnonzero(self._qualifies())
         safe = safe[(self.rows[safe] >= 0) | np.isin(safe, self._best(1))]
         mean = self.forecaster.surrogate.predict_mean(self._domain.features(self.points[safe]))
         own_units = self.forecaster.objectives.in_own_units(mean)
@@ -144,13 +153,16 @@ class MarginSearch:
 
     def safe_rows(self) -> Array:
         """Return the rows of the trials that qualify."""
-        return self.rows[(self.rows >= 0) & (self.probability >= self._min_probability)]
+        return self.rows[(self.rows >= 0) & self._qualifies()]
+
+    def _qualifies(self) -> Array:
+        return self.probability >= self._min_probability
 
     def _safest(self) -> Array:
         return np.argsort(-self.probability, kind="stable")[:_N_SAFEST]
 
     def _best(self, count: int, min_gain: float = _MIN_GAIN, *, is_rough: bool = False) -> Array:
-        safe = np.flatnonzero(self.probability >= self._min_probability)
+        safe = np.flatnonzero(self._qualifies())
         tested = safe[np.isin(self.rows[safe], self.standing.confirmed)]
         # With one design to give, a test that was only begun must not displace a whole one.
         whole = tested[np.isin(self.rows[tested], self.standing.in_full)]
@@ -171,7 +183,7 @@ class MarginSearch:
         return indices[chosen]
 
     def _trusted(self, indices: Array) -> Array:
-        """Return those that may lead the search. Only the doubtful ones are verified for that.
+        """Return those that may lead the search. Only the doubtful ones get more copies for that.
 
         Copies beyond the tolerance's corners show an edge that a few ordinary ones would miss.
         """
@@ -183,19 +195,23 @@ class MarginSearch:
         mean, std = self.copies.judge(self.points[new], self.rows[new], beyond)
         error = _N_ERRORS * np.hypot(std, self.probability[new] - mean)
         bound = self.probability[new] - error / np.sqrt(len(self._many))
-        self._verified(new[bound < self._min_probability])
+        self._set_bound(new[bound < self._min_probability], self._many[::_LEADERS_STRIDE])
         self._is_trusted[new] = True
-        return indices[self.probability[indices] >= self._min_probability]
+        return indices[self._qualifies()[indices]]
 
     def _verified(self, indices: Array) -> Array:
         """Judge these points on many copies, and return those that still qualify."""
         new = indices[~self._is_verified[indices]]
-        mean, std = self.copies.judge(self.points[new], self.rows[new], self._many)
+        self._set_bound(new, self._many)
+        self._is_verified[new] = self._is_trusted[new] = True
+        return indices[self._qualifies()[indices]]
+
+    def _set_bound(self, indices: Array, offsets: Array) -> None:
+        """Set each probability to what these copies suggest that the many would give."""
+        mean, std = self.copies.judge(self.points[indices], self.rows[indices], offsets)
         # The search favours points whose copies were lucky, so the estimate is a lower bound.
         bound = (mean - _N_ERRORS * std / np.sqrt(len(self._many))).clip(0)
-        self.probability[new] = self.standing.probabilities(bound, self.rows[new])
-        self._is_verified[new] = self._is_trusted[new] = True
-        return indices[self.probability[indices] >= self._min_probability]
+        self.probability[indices] = self.standing.probabilities(bound, self.rows[indices])
 
     def _add_back_offs(self) -> None:
         rows = self._rng.permutation(self.repeats.rows)
@@ -261,8 +277,8 @@ class MarginSearch:
         # Among many estimates the best is too good, so each is taken two deviations worse.
         values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
         values = self.repeats.anchored(values, rows)
-        safe = self._values[self._is_trusted & (self.probability >= self._min_probability)]
-        is_kept = ~np.all(safe <= values[:, None], axis=2).any(axis=1) | np.isin(rows, self._tested)
+        safe = self._values[self._is_trusted & self._qualifies()]
+        is_kept = ~_is_beaten(values, safe) | np.isin(rows, self._tested)
         self.beaten_rows.update(rows[~is_kept & (rows >= 0)].tolist())
         if self._plan:
             expected = self.repeats.anchored(objectives.in_own_units(mean), rows)
@@ -272,20 +288,35 @@ class MarginSearch:
         if len(kept := np.flatnonzero(is_kept)) == 0:
             return
 
-        exact = self.copies.judge(points[kept], rows[kept], 0 * self._few[:1])[0]
-        is_promising = self.standing.probabilities(exact, rows[kept]) >= self._min_probability
+        probability = np.zeros(len(points))
+
+        def judge(indices: Array, offsets: Array) -> Array:
+            estimates = self.copies.judge(points[indices], rows[indices], offsets)[0]
+            probability[indices] = self.standing.probabilities(estimates, rows[indices])
+            return estimates
+
+        exact = judge(kept, 0 * self._few[:1])
+        is_promising = probability[kept] >= self._min_probability
         if len(safe) == 0:
             is_promising[np.argsort(-exact, kind="stable")[: 4 * _N_SAFEST]] = True
         kept = kept[is_promising]
         if self._plan:
             may_pass = self.copies.may_all_hold(points[kept], rows[kept], self._plan.offsets)
             kept = kept[may_pass | np.isin(rows[kept], list(self._plan.verdicts))]
-        estimates = self.copies.judge(points[kept], rows[kept], self._few)[0]
-        probability = self.standing.probabilities(estimates, rows[kept])
+        # An untried point behind the front can wait until it leads, if ever. With one objective
+        # all but one would wait, and then be verified one by one.
+        is_behind = _is_beaten(values, self._values[self._qualifies()]) & (values.shape[1] > 1)
+        may_wait = is_behind & (rows < 0) & (probability >= self._min_probability)
+        judge(kept[~may_wait[kept]], self._few)
 
         self.points = np.vstack([self.points, points[kept]])
         self.rows = np.append(self.rows, rows[kept])
-        self.probability = np.append(self.probability, probability)
+        self.probability = np.append(self.probability, probability[kept])
         self._values = np.vstack([self._values, values[kept]])
         self._is_trusted = np.append(self._is_trusted, np.zeros(len(kept), dtype=bool))
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
+
+
+def _is_beaten(values: Array, others: Array) -> Array:
+    """Return whether each row of `values` is no better than one of the `others`."""
+    return np.all(others[front_rows(others)] <= values[:, None], axis=2).any(axis=1)
