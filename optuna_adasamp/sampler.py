@@ -28,10 +28,11 @@ from optuna_adasamp.study import (
     workers,
 )
 from optuna_adasamp.study.allowed import Allowed
+from optuna_adasamp.study.attributes import GAUGES, REQUIRE
 from optuna_adasamp.study.constraints import ConstraintsFunc
 from optuna_adasamp.study.distributions import same_numbers, survives_storage, to_value
 from optuna_adasamp.study.fates import Feasibility
-from optuna_adasamp.study.gauges import Gauges, checked_gauges, store_gauges
+from optuna_adasamp.study.gauges import Gauges, checked_gauges
 from optuna_adasamp.study.planner import Planner, warn
 from optuna_adasamp.study.related import Related, RelatedStudy
 from optuna_adasamp.study.requirements import Limits, Require
@@ -169,11 +170,7 @@ class AdaptiveParetoSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         fields = map(released.related_state, state.get("related", ()))
         related: Any = [RelatedStudy(**each) for each in fields]
-        others = {
-            "related": related,
-            "gauges": state.get("gauges"),
-            "require": state.get("require"),
-        }
+        others: Any = {name: state.get(name) for name in _PICKLED_APART} | {"related": related}
         AdaptiveParetoSampler.__init__(self, **state["arguments"], **others)
         for name, value in state["extra"].items():
             object.__setattr__(self, name, value)
@@ -213,12 +210,12 @@ class AdaptiveParetoSampler(BaseSampler):
             private.put_back(study, trial)
             raise
         interruptions.note_start()
-        if self.__settings.gauges:
-            with _warning_instead():
-                store_gauges(study, trial, self.__settings.gauges)
-        if self.__settings.require is not None:
-            with _warning_instead():
-                requirements.store(study, trial, self.__settings.require)
+        # For the reports of whoever loads or copies the study.
+        with _warning_instead():
+            if self.__settings.gauges:
+                GAUGES.write(study, trial, limits=dict(self.__settings.gauges))
+            if self.__settings.require is not None:
+                REQUIRE.write(study, trial, limits=requirements.to_rows(self.__settings.require))
 
     def __warn_of_attributes(self, study: Study) -> None:
         problems = []
@@ -250,7 +247,9 @@ class AdaptiveParetoSampler(BaseSampler):
         if search_space:
             with _guarded():
                 numbers = self.__planner.plan(study, trial, search_space)
-                names = self.__planner.settled(trial, [n for n in search_space if n in numbers])
+                names = [name for name in search_space if name in numbers]
+                if guard := self.__planner.guard:
+                    names = guard.settled(trial, names)
                 return {name: to_value(search_space[name], numbers[name]) for name in names}
         return {}
 
@@ -262,11 +261,10 @@ class AdaptiveParetoSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         value = self.__draw(study, trial, param_name, param_distribution)
-        if self.__settings.allowed:
+        if guard := self.__planner.guard:
             with _guarded():
-                return self.__planner.within_rule(
-                    study, trial, param_name, param_distribution, value
-                )
+                rng = self.__planner.generator(trial)
+                return guard.within_rule(study, trial, param_name, param_distribution, value, rng)
         return value
 
     def __draw(
@@ -317,9 +315,9 @@ class AdaptiveParetoSampler(BaseSampler):
             if not trial.params:
                 with _guarded():
                     self.__planner.check_outage(study, trial)
-        if self.__settings.allowed and state == TrialState.COMPLETE:
+        if (guard := self.__planner.guard) and state == TrialState.COMPLETE:
             with _guarded():
-                self.__planner.review_rule(study, trial)
+                guard.after_trial(study, trial)
         if self.__constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             constraints.store(study, trial, self.__constraints_func)
         if self.__independent_sampler is not None:

@@ -22,6 +22,7 @@ TYPE_PARAMETERS = (typing.TypeVar, typing.ParamSpec, typing.TypeVarTuple)
 LAZY_IMPORT: Any = getattr(types, "LazyImportType", None)
 _SENTINEL: Any = getattr(builtins, "sentinel", None)
 _ALIAS: Any = getattr(typing, "TypeAliasType", None)
+_NAMED_HINTS = (*TYPE_PARAMETERS, typing.NewType, _SENTINEL, _ALIAS)
 _HAS_LAZY_ANNOTATIONS = sys.version_info >= (3, 14)
 _TYPE_OPTIONS = ["bound", "covariant", "contravariant"]
 _TYPE_OPTIONS += ["infer_variance"] * (sys.version_info >= (3, 12))
@@ -34,14 +35,8 @@ class DefinitionPickler(cloudpickle.Pickler):
         kind: type = type(value)
         if kind is LAZY_IMPORT:
             return _import_lazily, (_import_statement(value),)
-        if kind in TYPE_PARAMETERS and not is_a_librarys(value):
-            return _reduce_type_parameter(value)
-        if kind is typing.NewType and not is_a_librarys(value):
-            return kind, (value.__name__, value.__supertype__), vars(value)
-        if kind is _SENTINEL and not is_a_librarys(value):
-            return kind, (value.__name__,)
-        if kind is _ALIAS and not is_a_librarys(value):
-            return _reduce_alias(value)
+        if kind in _NAMED_HINTS and not is_a_librarys(value):
+            return _reduce_hint(value)
         if _HAS_LAZY_ANNOTATIONS and kind is typing.ForwardRef:
             # It holds all of its module's variables, which the owner leads to as well.
             options = {"owner": value.__owner__, "module": value.__forward_module__}
@@ -122,6 +117,15 @@ def _used_part(cell: types.CellType, code: types.CodeType) -> dict[str, Any]:
     """Return what annotations need of their class's namespace, of which not all can be pickled."""
     used = {name: value for name, value in cell.cell_contents.items() if name in code.co_names}
     return {n: value for n, value in used.items() if type(value) is not types.MemberDescriptorType}
+
+
+def _reduce_hint(hint: Any) -> Any:
+    kind: type = type(hint)
+    if kind is typing.NewType:
+        return kind, (hint.__name__, hint.__supertype__), vars(hint)
+    if kind is _SENTINEL:
+        return kind, (hint.__name__,)
+    return _reduce_alias(hint) if kind is _ALIAS else _reduce_type_parameter(hint)
 
 
 def _reduce_type_parameter(parameter: Any) -> Any:

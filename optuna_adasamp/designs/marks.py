@@ -12,9 +12,7 @@ from optuna_adasamp import private
 from optuna_adasamp.designs.question import Question
 from optuna_adasamp.designs.tolerance import GivenTolerance, checked_tolerance
 from optuna_adasamp.study import requirements
-from optuna_adasamp.study.given import TEST_KEY as KEY
-
-VERSION = 1
+from optuna_adasamp.study.attributes import CONFIRM
 
 
 @dataclass(frozen=True)
@@ -27,19 +25,19 @@ class Mark:
 def enqueue(study: Study, params: dict[str, Any], variation: int, question: Question) -> None:
     limits = requirements.checked(question.require)
     mark = {
-        "version": VERSION,
+        "version": CONFIRM.version,
         "variation": variation,
         "tolerance": question.tolerance,
         "min_probability": question.min_probability,
         "require": None if limits is None else requirements.to_rows(limits),
         "fixed": None if question.fixed is None else list(question.fixed),
     }
-    private.enqueue_with(study, params, {KEY: mark})
+    private.enqueue_with(study, params, {CONFIRM.key: mark})
 
 
 def read(trial: FrozenTrial) -> Mark | None:
-    match trial.system_attrs.get(KEY):
-        case {"version": 1, "variation": int(index), "tolerance": tolerance, "require": rows}:
+    match CONFIRM.read(trial):
+        case {"variation": int(index), "tolerance": tolerance, "require": rows}:
             with contextlib.suppress(TypeError, ValueError):
                 return Mark(index, checked_tolerance(tolerance), requirements.from_rows(rows))
     return None
@@ -49,7 +47,7 @@ def latest_arguments(trials: Sequence[FrozenTrial]) -> dict[str, Any]:
     """Return the stored arguments of the latest call that began a test. None is a default."""
     for trial in reversed(trials):
         if (mark := read(trial)) and mark.variation == 0:
-            stored, params = trial.system_attrs[KEY], private.enqueued_params(trial)
+            stored, params = CONFIRM.read(trial), private.enqueued_params(trial)
             names = stored.get("fixed")
             return {
                 "tolerance": mark.tolerance,

@@ -33,7 +33,7 @@ class Forecaster:
     """Fits the models of `data`. Its methods take features, and need a `numerical_section`."""
 
     def __init__(self, data: Observations, domain: Domain, trainer: Trainer) -> None:
-        check_size(data, domain)
+        check_size(data.outputs.names, domain)
         self.data, self.domain = data, domain
         self._features = domain.encode(data.points)
         outputs = [_as_modelled(each) for each in data.outputs if _is_worth_a_model(each)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 
-from optuna_adasamp.outcomes.observations import Observations
 from optuna_adasamp.outcomes.outputs import CONSTRAINT, GAUGE, OBJECTIVE, REQUIREMENT, Role
 from optuna_adasamp.space.domain import Domain
 
@@ -16,11 +15,9 @@ class TooLargeError(ValueError):
     """The models would take too much time or memory."""
 
 
-def check_size(data: Observations, domain: Domain) -> None:
-    check_size_by_names([each.name for each in data.outputs], domain)
+def check_size(outputs: Collection[str], domain: Domain) -> None:
+    """Raise unless models of the outputs with these names fit within the limits."""
 
-
-def check_size_by_names(outputs: Collection[str], domain: Domain) -> None:
     def n_of(role: Role) -> int:
         return sum(name.startswith(role.name_of("")) for name in outputs)
 

@@ -56,10 +56,7 @@ class Supervision:
         memory: float,
         preload: list[str],
     ) -> None:
-        self._objective = objective
-        self._trial = trial
-        self._host = host
-        self._timeout = timeout
+        self._objective, self._trial, self._host, self._timeout = objective, trial, host, timeout
         self._memory = self._ceiling = memory
         self._preload, self._packages = preload, {name.partition(".")[0] for name in preload}
         self._started = False
@@ -69,26 +66,24 @@ class Supervision:
 
     def run(self, keepers: KeeperPool) -> Any:
         """Return the objective's values, or raise its exception or `TrialDied`."""
-        self._has_retried = False
+        has_retried = False
         while True:
+            self._is_lost = False  # whether the keeper has died, or something has killed the worker
+            self._copied: dict[str, Any] = {}  # the variables of the user's modules
             try:
                 return keepers.lend(self._attempt)
             except (TrialDied, TypeError, RuntimeError) as error:
-                if self._started or not self._prepare_retry(error):
+                if self._started:
                     raise
-
-    def _prepare_retry(self, error: Exception) -> bool:
-        """Return whether another attempt is worth it, for a trial that has not begun."""
-        has_copies = any(self._packer.copier.variables.values())
-        if self._is_lost and not self._has_retried:
-            self._has_retried = True
-        elif has_copies and not isinstance(error, TrialDied):
-            self._why_not_copied = str(error) or repr(error)
-        elif isinstance(error, NoRoomError) and self._ceiling == self._memory:
-            self._ceiling += min(_TO_MEASURE, psutil.virtual_memory().available / 2) + 1
-        else:
-            return False
-        return True
+                # The objective has not been called, so each remedy gets one attempt.
+                if self._is_lost and not has_retried:
+                    has_retried = True
+                elif any(self._copied.values()) and not isinstance(error, TrialDied):
+                    self._why_not_copied = str(error) or repr(error)
+                elif isinstance(error, NoRoomError) and self._ceiling == self._memory:
+                    self._ceiling += min(_TO_MEASURE, psutil.virtual_memory().available / 2) + 1
+                else:
+                    raise
 
     def _attempt(self, keeper: Keeper) -> Any:
         self._deadline = time.monotonic() + max(self._timeout, _TO_START)
@@ -97,9 +92,9 @@ class Supervision:
         # What settled the trial first: the worker's last message, or the clock.
         self._outcome: tuple[str, Any] | None = None
         self._began, self._ended = time.monotonic(), 0.0
-        self._is_lost = False  # whether the keeper has died, or something has killed the worker
         with contextlib.closing(Switchboard()) as switchboard:
             self._packer = Packer(switchboard.address, self._host, bool(self._why_not_copied))
+            self._copied = self._packer.copier.variables
             self._load = self._packer.pack(self._objective, self._trial, self._host)
             keeper.preload(self._preload, self._packages)
             keeper.start_worker(switchboard.address, self._ceiling)

@@ -2,6 +2,7 @@
 
 import contextlib
 import faulthandler
+import functools
 import importlib
 import io
 import multiprocessing
@@ -28,8 +29,10 @@ def work(address: Address, crash_report: str | None) -> None:
     _prepare_process(crash_report)
     # The parent hangs up when it is interrupted or killed, and then nobody waits for an outcome.
     with contextlib.suppress(*HUNG_UP, KeyboardInterrupt):
-        address.call(*_run(address))
-        address.call("imported", list(sys.modules))
+        preload, pickled = address.call("load")
+        address.call(*_run(address, functools.partial(_load, preload, pickled)))
+        if preload:
+            address.call("imported", list(sys.modules))
 
 
 def _prepare_process(crash_report: str | None) -> None:
@@ -46,11 +49,11 @@ def _prepare_process(crash_report: str | None) -> None:
             Path("/proc/self/oom_score_adj").write_text("1000")
 
 
-def _run(address: Address) -> tuple[str, Any]:
+def _run(address: Address, load: Callable[[], Any]) -> tuple[str, Any]:
     """The message that tells the parent how the objective ended."""
     call_objective = None
     try:
-        call_objective = _load(address)
+        call_objective = load()
         address.call("started", (os.getpid(), list(sys.modules)))
         values = call_objective()
     except BaseException as error:
@@ -66,8 +69,7 @@ def _run(address: Address) -> tuple[str, Any]:
         return "returned no number", reprlib.repr(values)
 
 
-def _load(address: Address) -> Callable[[], Any]:
-    preload, pickled = address.call("load")
+def _load(preload: list[str], pickled: bytes) -> Callable[[], Any]:
     trial, file, surroundings, importer, watch = pickle.loads(pickled)
     surroundings.apply_before_imports()
     # A fork has them already, unless their import has failed.

@@ -114,6 +114,7 @@ class Outputs:
 
     def __init__(self, outputs: Iterable[Output]) -> None:
         self._by_name = {output.name: output for output in outputs}
+        self.names = list(self._by_name)
         self.objectives = [output for output in self if output.role == OBJECTIVE]
         self.limited = [output for output in self if output.role.is_limited]
         self.gauges = [output for output in self if output.limit is not None]

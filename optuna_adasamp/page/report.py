@@ -106,11 +106,9 @@ def report(
         return markup.heading(title) + "".join(parts) if any(parts) else ""
 
     def lines(*topics: str) -> str:
-        return markup.prose(
-            line.replace("see plot_feasibility", "see the map among the figures")
-            for topic in topics
-            for line in told.get(topic, ())
-        )
+        pointer = ": see the map among the figures" * bool(figures)
+        found = (line for topic in topics for line in told.get(topic, ()))
+        return markup.prose(line.replace(": see plot_feasibility", pointer) for line in found)
 
     parts = [
         result(view, question, designs),

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from optuna.study import Study
 
+from optuna_adasamp.basics import causes
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.pareto.front import beats
 from optuna_adasamp.reports.binding_constraints import constraint_lines
@@ -22,6 +23,7 @@ from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import WIDTH, counted, number, returned
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.study.fates import Feasibility
+from optuna_adasamp.study.history import Entry
 from optuna_adasamp.study.requirements import Require
 
 _MAX_DOUBTS = 3
@@ -32,6 +34,7 @@ _ENDED = {
     Fate.IGNORED: "interrupted or ignored",
     Fate.RUNNING: "still running",
 }
+_LOST = f"lost to an {causes.ISOLATION}"
 
 
 class Report(str):
@@ -92,8 +95,14 @@ def _wrapped(line: str) -> str:
 
 def _counts(view: StudyView) -> Iterator[str]:
     violated = "missed a limit" if view.requirements else "violated a constraint"
-    counts = Counter(violated if e.violates else _ENDED[e.fate] for e in view.entries.values())
-    succeeded, *others = _ENDED.values()
+
+    def ending(entry: Entry) -> str:
+        if entry.fate == Fate.IGNORED and entry.cause == causes.ISOLATION:
+            return _LOST
+        return violated if entry.violates else _ENDED[entry.fate]
+
+    counts = Counter(map(ending, view.entries.values()))
+    succeeded, *others = *_ENDED.values(), _LOST
     parts = [f"{counts[end]} {end}" for end in (succeeded, violated, *others) if counts[end]]
     none_failed = "" if view.numbers_of(Fate.FAILED) else " None failed."
     yield f"{counted(len(view.entries), 'trial')}: {', '.join(parts)}.{none_failed}"

@@ -34,7 +34,7 @@ def related_lines(view: StudyView) -> Iterator[str]:
             # the deviation that it adds to the model, whose targets have a deviation of 1.
             facts = [] if weights is None else [f"weight {weights[j] * predicted.std():z.2f}"]
             facts.append(_agreement(predicted, data.values[data.valued, i]))
-            whose = f"objective {i}: " * (len(view.signs) > 1)
+            whose = f"{one_line(view.objective_names[i])}: " * (len(view.signs) > 1)
             found[place].append(whose + ", ".join(facts))
     names = [study.name for study in studies]
     for place, (name, parts) in enumerate(zip(names, found, strict=True)):
@@ -50,7 +50,7 @@ def related_lines(view: StudyView) -> Iterator[str]:
 def _weights(view: StudyView, data: Observations) -> list[Array | None]:
     """Return the weights of each objective's prior means. A user's own regressor has none."""
     try:
-        check_size(data, view.domain)
+        check_size(data.outputs.names, view.domain)
     except TooLargeError:
         return [None] * len(view.signs)
     fitted = view.new_trainer().fit(data, view.domain, gauges=(), thoroughly=True).objectives

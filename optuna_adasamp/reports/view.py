@@ -29,9 +29,10 @@ from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.study import gauges, plans, requirements
 from optuna_adasamp.study.allowed import Allowed, Rule, RuleError
-from optuna_adasamp.study.distributions import checked_number, to_value
+from optuna_adasamp.study.attributes import CONFIRM
+from optuna_adasamp.study.distributions import checked_number
 from optuna_adasamp.study.fates import Feasibility
-from optuna_adasamp.study.given import TEST_KEY, has_sampled
+from optuna_adasamp.study.given import has_sampled
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.requirements import Require
 from optuna_adasamp.study.snapshot import Snapshot
@@ -153,7 +154,7 @@ class StudyView:
         `confirm` ran them.
         """
         chosen = np.array([*map(has_sampled, self.trials)], dtype=bool)
-        is_test = np.array([TEST_KEY in trial.system_attrs for trial in self.trials], dtype=bool)
+        is_test = np.array([CONFIRM.key in trial.system_attrs for trial in self.trials], dtype=bool)
         return np.asarray((chosen | ~np.logical_or.accumulate(chosen)) & ~is_test)
 
     @functools.cached_property
@@ -225,7 +226,7 @@ class StudyView:
         if data is None or not data.outputs.gauges:
             return ()
         with numerical_section(), contextlib.suppress(TooLargeError):
-            check_size(data, self.domain)
+            check_size(data.outputs.names, self.domain)
             return fit_all_gauges(data, self.domain, self.new_trainer())
         return ()
 
@@ -263,14 +264,8 @@ class StudyView:
 
     def to_params(self, point: Array) -> dict[str, Any]:
         """Return the parameters that a trial at this point would have."""
-        is_absent = np.isnan(self.domain.mask(point[None])[0])
-        numbers = self.snapshot.numbers(point)
-        params = {
-            name: self.fixed.values.get(name, to_value(distribution, numbers[name]))
-            for (name, distribution), absent in zip(self.space.items(), is_absent, strict=True)
-            if not absent
-        }
-        return {**params, **self._constant_values}
+        params = {n: self.fixed.values.get(n, v) for n, v in self.snapshot.params(point).items()}
+        return params | self._constant_values
 
     def own_params(self, trial: FrozenTrial) -> dict[str, Any]:
         """Return a trial's parameters, without the results that it only logged as such."""
@@ -313,7 +308,8 @@ def _reviewed(
     try:
         if allowed is not None:
             names = {*history.space.widest(), *history.space.logged()}
-            return (rule := Rule(allowed)), rule.review(history.completed, names)
+            completed = [entry.trial for entry in history.finished if entry.is_whole]
+            return (rule := Rule(allowed)), rule.review(completed, names)
     except RuleError as error:
         if is_needed:
             raise

@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial
 from optuna_adasamp import private
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.private import CONSTRAINT_LIST_KEY, CONSTRAINT_NAME_PREFIX
-from optuna_adasamp.study import workers
+from optuna_adasamp.study.attributes import WORKER
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
@@ -52,7 +52,7 @@ class Copies:
         if not (listed and named) or (len(listed), *named) in self._without_copy:
             return False
         # Only later releases sign their trials.
-        is_signed = workers.KEY in trial.system_attrs
+        is_signed = WORKER.key in trial.system_attrs
         if is_plain := is_signed or listed[-len(named) :] != [*named.values()]:
             self._without_copy.add((len(listed), *named))
         return is_plain

@@ -6,13 +6,9 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from optuna.study import Study
 from optuna.trial import FrozenTrial
 
-from optuna_adasamp import private
-
-KEY = "adasamp:gauges"
-VERSION = 1
+from optuna_adasamp.study.attributes import GAUGES
 
 # The stated upper limit or None, by the name of a user attribute.
 Gauges = dict[str, float | None]
@@ -50,17 +46,10 @@ def to_reading(value: Any) -> float:
         return math.nan
 
 
-def store_gauges(study: Study, trial: FrozenTrial, gauges: Gauges) -> None:
-    """Note the gauges on the trial, for the reports of whoever loads or copies the study."""
-    private.set_system_attr(study, trial, KEY, {"version": VERSION, "limits": dict(gauges)})
-
-
 def read(trial: FrozenTrial) -> Gauges:
     """Return the gauges that the trial ran with."""
-    match trial.system_attrs.get(KEY):
-        case {"version": 1, "limits": dict(limits)}:
-            with contextlib.suppress(TypeError, ValueError):
-                return checked_gauges(limits)
+    with contextlib.suppress(TypeError, ValueError):
+        return checked_gauges(GAUGES.read(trial).get("limits"))
     return {}
 
 

@@ -9,8 +9,6 @@ from optuna.trial import FrozenTrial
 from optuna_adasamp import private
 from optuna_adasamp.study import plans
 
-# The mark on the trials of `confirm`; see designs/marks.py.
-TEST_KEY = "adasamp:confirm"
 # Once a sampler has chosen a parameter in so many trials in a row, it has been set free.
 _N_TO_BE_FREE = 10
 

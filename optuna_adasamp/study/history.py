@@ -151,9 +151,9 @@ class History:
         return replace(entry, reported=reported)
 
     @property
-    def completed(self) -> list[FrozenTrial]:
-        """The trials that ran to their end and succeeded, and so had all their parameters."""
-        return [entry.trial for entry in self.finished if entry.is_whole]
+    def latest_completed(self) -> FrozenTrial | None:
+        """The last trial that ran to its end and succeeded, and so had all its parameters."""
+        return next((entry.trial for entry in reversed(self.finished) if entry.is_whole), None)
 
     def running_entries(self, study: Study, own_number: int | None = None) -> list[Entry]:
         """Return the other trials that are stored as running, as their workers stand now."""

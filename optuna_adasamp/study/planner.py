@@ -1,6 +1,5 @@
 """Plans the parameters of a trial, and keeps out of the way of other workers."""
 
-import contextlib
 import dataclasses
 import functools
 import secrets
@@ -15,7 +14,7 @@ from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array, nearest_distance
-from optuna_adasamp.basics.exceptions import FallbackWarning, logger
+from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.trainer import Trainer
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS
@@ -24,11 +23,11 @@ from optuna_adasamp.pareto.front import minimised
 from optuna_adasamp.search.candidates import Candidates, NothingAllowedError
 from optuna_adasamp.search.warm_start import needs_even_trial
 from optuna_adasamp.space.domain import Domain
-from optuna_adasamp.study import guard, plans, requirements
-from optuna_adasamp.study.allowed import Params, Rule, RuleError, as_written
-from optuna_adasamp.study.distributions import to_value
+from optuna_adasamp.study import plans, requirements
+from optuna_adasamp.study.allowed import Rule, as_written
 from optuna_adasamp.study.excesses import steering
 from optuna_adasamp.study.given import given_values
+from optuna_adasamp.study.guard import Guard
 from optuna_adasamp.study.history import History, read_history
 from optuna_adasamp.study.notices import Notices
 from optuna_adasamp.study.related import nearest_numbers
@@ -47,9 +46,8 @@ class Planner:
         self._settings = settings
         self._history: History | None = None
         self._notices, self.seed = Notices(settings), 0
-        # Under a rule: what each running trial should get, if its branch is as learnt.
-        self._expected: dict[int, Params] = {}
         self._rule = Rule(settings.allowed) if settings.allowed else None
+        self.guard = Guard(self._rule) if self._rule else None
         self._forget_fits()
 
     def _forget_fits(self) -> None:
@@ -61,7 +59,7 @@ class Planner:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
             self._history, self._notices = history, Notices(self._settings)
-            self._expected = {}
+            self.guard = Guard(self._rule) if self._rule else None
             self._forget_fits()
             self.reseed()
         return history
@@ -70,12 +68,16 @@ class Planner:
         """Draw a new seed, unless the user gave one. Each study gets its own."""
         self.seed = secrets.randbits(63) if self._settings.seed is None else self._settings.seed
 
+    def generator(self, trial: FrozenTrial) -> np.random.Generator:
+        """Return the random numbers for a trial's next parameter."""
+        return np.random.default_rng([self.seed, trial.number, len(trial.params)])
+
     def check_rules(self, study: Study, trial: FrozenTrial) -> None:
         """Raise what is wrong with the user's `feasibility` and `allowed`, before a trial runs."""
         history, pins = self.read(study), private.unwrap(study.sampler)[1]
-        if self._rule is None or not history.finished:
+        if not (self._rule and self.guard and history.finished):
             return
-        guard.before_trial(self._rule, study, trial, next(reversed(history.completed), None))
+        self.guard.before_trial(study, trial, history.latest_completed)
         last, may_grow = history.finished[-1].trial, history.space.may_grow()
         if private.enqueued_params(trial) or self._rule.admits(as_written(last.params | pins)):
             return
@@ -91,41 +93,6 @@ class Planner:
             except NothingAllowedError as error:
                 where = f" The sampler pins {pins}." * bool(pins)
                 raise self._rule.error or NothingAllowedError(f"{error}{where}") from None
-
-    def review_rule(self, study: Study, trial: FrozenTrial) -> None:
-        """Ask `allowed` about a trial that has completed."""
-        if self._rule:
-            guard.after_trial(self._rule, study, trial)
-
-    def within_rule(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        name: str,
-        distribution: BaseDistribution,
-        value: Any,
-    ) -> Any:
-        """Return the value, or another if `allowed` refuses it with the trial's other ones."""
-        if self._rule is None:
-            return value
-        so_far = given_values(study, trial) | trial.params
-        planned = self._expected.get(trial.number, {})
-        rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
-        if found := guard.within_rule(self._rule, so_far, planned, name, value, distribution, rng):
-            return found[0]
-        why = f"allowed refused every value of {name!r} beside {so_far}."
-        logger.warning(f"Trial {trial.number} may break the rule: {why}")
-        return value
-
-    def settled(self, trial: FrozenTrial, names: list[str]) -> list[str]:
-        """Return the planned names that `allowed` has said yes to. It is asked at any other."""
-        if self._rule is None:
-            return names
-        expected = self._expected.get(trial.number, {})
-        with contextlib.suppress(RuleError):
-            if self._rule.ask(as_written(expected)):
-                return [name for name in names if name in expected]
-        return []
 
     def attribute_problems(self, study: Study) -> list[str]:
         """Return what is newly found wrong with the gauges and the required attributes."""
@@ -169,7 +136,7 @@ class Planner:
         """Return a number for each parameter. Those in `keep` stay, and `asked` ranges win."""
         history = self.read(study)
         space, pinned = _space_and_pins(study, trial, history, asked, keep or {})
-        rng = np.random.default_rng([self.seed, trial.number, len(trial.params)])
+        rng = self.generator(trial)
         snapshot = self._snapshot(study, history, space, trial)
         for attempt in range(_MAX_ATTEMPTS):
             domain = snapshot.domain(pinned)
@@ -196,11 +163,9 @@ class Planner:
             snapshot = self._snapshot(study, history, space, trial)
             if not _is_taken(domain, point, known, snapshot.occupied):
                 break
-        if self._rule:
-            is_absent = dict(zip(space, np.isnan(domain.mask(point[None])[0]), strict=True))
-            expected = {n: to_value(d, numbers[n]) for n, d in space.items() if not is_absent[n]}
-            self._expected = {t.number: self._expected.get(t.number, {}) for t in history.running}
-            self._expected[trial.number] = history.space.constants() | expected
+        if self._rule and self.guard:
+            expected = history.space.constants() | snapshot.params(point, numbers)
+            self.guard.expect(trial, expected, history.running)
             if error := self._rule.error:
                 warn(f"Trial {trial.number} avoids the points where the rule fails: {error}")
         return numbers
@@ -211,7 +176,7 @@ class Planner:
         allows = None
         if self._rule:
             # Until a trial completes, any part of the space may have further parameters.
-            allows = functools.partial(self._rule.admits, is_partial=not history.completed)
+            allows = functools.partial(self._rule.admits, is_partial=not history.latest_completed)
         return Snapshot(
             history,
             space,
@@ -244,7 +209,7 @@ class Planner:
         candidates = Candidates(domain, data.excluded, rng, snapshot.dead_ends())
         reference = minimised(settings.reference_point, signs)
         try:
-            check_size(data, domain)
+            check_size(data.outputs.names, domain)
             if len(data.points) >= max(settings.n_startup_trials, 1):
                 prior_means = settings.related.prior_means(snapshot.space)
                 data = dataclasses.replace(data, prior_means=prior_means)

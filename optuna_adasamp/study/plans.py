@@ -7,25 +7,18 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial
 
 from optuna_adasamp import private
-
-KEY = "adasamp:plan"
-VERSION = 1
+from optuna_adasamp.study.attributes import PLAN
 
 
 def publish(study: Study, trial: FrozenTrial, numbers: dict[str, float], *, is_warm: bool) -> None:
     # Optuna stores what was enqueued, but not what a sampler has pinned.
     notes = {"guided": is_warm, "pinned": sorted(private.unwrap(study.sampler)[1])}
-    plan = {"version": VERSION, "trial": trial.number, "params": numbers}
-    plan |= {key: note for key, note in notes.items() if note}
-    private.set_system_attr(study, trial, KEY, plan)
+    PLAN.write(study, trial, params=numbers, **{key: note for key, note in notes.items() if note})
 
 
 def _own(trial: FrozenTrial) -> dict[str, Any]:
-    """Return the trial's own plan. An inherited one, or one in a later format, is left out."""
-    plan = trial.system_attrs.get(KEY)
-    if not isinstance(plan, dict) or not isinstance(plan.get("params"), dict):
-        return {}
-    return plan if (plan.get("version"), plan.get("trial")) == (VERSION, trial.number) else {}
+    plan = PLAN.read(trial)
+    return plan if isinstance(plan.get("params"), dict) else {}
 
 
 def was_warm_started(trial: FrozenTrial) -> bool:

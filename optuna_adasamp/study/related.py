@@ -15,7 +15,7 @@ from optuna_adasamp import private
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.basics.exceptions import FallbackWarning
 from optuna_adasamp.fitting import transfer
-from optuna_adasamp.fitting.size import TooLargeError, check_size_by_names
+from optuna_adasamp.fitting.size import TooLargeError, check_size
 from optuna_adasamp.fitting.transfer import MAX_STARTUP_TRIALS, RelatedFit, learn
 from optuna_adasamp.models.covariates import SUCCESS, Covariates, MeanFunctions
 from optuna_adasamp.outcomes.outputs import OBJECTIVE, Basis
@@ -99,7 +99,7 @@ class RelatedStudy:
 
     def learn(self, n_studies: int) -> RelatedFit:
         try:
-            check_size_by_names(self.outputs, self.domain)
+            check_size(self.outputs, self.domain)
             X, groups = self.domain.encode(self.points), self.domain.groups
             results = self.outputs, self.success, self.usable
             return learn(X, groups, *results, self.n_objectives, n_studies)
@@ -137,7 +137,7 @@ class RelatedStudy:
 
     def translation(self, space: Space, fit: RelatedFit) -> Translation | None:
         """Return the way from the features of `space` to this study's. None means no change."""
-        if list(space.items()) == list(self.space.items()):
+        if repr(space) == self.space_key:
             return None
         links = [
             Link(list(space).index(name), j, _table(space[name], theirs))
@@ -217,14 +217,15 @@ class Related:
     def _new_startup_params(
         self, given: Mapping[str, Any], rule: Rule | None
     ) -> list[dict[str, Any]]:
-        ranked, count = [], len(self.studies)
+        ranked, count, space_key = [], len(self.studies), None
         judges = range(0, count, math.ceil(count / _MAX_TOGETHER) or 1)
         for study, fit in zip(self.studies, self._fits, strict=True):
             if len(rows := study.startup_rows(fit, given, rule)) == 0:
                 continue
             features = study.domain.encode(study.points[rows])
             # Where studies disagree, the trial that they all think best comes first.
-            means = self._new_prior_means(study.space, judges)
+            if study.space_key != space_key:
+                means, space_key = self._new_prior_means(study.space, judges), study.space_key
             objectives = [means[OBJECTIVE.name_of(i)] for i in range(study.n_objectives)]
             totals = np.hstack([each(features) for each in objectives]).sum(axis=1)
             ranked += [(turn, totals[turn], study.params(row)) for turn, row in enumerate(rows)]

@@ -14,9 +14,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
-
-KEY = "adasamp:require"
-VERSION = 1
+from optuna_adasamp.study.attributes import REQUIRE
 
 # As users give it. A key is an objective's index or metric name, or else a user attribute's name.
 Require = Mapping[Any, Sequence[float | None]]
@@ -116,11 +114,6 @@ def resolve(limits: Limits | None, study: Study) -> list[Requirement]:
     return list(found.values())
 
 
-def store(study: Study, trial: FrozenTrial, limits: Limits) -> None:
-    """Note the limits on the trial, for the reports of whoever loads or copies the study."""
-    private.set_system_attr(study, trial, KEY, {"version": VERSION, "limits": to_rows(limits)})
-
-
 def to_rows(limits: Limits) -> list[list[Any]]:
     """Return the stored form. It is a list, since JSON would turn an index into a name."""
     return [[name, *ends] for name, ends in limits.items()]
@@ -134,10 +127,8 @@ def from_rows(rows: Any) -> Limits | None:
 
 def read(trial: FrozenTrial) -> Limits | None:
     """Return the limits that the trial ran with, or None if its sampler was not given any."""
-    match trial.system_attrs.get(KEY):
-        case {"version": 1, "limits": list(rows)}:
-            return from_rows(rows)
-    return None
+    rows = REQUIRE.read(trial).get("limits")
+    return from_rows(rows) if isinstance(rows, list) else None
 
 
 def stored(trials: Sequence[FrozenTrial]) -> Limits:

@@ -23,7 +23,7 @@ from optuna_adasamp.space.context import Context
 from optuna_adasamp.space.domain import Axis, Domain
 from optuna_adasamp.study import plans, readers, workers
 from optuna_adasamp.study.allowed import Allowed, on_points
-from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number
+from optuna_adasamp.study.distributions import Numeric, same_numbers, to_axis, to_number, to_value
 from optuna_adasamp.study.excesses import requirement_outputs
 from optuna_adasamp.study.gauges import Gauges
 from optuna_adasamp.study.history import Entry, History, number_in
@@ -194,6 +194,12 @@ class Snapshot:
         for row in np.flatnonzero(is_repeat)[:1]:
             numbers = np.where(np.isnan(self._asked[row]), numbers, self._numbers[row])
         return dict(zip(self.space, numbers.tolist(), strict=True))
+
+    def params(self, point: Array, numbers: Mapping[str, float] | None = None) -> dict[str, Any]:
+        """Return the parameters that a trial at this point would get, from its `numbers`."""
+        numbers = numbers or self.numbers(point)
+        pairs = zip(self.space.items(), self.domain().mask(point[None])[0], strict=True)
+        return {n: to_value(d, numbers[n]) for (n, d), unit in pairs if not np.isnan(unit)}
 
     def _to_unit(self, numbers: Array) -> Array:
         points = np.empty_like(numbers)

@@ -5,10 +5,7 @@ from dataclasses import asdict, dataclass, fields
 
 from optuna.trial import FrozenTrial, Trial
 
-from optuna_adasamp import private
-
-KEY = "adasamp:usage"
-VERSION = 1
+from optuna_adasamp.study.attributes import USAGE
 
 
 @dataclass(frozen=True)
@@ -22,17 +19,12 @@ class Usage:
 
 
 def write(trial: Trial, usage: Usage) -> None:
-    amounts = {name: _amount(value) for name, value in asdict(usage).items()}
-    record = {"version": VERSION, "trial": trial.number, **amounts}
-    private.set_system_attr(trial.study, trial, KEY, record)
+    USAGE.write(trial.study, trial, **{n: _amount(value) for n, value in asdict(usage).items()})
 
 
 def read(trial: FrozenTrial) -> Usage | None:
-    """Return the trial's own usage. An inherited one, or one in a later format, is left out."""
-    match trial.system_attrs.get(KEY):
-        case {"version": 1, "trial": trial.number, **amounts}:
-            return Usage(*(_amount(amounts.get(field.name)) for field in fields(Usage)))
-    return None
+    amounts = USAGE.read(trial)
+    return Usage(*(_amount(amounts.get(each.name)) for each in fields(Usage))) if amounts else None
 
 
 def _amount(value: object) -> float | None:

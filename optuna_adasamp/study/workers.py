@@ -14,30 +14,26 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
 from optuna_adasamp.basics import causes, liveness
-
-KEY = "adasamp:worker"
-VERSION = 1
+from optuna_adasamp.study.attributes import WORKER
 
 
 def sign(study: Study, trial: FrozenTrial) -> None:
     """Note that the trial dies with this process, which one from `ask` need not."""
     if private.is_asked_by_optimize():
         born = liveness.start_time(psutil.Process())
-        process = {"machine": _machine(), "pid": os.getpid(), "born": born}
-        signature = {"version": VERSION, "trial": trial.number, **process}
-        private.set_system_attr(study, trial, KEY, signature)
+        WORKER.write(study, trial, machine=_machine(), pid=os.getpid(), born=born)
 
 
 def unsign(study: Study, trial: FrozenTrial) -> None:
     """Take the note back from a trial that another process may yet run."""
     if private.is_asked_by_optimize():
-        private.set_system_attr(study, trial, KEY, None)
+        private.set_system_attr(study, trial, WORKER.key, None)
 
 
 def process_of(trial: FrozenTrial) -> str:
     """Return a name that the trial shares with those of its own process alone."""
-    match trial.system_attrs.get(KEY):
-        case {"version": 1, "trial": trial.number, "machine": machine, "pid": pid, "born": born}:
+    match WORKER.read(trial):
+        case {"machine": machine, "pid": pid, "born": born}:
             return f"{machine} {pid} {born}"
     return f"trial {trial.number}"
 
@@ -66,15 +62,9 @@ def is_alive(
     trial: FrozenTrial, look_up: Callable[[int, float], bool | None] = liveness.look_up
 ) -> bool | None:
     """Return whether the process that runs `trial` lives, or None if we cannot see it."""
-    match trial.system_attrs.get(KEY):
-        case {
-            "version": 1,
-            "trial": trial.number,
-            "machine": str(machine),
-            "pid": int(pid),
-            "born": float(born) | int(born),
-        } if pid > 0 and machine == _machine():
-            return look_up(pid, born)
+    match WORKER.read(trial):
+        case {"machine": machine, "pid": int(pid), "born": float(born) | int(born)} if pid > 0:
+            return look_up(pid, born) if machine == _machine() else None
     return None
 
 

@@ -67,16 +67,17 @@ def test_a_trial_whose_process_is_killed_before_it_begins_is_started_again(run, 
 def test_a_trial_that_is_always_killed_before_it_begins_is_not_counted_as_failed(run):
     study = run(objective_with((signal.raise_signal, (signal.SIGKILL,))), 2)
     assert [cause(trial) for trial in study.trials] == ["isolation error"] * 2
-    assert "None failed" in explain(study)
+    assert explain(study).startswith("2 trials: 2 lost to an isolation error. None failed.")
 
 
-def test_an_error_in_starting_a_process_is_not_counted_as_a_failure(monkeypatch):
+@pytest.mark.parametrize("error", [BlockingIOError, RuntimeError])
+def test_an_error_in_starting_a_process_is_not_counted_as_a_failure(monkeypatch, error):
     def start_python(*args, **options):
-        raise BlockingIOError(11, "Resource temporarily unavailable")
+        raise error("Resource temporarily unavailable")
 
     monkeypatch.setattr(pool, "start_python", start_python)
     study = optuna.create_study()
-    with pytest.raises(BlockingIOError):
+    with pytest.raises(error, match="temporarily"):
         study.optimize(isolated(lambda trial: 1.0), 2)
     assert [cause(trial) for trial in study.trials] == ["isolation error"]
     assert "None failed" in explain(study)

@@ -154,6 +154,18 @@ def test_without_plotly_the_text_is_still_written(tmp_path, monkeypatch):
     assert "Recommended design" in page.text and "script" not in page.tags
 
 
+def test_the_text_points_to_the_map_only_if_the_page_has_it(tmp_path, monkeypatch):
+    def fails_on_the_diagonal(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return fail(trial, "resonance") if abs(x - y) < 0.08 else x + y
+
+    study = random_study(fails_on_the_diagonal, 120)
+    assert "by no simple rule: see the map among the figures." in Page(study, tmp_path).text
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    with pytest.warns(FallbackWarning, match="pip install plotly"):
+        assert "by no simple rule." in Page(study, tmp_path).text
+
+
 def test_a_wrong_path_is_named(tmp_path):
     for path in (tmp_path, tmp_path / "absent" / "study.html", None):
         with pytest.raises((TypeError, ValueError), match="path must"):

@@ -12,6 +12,7 @@ from optuna_adasamp import explain, predict, recommend
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study import workers as signatures
+from optuna_adasamp.study.attributes import WORKER
 from tests import workers
 from tests.reports.support import run_at
 from tests.support import Crash, bowl, new_study, run, spread, square
@@ -66,8 +67,8 @@ def lose_worker(study, x, y, born=-100.0, **attrs):
     """Leave a running trial that was signed by a process that is gone."""
     study.enqueue_trial({"x": x, "y": y}, user_attrs=attrs)
     square(trial := study.ask())
-    signature = study.trials[0].system_attrs[signatures.KEY] | {"trial": trial.number, "born": born}
-    study._storage.set_trial_system_attr(trial._trial_id, signatures.KEY, signature)
+    signature = study.trials[0].system_attrs[WORKER.key] | {"trial": trial.number, "born": born}
+    study._storage.set_trial_system_attr(trial._trial_id, WORKER.key, signature)
     return trial.number
 
 

@@ -291,6 +291,16 @@ def test_explain_says_how_far_each_study_is_believed():
     assert "related" not in explain(run(cone, 6))
 
 
+def test_explain_gives_the_weights_by_the_objectives_names():
+    def both(trial):
+        return cone(trial), sibling(trial)
+
+    study = run(both, 8, ["minimize"] * 2, related=[earlier(both, 20, ["minimize"] * 2)])
+    with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+        study.set_metric_names(["mass", "cost"])
+    assert re.search(r"mass: weight .*; cost: weight", " ".join(explain(study).split()))
+
+
 def test_a_study_whose_fit_fails_is_named_and_left_out(monkeypatch):
     def singular(*args, **kwargs):
         raise np.linalg.LinAlgError("singular")
