@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
 def number(name: str, value: Any, *, allow_zero: bool = False) -> None:
     expected = f"{name} must be a finite number {'of at least' if allow_zero else 'above'} 0"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if not is_number(value):
         raise TypeError(f"{expected}; got {value!r}.")
     if not math.isfinite(value) or value < 0 or (value == 0 and not allow_zero):
         raise ValueError(f"{expected}; got {value!r}.")

@@ -19,7 +19,6 @@ from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.study import constraints
-from optuna_adasamp.study.snapshot import as_numbers
 
 Objective = Callable[[Trial], Any]
 Catch = Iterable[type[Exception]] | type[Exception]
@@ -56,15 +55,14 @@ class Bench:
 
     def runs_of(self, params: Params) -> Runs:
         view, runs = self.finder.view, self.finder.runs
-        key = fingerprints(view.snapshot.point(as_numbers(params, view.space))[None])[0]
+        key = fingerprints(view.snapshot.point_of(params)[None])[0]
         keys = fingerprints(view.data.points)
         return next((each for row, each in runs.items() if keys[row] == key), Runs())
 
     def points(self, params: Params, first: int, count: int = 1) -> Array:
         """Return some of a design's variations as whole points."""
         view, sets = self.finder.view, self.finder.variations(first).around(params, count)
-        points = [view.snapshot.point(as_numbers(each, view.space)) for each in sets]
-        return np.nan_to_num(points, nan=0.5)
+        return np.nan_to_num([*map(view.snapshot.point_of, sets)], nan=0.5)
 
     def used(self, params: Params) -> set[int]:
         """Return the design's variations that have run, or that another worker has taken."""

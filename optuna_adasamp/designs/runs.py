@@ -14,7 +14,6 @@ from optuna_adasamp.designs.variations import BLOCK, errors
 from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study import requirements
-from optuna_adasamp.study.snapshot import as_numbers
 
 # Fewer matches may be mere repeats.
 MIN_RUNS = 3
@@ -83,7 +82,7 @@ class _Matcher:
         for row in np.argsort(self._numbers).tolist():
             # What was asked for counts, since an error may take a run into another branch.
             if queued := private.enqueued_params(view.trials[row]):
-                point = view.snapshot.point(as_numbers(queued, view.space))
+                point = view.snapshot.point_of(queued)
                 self._enqueued.setdefault(int(fingerprints(point[None])[0]), []).append(row)
                 if (mark := marks.read(view.trials[row])) and mark.tolerance == tolerance.given:
                     self._marked[row], self._asked[row] = mark.variation, point

@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 from optuna.distributions import (
@@ -14,6 +13,7 @@ from optuna.distributions import (
 )
 
 from optuna_adasamp.basics.arrays import Array
+from optuna_adasamp.basics.checks import is_number
 from optuna_adasamp.space.domain import Axis
 
 Numeric = FloatDistribution | IntDistribution
@@ -30,7 +30,7 @@ def to_axis(distribution: BaseDistribution) -> Axis:
 
 def to_amount(choice: Any) -> float | None:
     """Return a choice that is a number as a float, and None for any other. A bool is a name."""
-    if not isinstance(choice, Real) or isinstance(choice, bool) or choice != choice:
+    if not is_number(choice) or choice != choice:
         return None
     largest: Any = sys.float_info.max
     return float(min(max(choice, -largest), largest))

@@ -2,12 +2,12 @@
 
 import contextlib
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optuna.trial import FrozenTrial
 
+from optuna_adasamp.basics.checks import is_number
 from optuna_adasamp.study.attributes import GAUGES
 
 # The stated upper limit or None, by the name of a user attribute.
@@ -25,15 +25,11 @@ def checked_gauges(value: Any) -> Gauges:
     if not isinstance(value, Mapping):
         raise TypeError(f"{expected}; got {value!r}.")
     for name, limit in value.items():
-        if not isinstance(name, str) or not (limit is None or _is_number(limit)):
+        if not isinstance(name, str) or not (limit is None or is_number(limit)):
             raise TypeError(f"{expected}; got {name!r}: {limit!r}.")
         if limit is not None and math.isnan(to_reading(limit)):
             raise ValueError(f"{expected}; got {name!r}: {limit!r}.")
     return {str(name): None if limit is None else float(limit) for name, limit in value.items()}
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def to_reading(value: Any) -> float:
@@ -41,7 +37,7 @@ def to_reading(value: Any) -> float:
     # An array or a tensor without axes holds one number.
     value = value.item() if getattr(value, "ndim", None) == 0 else value
     try:
-        return float(value) if _is_number(value) and math.isfinite(value) else math.nan
+        return float(value) if is_number(value) and math.isfinite(value) else math.nan
     except OverflowError:
         return math.nan
 

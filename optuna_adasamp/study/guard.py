@@ -12,7 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_adasamp import private
 from optuna_adasamp.basics import causes
 from optuna_adasamp.basics.exceptions import logger
-from optuna_adasamp.study.allowed import Params, Rule, RuleError, as_written
+from optuna_adasamp.study.allowed import Allowed, Params, Rule, RuleError, as_written
 from optuna_adasamp.study.attributes import RULE_ERROR
 from optuna_adasamp.study.distributions import to_axis, to_values
 from optuna_adasamp.study.given import given_values, has_sampled
@@ -21,10 +21,10 @@ _N_DRAWS = 10_000
 
 
 class Guard:
-    """Holds the trials of one study to the `rule`."""
+    """Holds the trials of one study to the user's `rule`."""
 
-    def __init__(self, rule: Rule) -> None:
-        self._rule = rule
+    def __init__(self, allowed: Allowed) -> None:
+        self.rule = Rule(allowed)
         # What each running trial should get, if its branch is as learnt.
         self._planned: dict[int, Params] = {}
 
@@ -33,7 +33,7 @@ class Guard:
 
         On a trial without our note an error proves nothing, since it may be older than a parameter.
         """
-        error, self._rule.error = self._rule.error, None
+        error, self.rule.error = self.rule.error, None
         if error:
             raise error
         if latest is None or not RULE_ERROR.read(latest):
@@ -43,7 +43,7 @@ class Guard:
         for each in private.all_trials(study):
             params |= private.enqueued_params(each) if each.state == TrialState.WAITING else {}
         try:
-            self._rule.ask(as_written(params))
+            self.rule.ask(as_written(params))
         except RuleError as again:
             advice = " If the objective has that by now, enqueue a trial with a value for it."
             raise RuleError(f"{again}{advice * bool(again.missing)}") from again.__cause__
@@ -57,7 +57,7 @@ class Guard:
         """Return the planned names that the rule has said yes to. It is asked at any other."""
         planned = self._planned.get(trial.number, {})
         with contextlib.suppress(RuleError):
-            if self._rule.ask(as_written(planned)):
+            if self.rule.ask(as_written(planned)):
                 return [name for name in names if name in planned]
         return []
 
@@ -80,7 +80,7 @@ class Guard:
         contexts = [as_written(each) for each in ([planned | so_far] * bool(planned)) + [so_far]]
 
         def admits(context: Params, value: Any) -> bool:
-            return self._rule.admits(context | as_written({name: value}))
+            return self.rule.admits(context | as_written({name: value}))
 
         # A parameter that comes unforeseen should also suit the planned ones still to come.
         if any(admits(each, value) for each in contexts[: 2 if name in planned else 1]):
@@ -100,10 +100,10 @@ class Guard:
             return
         try:
             is_chosen = has_sampled(trial) and not private.enqueued_params(trial)
-            if not self._rule.ask(as_written(trial.params)) and is_chosen:
+            if not self.rule.ask(as_written(trial.params)) and is_chosen:
                 message = f"Trial {trial.number} has broken the rule. The reports leave it out."
                 logger.warning(message)
         except RuleError as error:
-            self._rule.error = error
+            self.rule.error = error
             logger.warning(f"Trial {trial.number} may have broken the rule: {error}")
             RULE_ERROR.write(study, trial, error=str(error)[:500])

@@ -46,9 +46,12 @@ class Planner:
         self._settings = settings
         self._history: History | None = None
         self._notices, self.seed = Notices(settings), 0
-        self._rule = Rule(settings.allowed) if settings.allowed else None
-        self.guard = Guard(self._rule) if self._rule else None
+        self.guard = Guard(settings.allowed) if settings.allowed else None
         self._forget_fits()
+
+    @property
+    def _rule(self) -> Rule | None:
+        return self.guard.rule if self.guard else None
 
     def _forget_fits(self) -> None:
         factories = self._settings.make_regressor, self._settings.make_classifier
@@ -59,7 +62,7 @@ class Planner:
         history = read_history(study, self._settings.feasibility, self._history)
         if history is not self._history:
             self._history, self._notices = history, Notices(self._settings)
-            self.guard = Guard(self._rule) if self._rule else None
+            self.guard = Guard(self._settings.allowed) if self._settings.allowed else None
             self._forget_fits()
             self.reseed()
         return history
@@ -75,11 +78,11 @@ class Planner:
     def check_rules(self, study: Study, trial: FrozenTrial) -> None:
         """Raise what is wrong with the user's `feasibility` and `allowed`, before a trial runs."""
         history, pins = self.read(study), private.unwrap(study.sampler)[1]
-        if not (self._rule and self.guard and history.finished):
+        if self.guard is None or not history.finished:
             return
         self.guard.before_trial(study, trial, history.latest_completed)
         last, may_grow = history.finished[-1].trial, history.space.may_grow()
-        if private.enqueued_params(trial) or self._rule.admits(as_written(last.params | pins)):
+        if private.enqueued_params(trial) or self.guard.rule.admits(as_written(last.params | pins)):
             return
         # What is allowed may lie in a branch, or a part of a range, that no trial has shown yet.
         if len(history.finished) < history.space.trials_to_wait(2):
@@ -92,7 +95,7 @@ class Planner:
                 Candidates(domain, snapshot.occupied, rng).uniform(256)
             except NothingAllowedError as error:
                 where = f" The sampler pins {pins}." * bool(pins)
-                raise self._rule.error or NothingAllowedError(f"{error}{where}") from None
+                raise self.guard.rule.error or NothingAllowedError(f"{error}{where}") from None
 
     def attribute_problems(self, study: Study) -> list[str]:
         """Return what is newly found wrong with the gauges and the required attributes."""
@@ -163,10 +166,10 @@ class Planner:
             snapshot = self._snapshot(study, history, space, trial)
             if not _is_taken(domain, point, known, snapshot.occupied):
                 break
-        if self._rule and self.guard:
+        if self.guard:
             expected = history.space.constants() | snapshot.params(point, numbers)
             self.guard.expect(trial, expected, history.running)
-            if error := self._rule.error:
+            if error := self.guard.rule.error:
                 warn(f"Trial {trial.number} avoids the points where the rule fails: {error}")
         return numbers
 

@@ -14,6 +14,7 @@ from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_adasamp import private
+from optuna_adasamp.basics.checks import is_number
 from optuna_adasamp.study.attributes import REQUIRE
 
 # As users give it. A key is an objective's index or metric name, or else a user attribute's name.
@@ -73,7 +74,7 @@ def checked(value: Any) -> Limits | None:
         is_pair = isinstance(ends, tuple | list) or getattr(ends, "ndim", None) == 1
         if isinstance(name, bool) or not isinstance(name, str | numbers.Integral):
             raise TypeError(f"{expected}. An objective goes by its metric name or index; {got}")
-        if not is_pair or len(ends) != 2 or not all(map(_is_end, ends)):
+        if not is_pair or len(ends) != 2 or not all(e is None or is_number(e) for e in ends):
             raise TypeError(f"{expected}; {got}")
         low = -math.inf if ends[0] is None else _to_float(ends[0])
         high = math.inf if ends[1] is None else _to_float(ends[1])
@@ -86,10 +87,6 @@ def checked(value: Any) -> Limits | None:
             high if math.isfinite(high) else None,
         )
     return limits
-
-
-def _is_end(end: Any) -> bool:
-    return end is None or (isinstance(end, numbers.Real) and not isinstance(end, bool))
 
 
 def resolve(limits: Limits | None, study: Study) -> list[Requirement]:

@@ -187,6 +187,10 @@ class Snapshot:
         """Return the point of these numbers, with NaN for the names that are left out."""
         return self._to_unit(np.array([[numbers.get(name, np.nan) for name in self.space]]))[0]
 
+    def point_of(self, params: Mapping[str, Any]) -> Array:
+        """Return the same for parameters as a trial has them."""
+        return self.point(as_numbers(params, self.space))
+
     def numbers(self, point: Array) -> dict[str, float]:
         """Return a point's numbers. A repeat gets the trial's own, which rounding could change."""
         numbers = np.array([*map(Axis.from_unit, self._axes, point)])

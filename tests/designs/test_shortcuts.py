@@ -10,7 +10,7 @@ import pytest
 
 from optuna_adasamp import recommend
 from optuna_adasamp.basics import progress_bar
-from optuna_adasamp.designs.copies import _probes
+from optuna_adasamp.designs.copies import Copies, _probes
 from optuna_adasamp.designs.tolerance import Tolerance
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
@@ -62,6 +62,20 @@ def test_the_designs_of_a_long_study_hold_and_cover_the_front():
     assert len(designs) == 10 and holds.mean(axis=0).min() >= 0.95
     # The two ends lie on the bounds of the ranges, and may keep further from the arc.
     assert np.linalg.norm(points[1:-1], axis=1).max() < 0.83 and np.ptp(points, axis=0).min() > 0.8
+
+
+def test_every_listed_design_was_judged_on_the_most_copies(monkeypatch):
+    judge, counts = Copies.judge, {}
+
+    def counting(self, points, rows, offsets):
+        for key in map(tuple, points.round(9).tolist()):
+            counts[key] = max(counts.get(key, 0), len(offsets))
+        return judge(self, points, rows, offsets)
+
+    monkeypatch.setattr(Copies, "judge", counting)
+    designs = recommend(history(arc, spread(100), TWO), tolerance=0.01)
+    own = {counts[round(d.params["x"], 9), round(d.params["y"], 9)] for d in designs}
+    assert len(designs) == 10 and own == {max(counts.values())} and min(own) > 300
 
 
 def test_a_trial_that_was_never_judged_is_not_called_unsafe():

@@ -53,6 +53,16 @@ def test_a_misspelt_key_stops_every_later_job_until_it_is_mended(logged):
     assert states(study) == ["COMPLETE"] * 3
 
 
+def test_an_error_in_one_study_stops_that_one_alone():
+    sampler = AdaptiveParetoSampler(seed=0, allowed=typo)
+    broken, sound = optuna.create_study(sampler=sampler), optuna.create_study(sampler=sampler)
+    broken.optimize(bowl, 1)
+    sound.optimize(lambda trial: bowl(trial) + trial.suggest_float("yy", 0, 0.1), 3)
+    assert states(sound) == ["COMPLETE"] * 3
+    with pytest.raises(ValueError, match=r"KeyError\('yy'\)"):
+        broken.optimize(bowl, 1)
+
+
 def test_an_objective_that_has_gained_the_missing_parameter_goes_on_from_an_enqueued_trial():
     def wider(trial):
         return bowl(trial) + trial.suggest_float("yy", 0, 0.1)
