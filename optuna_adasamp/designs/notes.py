@@ -104,12 +104,13 @@ def _on_tolerance(finder: Finder, found: Found) -> Iterator[str]:
         return
     points, names = points[found.chosen], np.array([*map(one_line, finder.view.space)])
     ends = tolerance.copies(points, np.array([tolerance.widths, -tolerance.widths]))
-    is_stuck = np.all(ends[::2] == ends[1::2], axis=0) & np.isfinite(domain.n_levels)
-    if (is_stuck := is_stuck & (tolerance.widths > 0)).any():
+    is_present = ~np.isnan(domain.mask(points))
+    is_stuck = np.all(ends[::2] == ends[1::2], axis=0, where=is_present) & is_present.any(axis=0)
+    if (is_stuck := is_stuck & np.isfinite(domain.n_levels) & (tolerance.widths > 0)).any():
         yield f"The tolerance is less than half a step of {', '.join(names[is_stuck])}: no effect."
     is_open = [[not is_natural_end(a, end) for end in (a.low, a.high)] for a in domain.axes]
     overhangs = np.array([tolerance.overhangs(point) & is_open for point in points]).any(axis=2)
-    if (is_cut := np.any(overhangs & ~np.isnan(domain.mask(points)), axis=0)).any():
+    if (is_cut := np.any(overhangs & is_present, axis=0)).any():
         yield (
             f"The tolerance reaches past the range of {', '.join(names[is_cut])}. Errors are cut "
             "off there, so values beyond it are neither judged nor tested."

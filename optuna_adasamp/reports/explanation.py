@@ -113,7 +113,8 @@ def _context(view: StudyView) -> Iterator[str]:
         count = int(view.in_context.sum())
         trials = counted(count, "trial")
         rest = f"What follows is about the {trials}" if count else "No trial has run"
-        yield f"The sampler fixes {view.fixed.words}. {rest} with that."
+        who = "The sampler" if view.fixed.are_pins else "This report"
+        yield f"{who} fixes {view.fixed.words}. {rest} with that."
     if view.unfixed_words:
         yield view.unfixed_words
 

@@ -27,6 +27,7 @@ class Fixed:
         logged: Collection[str],
         kept_free: Collection[str],
     ) -> None:
+        self.are_pins = fixed is None
         if fixed is None:
             # Optuna uses a pin even outside its range, and ignores one that no trial asks for.
             fixed = pins

@@ -177,6 +177,9 @@ class StudyView:
             return f"This is for {words}. No trial has run with that."
         columns = [list(self.space).index(name) for name in self.fixed.numbers]
         n_without = np.isnan(self.data.points[self.in_context][:, columns]).any(axis=1).sum()
+        if n_without and len(columns) > 1:
+            share = f"{count} of the {len(self.trials)} trials"
+            return f"This is for {words}, wherever a branch has them, as in {share}."
         others = f", and for the {n_without} in a branch without that" if n_without else ""
         share = f"{count - n_without} of the {len(self.trials)} trials"
         return f"This is for {words}, as in {share}{others}."

@@ -22,6 +22,8 @@ from optuna_adasamp.study.space import Space
 Params = dict[str, Any]
 Allowed = Callable[[Params], bool]
 
+_ONLY_ITS_OWN = " It gets only the parameters that a trial has, even if that returned early."
+
 
 class RuleError(ValueError):
     """The user's rule raised an exception, or did not answer True or False."""
@@ -49,7 +51,7 @@ class Rule:
         try:
             answer = self._allowed(params)
         except Exception as error:
-            hint = " It gets only the parameters that a trial has." * isinstance(error, KeyError)
+            hint = _ONLY_ITS_OWN * isinstance(error, KeyError)
             raise RuleError(f"allowed raised {error!r} for {params}.{hint}") from error
         if not isinstance(answer, bool | np.bool_):
             raise RuleError(f"allowed must return True or False; got {answer!r} for {params}.")

@@ -169,7 +169,7 @@ class Planner:
         if self.guard:
             expected = history.space.constants() | snapshot.params(point, numbers)
             self.guard.expect(trial, expected, history.running)
-            if error := self.guard.rule.error:
+            if (error := self.guard.rule.error) and error.missing is None:
                 warn(f"Trial {trial.number} avoids the points where the rule fails: {error}")
         return numbers
 

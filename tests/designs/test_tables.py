@@ -119,6 +119,16 @@ def test_rounding_moves_a_point_far_less_than_its_tolerance(unit, low, size, log
     assert abs(moved - unit) <= 2e-5
 
 
+def test_a_parameter_of_another_branch_is_not_called_too_coarse_for_the_tolerance():
+    def branching(trial):
+        if trial.suggest_categorical("model", ["net", "trees"]) == "net":
+            return trial.suggest_float("x", 1, 2) + abs(trial.suggest_int("depth", 1, 5) - 3)
+        return 10 + trial.suggest_int("leaves", 1, 3)
+
+    notes = recommend(random_study(branching, 40), tolerance="5%", min_probability=0.8).notes
+    assert "half a step of depth: no effect" in " ".join(notes)
+
+
 def test_a_tolerance_that_does_less_than_was_asked_is_named():
     def sized(trial):
         return trial.suggest_float("length", 2, 5) + abs(trial.suggest_int("n", 1, 9) - 5)

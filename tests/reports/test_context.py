@@ -5,7 +5,7 @@ import optuna
 import pytest
 from optuna.samplers import PartialFixedSampler, RandomSampler
 
-from optuna_adasamp import AdaptiveParetoSampler, StallCallback, explain, predict, recommend
+from optuna_adasamp import AdaptiveParetoSampler, StallCallback, explain, predict, recommend, report
 from optuna_adasamp import visualization as viz
 from optuna_adasamp.search.default import DefaultStrategy
 from tests.reports.support import random_study
@@ -241,6 +241,26 @@ def test_a_context_that_is_enqueued_and_not_fixed_gets_a_hint(drift, machines):
         whole.enqueue_trial({"x": x, "y": 0.5})
     whole.optimize(lambda trial: sum(square(trial)), n_trials=6)
     assert "enqueued" not in explain(whole)
+
+
+def test_values_that_are_fixed_in_different_branches_are_counted_together():
+    def branching(trial):
+        name = trial.suggest_categorical("model", ["depth", "leaves"])
+        return trial.suggest_int(name, 1, 3) + trial.suggest_float("x", 0, 1)
+
+    study = random_study(branching, 30)
+    count = sum(t.params[t.params["model"]] == 2 for t in study.trials)
+    notes = recommend(study, fixed={"depth": 2, "leaves": 2}).notes
+    assert f"wherever a branch has them, as in {count} of the 30 trials." in notes[0]
+
+
+def test_the_page_does_not_take_its_own_fixed_values_for_the_samplers(tmp_path):
+    study, path = two_machines(), tmp_path / "study.html"
+    report(study, path)
+    assert "The sampler fixes machine = &#x27;new" in path.read_text(encoding="utf-8")
+    report(study, path, fixed={"machine": "old"})
+    text = path.read_text(encoding="utf-8")
+    assert "This report fixes machine = &#x27;old" in text and "The sampler fixes" not in text
 
 
 def test_only_trials_that_had_the_value_are_counted():

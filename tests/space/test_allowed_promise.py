@@ -53,6 +53,14 @@ def test_a_misspelt_key_stops_every_later_job_until_it_is_mended(logged):
     assert states(study) == ["COMPLETE"] * 3
 
 
+def test_a_trial_of_the_same_batch_is_not_said_to_avoid_a_misspelt_key(logged):
+    study = new_study(allowed=typo)
+    # A `FallbackWarning` would be an error here.
+    for trial in [study.ask(), study.ask()]:
+        study.tell(trial, bowl(trial))
+    assert sum("may have broken the rule" in message for message in logged) == 2
+
+
 def test_an_error_in_one_study_stops_that_one_alone():
     sampler = AdaptiveParetoSampler(seed=0, allowed=typo)
     broken, sound = optuna.create_study(sampler=sampler), optuna.create_study(sampler=sampler)
