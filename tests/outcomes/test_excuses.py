@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from benchmarks.measures.endings import share_on_the_front
 from optuna_adasamp import explain, predict, recommend
 from optuna_adasamp import visualization as viz
+from optuna_adasamp.basics.exceptions import logger
 from optuna_adasamp.outcomes.excuses import find_runs
 from optuna_adasamp.outcomes.verdicts import Fate, Suspicion
 from optuna_adasamp.reports.view import StudyView
-from optuna_adasamp.study.planner import logger
 from optuna_adasamp.study.related import RelatedStudy
 from tests.outcomes.support import records, training_sets
 from tests.reports.support import random_study, run_at
