@@ -211,10 +211,11 @@ class AdaptiveParetoSampler(BaseSampler):
             raise
         interruptions.note_start()
         # For the reports of whoever loads or copies the study.
-        with _warning_instead():
-            if self.__settings.gauges:
+        if self.__settings.gauges:
+            with _warning_instead():
                 GAUGES.write(study, trial, limits=dict(self.__settings.gauges))
-            if self.__settings.require is not None:
+        if self.__settings.require is not None:
+            with _warning_instead():
                 REQUIRE.write(study, trial, limits=requirements.to_rows(self.__settings.require))
 
     def __warn_of_attributes(self, study: Study) -> None:
