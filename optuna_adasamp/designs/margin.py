@@ -16,7 +16,7 @@ from optuna_adasamp.designs.runs import Runs
 from optuna_adasamp.designs.shortlist import Preference, shortlist
 from optuna_adasamp.designs.standing import Standing
 from optuna_adasamp.designs.tolerance import Tolerance
-from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.pareto.front import is_matched
 from optuna_adasamp.search.candidates import Candidates
 
 # Each round draws points around the best so far, at distances whose base-10 logs lie in this range.
@@ -278,7 +278,7 @@ class MarginSearch:
         values = objectives.in_own_units(mean + 2 * std + self._handicap * (rows < 0)[:, None])
         values = self.repeats.anchored(values, rows)
         safe = self._values[self._is_trusted & self._qualifies()]
-        is_kept = ~_is_beaten(values, safe) | np.isin(rows, self._tested)
+        is_kept = ~is_matched(values, safe) | np.isin(rows, self._tested)
         self.beaten_rows.update(rows[~is_kept & (rows >= 0)].tolist())
         if self._plan:
             expected = self.repeats.anchored(objectives.in_own_units(mean), rows)
@@ -305,7 +305,7 @@ class MarginSearch:
             kept = kept[may_pass | np.isin(rows[kept], list(self._plan.verdicts))]
         # An untried point behind the front can wait until it leads, if ever. With one objective
         # all but one would wait, and then be verified one by one.
-        is_behind = _is_beaten(values, self._values[self._qualifies()]) & (values.shape[1] > 1)
+        is_behind = is_matched(values, self._values[self._qualifies()]) & (values.shape[1] > 1)
         may_wait = is_behind & (rows < 0) & (probability >= self._min_probability)
         judge(kept[~may_wait[kept]], self._few)
 
@@ -315,8 +315,3 @@ class MarginSearch:
         self._values = np.vstack([self._values, values[kept]])
         self._is_trusted = np.append(self._is_trusted, np.zeros(len(kept), dtype=bool))
         self._is_verified = np.append(self._is_verified, np.zeros(len(kept), dtype=bool))
-
-
-def _is_beaten(values: Array, others: Array) -> Array:
-    """Return whether each row of `values` is no better than one of the `others`."""
-    return np.all(others[front_rows(others)] <= values[:, None], axis=2).any(axis=1)

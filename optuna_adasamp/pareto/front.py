@@ -28,6 +28,11 @@ def front_rows(Y: Array) -> Array:
     return np.flatnonzero(moocore.is_nondominated(Y))
 
 
+def is_matched(Y: Array, others: Array) -> Array:
+    """Return whether, for each row of `Y`, one of the `others` is as good in every objective."""
+    return np.all(others[front_rows(others)] <= Y[:, None], axis=2).any(axis=1)
+
+
 def front_below(Y: Array, reference: Array) -> Array:
     """The non-dominated rows that are better than `reference` in every objective."""
     inside = Y[np.all(reference > Y, axis=1)]

@@ -19,7 +19,10 @@ class Attribute:
         private.set_system_attr(study, trial, self.key, self._heading(trial) | fields)
 
     def read(self, trial: FrozenTrial) -> dict[str, Any]:
-        """Return the unchecked fields. There are none in a later format, or in another trial's."""
+        """Return the unchecked fields. There are none in another version, or another trial's.
+
+        So whoever raises a version must have this method convert the earlier ones.
+        """
         stored = trial.system_attrs.get(self.key)
         is_own = isinstance(stored, dict) and self._heading(trial).items() <= stored.items()
         return trial.system_attrs[self.key] if is_own else {}

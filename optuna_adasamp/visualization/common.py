@@ -10,7 +10,7 @@ import numpy as np
 from optuna_adasamp.basics import checks
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.outcomes.verdicts import EXCUSES, Fate
-from optuna_adasamp.pareto.front import front_rows
+from optuna_adasamp.pareto.front import front_rows, is_matched
 from optuna_adasamp.reports.suspicions import avoided_trials
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.reports.wording import counted, limit_words
@@ -139,8 +139,8 @@ def false_best(view: StudyView) -> list[str]:
     data = view.data
     rows = data.valued[view.in_context[data.valued]]
     leaders = rows[front_rows(data.values[rows])]
-    is_matched = np.all(data.values[data.front] <= data.values[leaders, None], axis=2).any(axis=1)
-    entries = (view.entries[view.trials[row].number] for row in leaders[~is_matched])
+    leaders = leaders[~is_matched(data.values[leaders], data.values[data.front])]
+    entries = (view.entries[view.trials[row].number] for row in leaders)
     entry = next((entry for entry in entries if entry.violates), None)
     if entry is None:
         return []
