@@ -19,10 +19,10 @@ from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.runtime import numerical_section
 from optuna_adasamp.sampler import AdaptiveParetoSampler
 from optuna_adasamp.study import constraints
+from optuna_adasamp.study.allowed import Params
 
 Objective = Callable[[Trial], Any]
 Catch = Iterable[type[Exception]] | type[Exception]
-Params = dict[str, Any]
 
 # One run may have met a new branch, whose parameters the next design then has.
 _MAX_LOST = 3

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from optuna_adasamp.designs.bench import Bench, Params
+from optuna_adasamp.designs.bench import Bench
 from optuna_adasamp.designs.finder import Found
 from optuna_adasamp.designs.stress_test import LAST_RESORT
 from optuna_adasamp.outcomes.verdicts import Fate
 from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.study.allowed import Params
 
 # How many repeats must agree. Noisy counts, such as an accuracy, may agree once by chance. Where
 # trials fail, the best may lie on an edge at which it works only now and then.

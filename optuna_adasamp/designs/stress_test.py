@@ -10,13 +10,14 @@ import numpy as np
 
 from optuna_adasamp.basics.arrays import Array
 from optuna_adasamp.designs import marks
-from optuna_adasamp.designs.bench import Bench, Params
+from optuna_adasamp.designs.bench import Bench
 from optuna_adasamp.designs.finder import Finder, Found
 from optuna_adasamp.designs.margin import Plan
 from optuna_adasamp.designs.runs import Runs, runs_needed
 from optuna_adasamp.designs.variations import BLOCK, errors
 from optuna_adasamp.fitting.forecast import Forecaster
 from optuna_adasamp.runtime import numerical_section
+from optuna_adasamp.study.allowed import Params
 
 # The models' estimate is cautious. Designs with only this much are better, they often hold, and a
 # failure shows where the edge is.
