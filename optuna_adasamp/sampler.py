@@ -42,6 +42,8 @@ from optuna_adasamp.study.settings import Settings
 _N_STARTUP_TRIALS_WITH_RELATED = 3
 # Without these, a sampler's pickle keeps the format that earlier releases can open.
 _PICKLED_APART = ("related", "gauges", "require")
+_PLANNING_FAILED = "Planning failed with {!r}. Parameters are sampled independently."
+_BOOKKEEPING_FAILED = "Bookkeeping failed with {!r}. The trial itself is not affected."
 
 
 class AdaptiveParetoSampler(BaseSampler):
@@ -191,7 +193,7 @@ class AdaptiveParetoSampler(BaseSampler):
             checks.reference_point(self.__settings.reference_point, len(study.directions))
             requirements.resolve(self.__settings.require, study)
             # First, and without waiting for other threads: the process may be killed meanwhile.
-            with _warning_instead():
+            with _warning_instead(_BOOKKEEPING_FAILED):
                 workers.sign(study, trial)
             if self.__settings.feasibility or self.__settings.allowed:
                 with numerical_section():
@@ -212,15 +214,15 @@ class AdaptiveParetoSampler(BaseSampler):
         interruptions.note_start()
         # For the reports of whoever loads or copies the study.
         if self.__settings.gauges:
-            with _warning_instead():
+            with _warning_instead(_BOOKKEEPING_FAILED):
                 GAUGES.write(study, trial, limits=dict(self.__settings.gauges))
         if self.__settings.require is not None:
-            with _warning_instead():
+            with _warning_instead(_BOOKKEEPING_FAILED):
                 REQUIRE.write(study, trial, limits=requirements.to_rows(self.__settings.require))
 
     def __warn_of_attributes(self, study: Study) -> None:
         problems = []
-        with _guarded():
+        with _guarded(_BOOKKEEPING_FAILED):
             problems = self.__planner.attribute_problems(study)
         for message in problems:
             warnings.warn(message, UserWarning, stacklevel=2)
@@ -314,10 +316,10 @@ class AdaptiveParetoSampler(BaseSampler):
         if state == TrialState.FAIL:
             interruptions.record(study, trial)
             if not trial.params:
-                with _guarded():
+                with _guarded(_BOOKKEEPING_FAILED):
                     self.__planner.check_outage(study, trial)
         if (guard := self.__planner.guard) and state == TrialState.COMPLETE:
-            with _guarded():
+            with _guarded(_BOOKKEEPING_FAILED):
                 guard.after_trial(study, trial)
         if self.__constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
             constraints.store(study, trial, self.__constraints_func)
@@ -346,18 +348,18 @@ def _read_related(studies: Any, gauges: Gauges, require: Limits | None) -> list[
 
 
 @contextlib.contextmanager
-def _guarded() -> Iterator[None]:
+def _guarded(message: str = _PLANNING_FAILED) -> Iterator[None]:
     """Enter the numerical section, from which no exception escapes."""
-    with _warning_instead(), numerical_section():
+    with _warning_instead(message), numerical_section():
         yield
 
 
 @contextlib.contextmanager
-def _warning_instead() -> Iterator[None]:
+def _warning_instead(message: str) -> Iterator[None]:
     """Turn an exception into a warning, since inside a suggestion it would fail the trial."""
     try:
         yield
     except FallbackWarning:
         raise
     except Exception as error:
-        warn(f"Planning failed with {error!r}. Parameters are sampled independently.")
+        warn(message.format(error))

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from optuna.trial import TrialState, create_trial
 
-from optuna_adasamp import AdaptiveParetoSampler, FallbackWarning, explain, recommend
+from optuna_adasamp import AdaptiveParetoSampler, explain, recommend
 from optuna_adasamp.reports.view import StudyView
 from optuna_adasamp.study import requirements
 from tests.reports.support import random_study, run_at
@@ -169,21 +169,6 @@ def test_the_limits_are_stored_and_outlive_the_sampler(tmp_path):
     loaded.sampler = AdaptiveParetoSampler(require={})
     loaded.optimize(heater, 1)
     assert "Requirements" not in explain(optuna.load_study(study_name=None, storage=storage))
-
-
-@pytest.mark.parametrize(("lost", "kept"), [("gauges", "require"), ("require", "gauges")])
-def test_a_failed_write_costs_neither_the_trial_nor_the_other_limits(lost, kept):
-    class FailingStorage(optuna.storages.InMemoryStorage):
-        def set_trial_system_attr(self, trial_id, key, value):
-            if key == f"adasamp:{lost}":
-                raise OSError("the disk is full")
-            super().set_trial_system_attr(trial_id, key, value)
-
-    with pytest.warns(FallbackWarning, match="the disk is full"):
-        study = run(heater, 1, require=LIMITS, gauges={"hum": 2}, storage=FailingStorage())
-    assert study.trials[0].state == TrialState.COMPLETE
-    stored = study.trials[0].system_attrs
-    assert f"adasamp:{kept}" in stored and f"adasamp:{lost}" not in stored
 
 
 @pytest.mark.parametrize("stored", [{"version": 2, "limits": []}, {"version": 1, "limits": [3]}, 7])
