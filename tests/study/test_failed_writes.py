@@ -4,7 +4,8 @@ import optuna
 import pytest
 from optuna.trial import TrialState
 
-from optuna_adasamp import AdaptiveParetoSampler, FallbackWarning
+from optuna_adasamp import FallbackWarning
+from tests.support import n_distinct, run
 
 NOTES = {"adasamp:worker", "adasamp:gauges", "adasamp:require"}
 
@@ -27,9 +28,7 @@ def objective(trial):
 def trials_without(key):
     storage = RefusingStorage()
     storage.refused = key
-    sampler = AdaptiveParetoSampler(seed=0, require={"heat": (None, 0.8)}, gauges={"heat": 2})
-    study = optuna.create_study(storage=storage, sampler=sampler)
-    study.optimize(objective, 12)
+    study = run(objective, 12, storage=storage, require={"heat": (None, 0.8)}, gauges={"heat": 2})
     assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
     return study.trials
 
@@ -45,4 +44,4 @@ def test_a_lost_note_changes_neither_the_parameters_nor_the_other_notes(lost):
 def test_a_lost_plan_still_gives_new_parameters():
     with pytest.warns(FallbackWarning, match="Planning failed .*disk is full.* independently"):
         trials = trials_without("adasamp:plan")
-    assert len({trial.params["x"] for trial in trials}) == len(trials)
+    assert n_distinct(trials) == len(trials)
